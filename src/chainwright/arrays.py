@@ -1,0 +1,7 @@
+"""Array type names."""
+
+from typing import Any
+
+from numpy.typing import NDArray
+
+Array = NDArray[Any]

@@ -1,0 +1,25 @@
+"""Errors that a user can act on. Commands print them without a traceback."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+from os import PathLike
+
+
+class ChainwrightError(Exception):
+    """A failure whose message says what to change."""
+
+
+class InputError(ChainwrightError, ValueError):
+    """Bad input, reported as `file, place: cause`."""
+
+    def __init__(self, cause: str, file: str | PathLike[str] | None = None, place: str | None = None) -> None:
+        self.cause, self.file, self.place = cause, file, place
+        where = ", ".join(str(part) for part in (file, place) if part)
+        super().__init__(f"{where}: {cause}" if where else cause)
+
+
+def suggest(word: str, known: Iterable[str]) -> str:
+    """A sentence to append to a message about a misspelt name, or nothing."""
+    by_lower_case = {name.lower(): name for name in known}
+    close = get_close_matches(word.lower(), by_lower_case, n=1)
+    return f" Did you mean '{by_lower_case[close[0]]}'?" if close else ""

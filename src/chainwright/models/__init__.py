@@ -1,0 +1,1 @@
+"""Model files (SBML, Antimony, BNGL) read into one `Model`."""
