@@ -1,0 +1,1 @@
+"""The config: its schema, and the campaign that it plans."""

@@ -1,0 +1,1 @@
+"""Posterior draws in the layouts that other programs read."""

@@ -1,0 +1,1 @@
+"""Building a `Problem` from its config entry."""
