@@ -1,0 +1,1 @@
+"""Forecasts of daily cases, their scores, and backtests."""

@@ -1,0 +1,1 @@
+"""Epidemic problems: a place, its population and its daily case counts."""
