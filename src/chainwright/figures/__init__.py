@@ -1,0 +1,1 @@
+"""The panels of each problem, in one style."""

@@ -1,0 +1,98 @@
+"""The one look of every figure: colours, type, calendar axes and saving."""
+
+import io
+from datetime import date
+from pathlib import Path
+
+import matplotlib as mpl
+import numpy as np
+import seaborn as sns
+from matplotlib import dates
+from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.colors import Colormap
+from matplotlib.figure import Figure
+from PIL import Image
+
+from chainwright.arrays import Array
+from chainwright.files import write_atomically
+
+BLUE = "#2166ac"
+RED = "#d6453d"
+LIGHT_RED = "#f4a19a"
+DARK_RED = "#8c2a3c"
+ORANGE = "#f39c12"
+GREY = "#666666"
+
+PAGE_WIDTH = 7.2
+"""Inches: two columns of a journal."""
+
+_DOTS_PER_INCH = 200
+_MAX_PIXELS = 9_000_000
+
+_SETTINGS = {
+    "font.family": "DejaVu Sans",
+    "font.size": 8,
+    "axes.labelsize": 8,
+    "axes.titlesize": 8.5,
+    "figure.titlesize": 9.5,
+    "figure.labelsize": 8,
+    "legend.fontsize": 8,
+    "legend.frameon": False,
+    "xtick.labelsize": 7,
+    "ytick.labelsize": 7,
+    "xtick.major.size": 2.5,
+    "ytick.major.size": 2.5,
+    "xtick.major.width": 0.6,
+    "ytick.major.width": 0.6,
+    "xtick.minor.size": 1.5,
+    "ytick.minor.size": 1.5,
+    "xtick.minor.width": 0.4,
+    "ytick.minor.width": 0.4,
+    "axes.linewidth": 0.6,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.formatter.useoffset": False,
+    "lines.linewidth": 1.1,
+    "pdf.fonttype": 42,  # journals refuse Type 3 fonts
+    "text.parse_math": False,  # a user's $ is a dollar sign
+    "text.usetex": False,
+}
+
+
+def new_figure(width: float = PAGE_WIDTH, height: float = 3.2, automatic_layout: bool = True) -> Figure:
+    """An empty figure in the house style, which stays in force for the process. Sizes are in inches."""
+    mpl.rcParams.update(sns.axes_style("ticks") | _SETTINGS)
+    dpi = min(_DOTS_PER_INCH, (_MAX_PIXELS / (width * height)) ** 0.5)
+    figure = Figure((width, height), dpi=int(dpi), layout="constrained" if automatic_layout else None)
+    FigureCanvasAgg(figure)
+    return figure
+
+
+def shades(colour: str) -> Colormap:
+    """From nearly white to `colour`, for nested bands and contours."""
+    return sns.light_palette(colour, as_cmap=True)
+
+
+def as_dates(days: Array, origin: str | date) -> Array:
+    """Days since `origin` as positions on a `date_axis`."""
+    return dates.date2num(np.datetime64(origin)) + np.asarray(days, dtype=float)
+
+
+def date_axis(axes: Axes) -> None:
+    locator = dates.AutoDateLocator(minticks=3, maxticks=7)
+    axes.xaxis.set_major_locator(locator)
+    axes.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator, show_offset=False))
+
+
+def save_figure(figure: Figure, stem: Path) -> None:
+    """Write `stem`.png and `stem`.pdf. The same figure gives the same bytes."""
+    canvas = FigureCanvasAgg(figure)
+    canvas.draw()
+    figure.set_layout_engine("none")  # laying it out again for the PDF would double the cost
+    picture = Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
+    png, pdf = io.BytesIO(), io.BytesIO()
+    picture.save(png, "png", dpi=(figure.dpi, figure.dpi))
+    figure.savefig(pdf, format="pdf", metadata={"CreationDate": None})
+    write_atomically(stem.with_name(f"{stem.name}.png"), png.getvalue())
+    write_atomically(stem.with_name(f"{stem.name}.pdf"), pdf.getvalue())

@@ -1,0 +1,1 @@
+"""Posterior predictions: draws, quantile bands and their coverage of the data."""

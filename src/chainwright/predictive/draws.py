@@ -1,0 +1,44 @@
+"""Predictions at posterior draws, with and without measurement noise."""
+
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from chainwright import noise
+from chainwright.arrays import Array
+from chainwright.errors import ChainwrightError
+from chainwright.problem import Problem
+
+PREDICTIVE_DRAWS = 2_000
+
+
+class PredictiveDraws(NamedTuple):
+    """Both of shape (draws, rows). NaN marks a row that a draw could not predict."""
+
+    expected: Array
+    noisy: Array
+
+
+def spread_points(draws: Mapping[str, Array], names: Sequence[str], count: int = PREDICTIVE_DRAWS) -> Array:
+    """At most `count` points of shape (n, d), evenly spread over columns of shape (chains, draws)."""
+    total = draws[names[0]].size
+    count = min(count, total)
+    chosen = (2 * np.arange(count) + 1) * total // (2 * count)
+    return np.stack([draws[name].ravel()[chosen] for name in names], axis=1)
+
+
+def predictive_draws(problem: Problem, theta: Array, rng: np.random.Generator) -> PredictiveDraws:
+    """Every row's expected value at each point, and one simulated measurement of it."""
+    expected, scale = problem.predict(theta)
+    expected = np.where(np.isfinite(expected), expected, np.nan)
+    if np.isnan(expected).all():
+        raise ChainwrightError(f"{problem.name}: the simulation failed at every posterior draw")
+    noisy = np.full(expected.shape, np.nan)
+    for series, rows in zip(problem.observations, problem.row_slices, strict=True):
+        mean, spread = expected[:, rows], scale[:, rows]
+        usable = np.isfinite(mean)
+        if series.family != "poisson":
+            usable &= np.isfinite(spread) & (spread > 0)
+        noisy[:, rows][usable] = noise.draw(series.family, mean[usable], spread[usable], rng)
+    return PredictiveDraws(expected, noisy)

@@ -1,0 +1,1 @@
+"""The page that a campaign ends with."""
