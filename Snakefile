@@ -1,0 +1,2 @@
+# The config and the targets are in workflow/Snakefile, where Snakemake's workflow catalog expects them.
+include: "workflow/Snakefile"

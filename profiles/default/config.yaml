@@ -1,0 +1,15 @@
+# Snakemake loads this by itself, and it overrides --profile key by key: keep cluster settings out of it.
+
+# After a crash the same command must resume. The workflow locks its results folder itself, with a lock
+# that dies with its process.
+rerun-incomplete: true
+nolock: true
+
+# Compare data files by content, so that touching one reruns nothing.
+max-checksum-file-size: 1GB
+
+# One problem's failure need not stop the others.
+keep-going: true
+
+# Jobs report their own progress; leave out the block that Snakemake prints for each.
+quiet: [rules, host]

@@ -1,0 +1,1 @@
+"""Draws and sampler states on disk. docs/outputs.md describes the files."""

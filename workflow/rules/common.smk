@@ -1,0 +1,45 @@
+"""The campaign, and what all rule files share. docs/workflow.md shows how to write a rule."""
+
+from pathlib import Path
+
+from chainwright.locations import bundled_root
+from chainwright.planning.commands import job_params
+from chainwright.planning.resources import growing
+from chainwright.planning.session import Session, local
+from chainwright.planning.stage_jobs import StageJobs
+from chainwright.samplers.base import STAGES
+
+SESSION = Session(config, workflow.configfiles, announce=workflow.is_main_process)
+CAMPAIGN = SESSION.campaign
+RESULTS = local(CAMPAIGN.results_dir)
+LOGS = f"{RESULTS}/logs"
+ENVIRONMENT = str(bundled_root() / "environment.yml")
+
+STAGE_JOBS = StageJobs(CAMPAIGN)
+FITS = STAGE_JOBS.fits
+
+
+wildcard_constraints:
+    problem="[^/]+",
+    method="am|mh|reference|tempered",
+    stage="|".join(STAGES),
+    batch=r"\d+",
+
+
+def problem_file(problem):
+    return STAGE_JOBS.problem_file(problem)
+
+
+def stage_outputs(problem, method, stage="stationary"):
+    """A list of one file, the summary that marks the stage as whole. It lies in the stage's folder."""
+    return [STAGE_JOBS.summary(problem, method, stage)]
+
+
+def every_stage(method=None):
+    """The summary of each stage of a method, or of the default methods, on every problem."""
+    return [
+        STAGE_JOBS.summary(name, chosen, stage)
+        for name, plan in CAMPAIGN.problems.items()
+        for chosen in ([method] if method else plan.default_methods)
+        for stage in plan.methods[chosen].lengths
+    ]

@@ -1,0 +1,50 @@
+"""The four stages. A job takes one batch of chains through one stage.
+
+A job's only declared output is a small receipt. Snakemake deletes declared outputs before a job starts, and
+the draws and checkpoints have to outlive that.
+"""
+
+from chainwright.store.layout import SUMMARY, receipt_name
+
+for stage_name in STAGES:
+
+    rule:
+        name:
+            stage_name
+        input:
+            unpack(STAGE_JOBS.inputs),
+        output:
+            receipt=f"{RESULTS}/{{fit}}/{{method}}/{{stage}}/{receipt_name('{batch}')}",
+        log:
+            f"{LOGS}/{{fit}}/{{method}}/{{stage}}_{{batch}}.log",
+        benchmark:
+            f"{LOGS}/{{fit}}/{{method}}/{{stage}}_{{batch}}.benchmark.tsv"
+        wildcard_constraints:
+            stage=stage_name,
+        conda:
+            ENVIRONMENT
+        threads: 1
+        resources:
+            mem_mb=growing(1000),
+            runtime=STAGE_JOBS.runtime,
+        params:
+            **job_params("stage", STAGE_JOBS.spec, without=None),
+        shell:
+            "{params.command} {log:q}"
+
+
+rule summarise_stage:
+    """Mark a stage as whole, and drop the chains of an earlier run that had more."""
+    input:
+        receipts=lambda w: STAGE_JOBS.receipts(w.fit, w.method, w.stage),
+    output:
+        summary=f"{RESULTS}/{{fit}}/{{method}}/{{stage}}/{SUMMARY}",
+    log:
+        f"{LOGS}/{{fit}}/{{method}}/{{stage}}_summary.log",
+    localrule: True
+    conda:
+        ENVIRONMENT
+    params:
+        **job_params("summarise_stage", without=None),
+    shell:
+        "{params.command} {log:q}"
