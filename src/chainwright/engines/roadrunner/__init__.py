@@ -1,0 +1,5 @@
+"""The libRoadRunner engine: it runs any SBML model, and is the yardstick for the compiled engine."""
+
+from chainwright.engines.roadrunner.engine import RoadRunnerEngine
+
+__all__ = ["RoadRunnerEngine"]

@@ -1,0 +1,109 @@
+"""Log-likelihoods and predictions from libRoadRunner's simulation of the SBML."""
+
+import numpy as np
+
+from chainwright.arrays import Array
+from chainwright.engines.base import Prediction
+from chainwright.engines.roadrunner.protocol import Step, first_steps
+from chainwright.engines.roadrunner.simulator import Simulator, Values
+from chainwright.errors import InputError
+from chainwright.expressions import Expr, evaluate, number, resolve, substitute, symbol, symbols_in
+from chainwright.problem import Observation, Period, Problem
+
+
+def _free(name: str) -> str:
+    """A free parameter's own value, as against that of the model's name which it starts."""
+    return f"<free> {name}"
+
+
+class RoadRunnerEngine:
+    """One instance serves every point, so an engine must not be shared between threads."""
+
+    name = "roadrunner"
+
+    def __init__(self, problem: Problem) -> None:
+        self._problem, model = problem, problem.model
+        self._roots = [(step, _starting_values(problem, step.period)) for step in first_steps(problem)]
+        changed = {name for periods in problem.experiments.values() for p in periods for name in p.changes}
+        for name in model.assignments.keys() & {*changed, *problem.parameter_names}:
+            raise InputError(f"'{name}' follows a formula of the model, so it cannot be given a value")
+        for _, starts in self._roots:
+            changed |= {name for name, formula in model.initial.items() if starts[name] is not formula}
+        formulas = [part for series in problem.observations for part in (series.formula, series.scale)]
+        varying = set(model.names if model.beyond_equations else [*model.rates, *model.assignments])
+        observed = [name for name in symbols_in(*formulas) if name in varying]
+        self._simulator = Simulator(problem, changed, observed)
+        instance, method = self._simulator.instance, "Adams" if problem.solver.method == "nonstiff" else "BDF"
+        self.description = f"libRoadRunner: CVODE {method}, rtol {instance.rtol:g}, atol {instance.atol:g}"
+
+    def log_likelihood(self, theta: Array) -> Array:
+        prediction, failed = self._predict(theta)
+        with np.errstate(all="ignore"):
+            total = self._problem.pointwise_log_likelihood(prediction).sum(axis=1)
+        return np.where(np.isfinite(total) & ~failed, total, -np.inf)
+
+    def predict(self, theta: Array) -> Prediction:
+        return self._predict(theta)[0]
+
+    def _predict(self, theta: Array) -> tuple[Prediction, Array]:
+        shape = len(theta), sum(len(series.times) for series in self._problem.observations)
+        prediction = Prediction(np.empty(shape), np.empty(shape))
+        failed = ~np.isfinite(theta).all(axis=1)
+        free = dict(zip(map(_free, self._problem.parameter_names), theta.T, strict=True))
+        pending = [(step, _evaluated(starts, free, len(theta))) for step, starts in self._roots if len(theta)]
+        while pending:
+            pending += self._run(*pending.pop(), prediction, failed)
+        prediction.expected[failed] = prediction.scale[failed] = np.nan
+        return prediction, failed
+
+    def _run(
+        self, step: Step, values: Values, prediction: Prediction, failed: Array
+    ) -> list[tuple[Step, Values]]:
+        """Fill in a period's rows. Returns the periods that follow, each with its starting values."""
+        used = symbols_in(*(formula for after in step.following for formula in after.period.changes.values()))
+        wanted = [name for name in used if name in self._problem.model.assignments]
+        readings, ends = self._simulator.run(step, values, wanted, failed)
+        constants = {name: value[:, None] for name, value in values.items()}
+        for series, rows in step.observations:
+            prediction.expected[:, rows], prediction.scale[:, rows] = _rows(
+                series, step.times, constants, readings
+            )
+        left = values | ends | {"time": np.full(len(failed), step.period.end)}
+        return [
+            (after, left | _evaluated(after.period.changes, left, len(failed))) for after in step.following
+        ]
+
+
+def _starting_values(problem: Problem, period: Period) -> dict[str, Expr]:
+    """Every value at the start of an experiment, in terms of the free parameters."""
+    model = problem.model
+    initial = model.initial | {name: symbol(_free(name)) for name in problem.parameter_names}
+    for name, formula in period.changes.items():
+        initial[name] = substitute(formula, {name: initial[name]} if name in initial else {})
+    formulas = resolve(initial | model.assignments | {"time": number(period.start)})
+    return {name: formulas[name] for name in initial}
+
+
+def _evaluated(formulas: dict[str, Expr], values: Values, count: int) -> Values:
+    return {
+        name: np.full(
+            count, evaluate(formula, values) if formula.args else values.get(formula.name, formula.value)
+        )
+        for name, formula in formulas.items()
+    }
+
+
+def _rows(series: Observation, times: Array, constants: Values, readings: Values) -> tuple[Array, Array]:
+    def at(when: Array) -> Values:
+        index = np.searchsorted(times, when)
+        read = {name: reading[:, index] for name, reading in readings.items()}
+        return constants | read | {"time": when} | series.columns
+
+    now = at(series.read_times)
+    expected = evaluate(series.formula, now)
+    if series.windows is not None:
+        opened = ~np.isnan(series.windows[:, 0])
+        earlier = evaluate(series.formula, at(np.where(opened, series.windows[:, 0], series.read_times)))
+        with np.errstate(invalid="ignore"):
+            expected = expected - np.where(opened, earlier, 0.0)
+    return expected, evaluate(series.scale, now)

@@ -1,0 +1,118 @@
+"""One reused libRoadRunner instance, addressed by the names of a `Model`."""
+
+import math
+import os
+from collections.abc import Sequence
+
+import libsbml
+import numpy as np
+
+from chainwright.arrays import Array
+from chainwright.errors import ChainwrightError, InputError
+from chainwright.expressions import evaluate, resolve
+from chainwright.models.model import Model
+from chainwright.models.sbml import is_concentration
+from chainwright.problem import SolverOptions
+
+DEFAULT_RTOL = 1e-8
+DEFAULT_ATOL = 1e-10
+"""For a model whose smallest starting value is 1 or more; otherwise it is scaled down by that value."""
+
+# A steady state is where the values stop changing while the time run grows tenfold.
+_SETTLING_TIMES = 10.0 ** np.arange(3, 16)
+_SETTLED_TOLERANCES = 100
+
+
+class SimulationFailed(Exception):
+    """The solver gave up at this point."""
+
+
+class Instance:
+    def __init__(self, document: libsbml.SBMLDocument, model: Model, options: SolverOptions) -> None:
+        for level in ("ERROR", "WARNING"):  # a failure is a counted rejection, not a message
+            os.environ.setdefault(f"SUNLOGGER_{level}_FILENAME", os.devnull)
+        import roadrunner
+
+        roadrunner.Logger.setLevel(roadrunner.Logger.LOG_FATAL)
+        try:
+            self._runner = roadrunner.RoadRunner(libsbml.writeSBMLToString(document))
+        except RuntimeError as error:
+            raise InputError(f"libRoadRunner cannot run the model: {str(error).split(', at ')[0]}") from None
+        self._model = self._runner.model
+        self._has_events = document.getModel().getNumEvents() > 0
+        species = document.getModel().getListOfSpecies()
+        self._sizes = {item.getId(): item.getCompartment() for item in species if is_concentration(item)}
+        self._check_start(model)
+        self._configure(model, options)
+
+    def _selection(self, name: str) -> str:
+        return f"[{name}]" if name in self._sizes else name
+
+    def _check_start(self, model: Model) -> None:
+        """Both engines start from `Model.initial`, so comparing them could not show a mistake in it."""
+        if model.beyond_equations:
+            return
+        formulas = resolve(model.initial | model.assignments)
+        for name, theirs in zip(model.initial, self.read(list(model.initial)), strict=True):
+            ours = float(evaluate(formulas[name], {"time": 0.0}))
+            if math.isfinite(ours + theirs) and not math.isclose(ours, theirs, rel_tol=1e-9):
+                raise ChainwrightError(
+                    f"'{name}' starts at {theirs:g} in libRoadRunner and at {ours:g} in chainwright's "
+                    "reading of the model; give it an explicit initial value"
+                )
+
+    def _configure(self, model: Model, options: SolverOptions) -> None:
+        smallest = min((abs(x) for x in self.read(list(model.rates)) if abs(x) > 1e-20), default=1.0)
+        self.rtol = options.rtol or DEFAULT_RTOL
+        self.atol = options.atol or DEFAULT_ATOL * min(1.0, smallest)
+        integrator = self._runner.integrator
+        integrator.stiff = options.method != "nonstiff"
+        integrator.maximum_num_steps = options.max_steps
+        integrator.relative_tolerance = self.rtol
+        # Given one number, libRoadRunner would scale it by each starting value. Its states are amounts.
+        states = map(self._model.getStateVectorId, range(len(integrator.getAbsoluteToleranceVector())))
+        sizes = [self._model[self._sizes[name]] if name in self._sizes else 1.0 for name in states]
+        if sizes:
+            integrator.absolute_tolerance = [self.atol * (size if size > 0 else 1.0) for size in sizes]
+
+    def select(self, names: Sequence[str]) -> None:
+        """Choose what `run` and `selected` give."""
+        self._runner.timeCourseSelections = [self._selection(name) for name in names] or ["time"]
+        self._selected = list(names)
+
+    def selected(self) -> list[float]:
+        return self.read(self._selected)
+
+    def read(self, names: Sequence[str]) -> list[float]:
+        return [self._model.getValue(self._selection(name)) for name in names]
+
+    def write(self, names: Sequence[str], values: Array) -> None:
+        """Compartments must come before their species."""
+        for name, value in zip(names, values.tolist(), strict=True):
+            self._model.setValue(self._selection(name), value)
+
+    def restart(self, time: float) -> None:
+        if self._has_events:
+            self._runner.reset()
+        self._model.setTime(time)
+
+    def run(self, times: list[float]) -> Array:
+        """The selected values at each time, starting from the present values at the first."""
+        if math.isclose(times[0], times[-1], rel_tol=1e-14, abs_tol=1e-300):  # too short for CVODE
+            self._model.setTime(times[-1])
+            return np.tile(self.selected(), (len(times), 1))
+        try:
+            return np.asarray(self._runner.simulate(times=times))[:, : len(self._selected)]
+        except RuntimeError as error:
+            raise SimulationFailed from error
+
+    def settle(self, start: float, watched: Sequence[str]) -> None:
+        before, previous = None, start
+        for time in start + _SETTLING_TIMES:
+            self.run([previous, time])
+            now = np.array(self.read(watched))
+            allowed = _SETTLED_TOLERANCES * (self.atol + self.rtol * np.abs(now))
+            if before is not None and np.all(np.abs(now - before) <= allowed):
+                return
+            before, previous = now, time
+        raise SimulationFailed

@@ -1,0 +1,38 @@
+"""Experiments as a tree of periods, so that a beginning which several share is integrated once."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from chainwright.arrays import Array
+from chainwright.problem import Observation, Period, Problem
+
+
+@dataclass
+class Step:
+    period: Period
+    following: list["Step"] = field(default_factory=list)
+    observations: list[tuple[Observation, slice]] = field(default_factory=list)
+    """Those read in this period, each with its rows of a prediction."""
+    times: Array = field(default_factory=lambda: np.empty(0))
+    """When they read, in order."""
+
+    @property
+    def horizon(self) -> float:
+        """How far the period has to be run."""
+        return self.period.end if self.following else self.times.max(initial=self.period.start)
+
+
+def first_steps(problem: Problem) -> list[Step]:
+    roots: list[Step] = []
+    for series, rows in zip(problem.observations, problem.row_slices, strict=True):
+        siblings = roots
+        for period in problem.experiments[series.experiment]:
+            if period not in (step.period for step in siblings):
+                siblings.append(Step(period))
+            step = next(step for step in siblings if step.period == period)
+            siblings = step.following
+        times = series.times if series.windows is None else series.windows.ravel()
+        step.observations.append((series, rows))
+        step.times = np.union1d(step.times, times[~np.isnan(times)])
+    return roots

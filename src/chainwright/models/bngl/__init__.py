@@ -1,0 +1,1 @@
+"""BNGL: BioNetGen expands the rules into a network, which becomes SBML."""
