@@ -56,3 +56,5 @@ class Campaign:
     """By `Source.path`."""
     notices: tuple[str, ...] = ()
     """Lines to show before running, such as how to get the data of a problem that was left out."""
+    options: dict[str, Any] = field(default_factory=dict)
+    """Settings of single rules, by name, such as retrieval and forecast."""

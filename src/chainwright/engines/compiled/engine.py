@@ -1,0 +1,142 @@
+"""Running a problem's generated code."""
+
+import logging
+from ctypes import c_int64, c_void_p
+from threading import Lock
+
+import numpy as np
+
+from chainwright.arrays import Array
+from chainwright.engines.base import Prediction
+from chainwright.engines.compiled.memory import IDLE, shared_layout
+from chainwright.engines.compiled.program import Program, build_program
+from chainwright.engines.compiled.rows import CHUNK, Rows
+from chainwright.expressions import evaluate
+from chainwright.native.cache import load_library
+from chainwright.native.cpu import current_cpu
+from chainwright.native.lanes import Lanes
+from chainwright.native.layout import Memory
+from chainwright.problem import Problem
+
+NONSTIFF_RTOL, STIFF_RTOL = 1e-6, 1e-5
+ATOL_PER_RTOL = 1e-3
+"""The default absolute tolerance is this × rtol × the smallest initial value that is not zero."""
+
+_PROBE_POINTS, _PROBE_MAX_STEPS = 16, 5_000
+_EASY_STEPS_PER_LEG = 1_000
+_STIFF_STEP_COST = 4
+
+logger = logging.getLogger(__name__)
+
+
+class CompiledEngine:
+    name = "compiled"
+
+    def __init__(self, problem: Problem, program: Program, rows: Rows, stiff: bool) -> None:
+        width = current_cpu().vector_width if program.states else 1
+        self._library = load_library(
+            f"kernel {program.fingerprint()} {stiff} {width}", lambda: _generate(program, stiff, width)
+        )
+        self._batch = self._library.function(
+            "batch", None, *[c_void_p] * 2, c_int64, *[c_void_p] * 2, c_int64
+        )
+        self._rows, self._lock = rows, Lock()
+        rtol = problem.solver.rtol or (STIFF_RTOL if stiff else NONSTIFF_RTOL)
+        atol = problem.solver.atol or rtol * ATOL_PER_RTOL * _smallest_initial_value(problem, program)
+        self._memory = self._allocate(program, width)
+        self._memory.set(rtol=rtol, atol=atol, max_steps=problem.solver.max_steps)
+        submit, wait, collect = map(self._library.address, ("submit", "wait", "collect"))
+        self.lanes = Lanes(width, self._memory.address, submit, wait, collect, self._clear)
+        self.description = f"compiled formulas, vector width {CHUNK} across rows"
+        if program.states:
+            self.description = (
+                f"compiled {'Rodas4' if stiff else 'Dormand-Prince 5(4)'} on {len(program.states)} states, "
+                f"rtol {rtol:g}, atol {atol:.3g}, vector width {width} across points"
+            )
+
+    def log_likelihood(self, theta: Array) -> Array:
+        return self._run(theta, np.empty((len(theta), 0)))
+
+    def predict(self, theta: Array) -> Prediction:
+        chunks = int(self._rows.chunk_counts.sum())
+        predictions = np.empty((len(theta), chunks, 2, CHUNK))
+        self._run(theta, predictions)
+        chunk, row = np.divmod(self._rows.real_rows, CHUNK)
+        return Prediction(predictions[:, chunk, 0, row], predictions[:, chunk, 1, row])
+
+    def count_steps(self, theta: Array, limit: int) -> float:
+        """The mean number of steps for a point. One that fails counts as if every leg had reached `limit`."""
+        usual = float(self._memory["max_steps"][0])
+        self._memory.set(max_steps=limit)
+        counts = []
+        for point in theta:
+            self._memory.set(total_steps=0)
+            finished = np.isfinite(self.predict(point[None]).expected).any()
+            counts.append(self._memory["total_steps"][0] if finished else limit * len(self._rows.leg_times))
+        self._memory.set(max_steps=usual)
+        return float(np.mean(counts))
+
+    def _run(self, theta: Array, predictions: Array) -> Array:
+        theta, values = np.ascontiguousarray(theta, dtype=float), np.empty(len(theta))
+        with self._lock:
+            self._batch(
+                self._memory.address,
+                theta.ctypes.data,
+                len(theta),
+                values.ctypes.data,
+                predictions.ctypes.data,
+                predictions[:1].size,
+            )
+        return values
+
+    def _clear(self) -> None:
+        self._memory.set(status=IDLE)
+
+    def _allocate(self, program: Program, width: int) -> Memory:
+        rows, layout = self._rows, shared_layout(program, width)
+        layout.cells = self._library.function("memory_cells", c_int64)()
+        predictions = np.zeros(2 * CHUNK * rows.chunk_counts.sum())
+        memory = Memory(layout)
+        memory.set(slot_count=len(rows.slot_times), prediction_count=len(predictions))
+        memory.link(slot_times=rows.slot_times, first_slots=rows.first_slots, leg_times=rows.leg_times)
+        memory.link(table=rows.table, chunk_counts=rows.chunk_counts, predictions=predictions)
+        memory.link(records=np.zeros((width, len(rows.slot_times), len(rows.recorded))))
+        return memory
+
+
+def compile_problem(problem: Problem) -> CompiledEngine:
+    """Unless the problem names its solver, the one that does less work at points from the prior."""
+    program, rows = build_program(problem)
+    method = problem.solver.method if program.states else "nonstiff"
+    if method != "auto" or program.reaches_steady_state:
+        return CompiledEngine(problem, program, rows, stiff=method != "nonstiff")
+    points = _probe_points(problem)
+    explicit = CompiledEngine(problem, program, rows, stiff=False)
+    explicit_steps = explicit.count_steps(points, _PROBE_MAX_STEPS)
+    if explicit_steps <= _EASY_STEPS_PER_LEG * len(program.legs):
+        return explicit
+    implicit = CompiledEngine(problem, program, rows, stiff=True)
+    cheaper = _STIFF_STEP_COST * implicit.count_steps(points, _PROBE_MAX_STEPS) < explicit_steps
+    return implicit if cheaper else explicit
+
+
+def _generate(program: Program, stiff: bool, width: int) -> object:
+    from chainwright.engines.compiled.kernel import generate  # a job with a warm cache never needs it
+
+    logger.info(
+        "compiling %d equations for the %s solver", len(program.states), "stiff" if stiff else "non-stiff"
+    )
+    return generate(program, stiff, width)
+
+
+def _probe_points(problem: Problem) -> Array:
+    return problem.prior.to_natural(problem.prior.draw(np.random.default_rng(0), _PROBE_POINTS))
+
+
+def _smallest_initial_value(problem: Problem, program: Program) -> float:
+    """At the priors' medians. It sets the scale of a model, be it in moles or in molecules."""
+    medians = problem.prior.to_natural(problem.prior.quantile(np.full(len(program.free), 0.5)))
+    values = {parameter.name: median for parameter, median in zip(program.free, medians, strict=True)}
+    initial = dict.fromkeys(value for leg in program.legs if leg.parent is None for value in leg.states)
+    sizes = [abs(float(evaluate(value, values))) for value in initial]
+    return min((size for size in sizes if 0 < size < np.inf), default=1.0)

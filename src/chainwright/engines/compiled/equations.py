@@ -1,0 +1,107 @@
+"""The rates and their Jacobian, arranged so that a step does as little arithmetic as it can."""
+
+from dataclasses import dataclass
+from functools import reduce
+
+from chainwright.engines.compiled.program import Program
+from chainwright.expressions import TIME, Expr, number, walk
+from chainwright.expressions.calculus import dependents, gradients, independent_parts
+
+_ONE, _ZERO = number(1), number(0)
+
+Terms = dict[Expr, Expr]
+"""A sum, as the coefficient of each product of factors that vary during a segment."""
+
+
+@dataclass(frozen=True)
+class Equations:
+    rates: list[Expr]
+    jacobian: dict[tuple[int, int], Expr]
+    time_slopes: list[Expr]
+    """Each rate's derivative in time; empty if all are zero."""
+    coefficients: list[Expr]
+    """The parts that are constant during a segment, and are computed when it starts."""
+    follows_time: bool
+
+
+def arrange(program: Program, with_jacobian: bool) -> Equations:
+    inputs = {*program.states, TIME}
+    sums = _collect(program.rates, inputs)
+    rates = [_total(terms) for terms in sums]
+    jacobian: dict[tuple[int, int], Expr] = {}
+    time_slopes: list[Expr] = []
+    if with_jacobian:
+        slopes = _slopes(sums, inputs)
+        column = {state: j for j, state in enumerate(program.states)}
+        jacobian = {(i, column[v]): slope for (i, v), slope in slopes.items() if v is not TIME}
+        if any(variable is TIME for _, variable in slopes):
+            time_slopes = [slopes.get((i, TIME), _ZERO) for i in range(len(rates))]
+    coefficients = independent_parts([*rates, *jacobian.values(), *time_slopes], inputs)
+    return Equations(rates, jacobian, time_slopes, coefficients, TIME in walk(rates))
+
+
+def _slopes(sums: list[Terms], inputs: set[Expr]) -> dict[tuple[int, Expr], Expr]:
+    products = list(dict.fromkeys(product for terms in sums for product in terms))
+    by_product = dict(zip(products, gradients(products, inputs), strict=True))
+    slopes: dict[tuple[int, Expr], Expr] = {}
+    for row, terms in enumerate(sums):
+        for product, coefficient in terms.items():
+            for variable, slope in by_product[product].items():
+                slopes[row, variable] = slopes.get((row, variable), _ZERO) + coefficient * slope
+    return dict(zip(slopes, map(_total, _collect(list(slopes.values()), inputs)), strict=True))
+
+
+def _total(terms: Terms) -> Expr:
+    return sum((coefficient * product for product, coefficient in terms.items()), _ZERO)
+
+
+def _collect(roots: list[Expr], inputs: set[Expr]) -> list[Terms]:
+    """Gather like terms, so that all the flows that drain one species cost one multiplication."""
+    varying = dependents(roots, inputs)
+    order = {node: i for i, node in enumerate(walk(roots))}
+
+    def is_linear(node: Expr) -> bool:
+        scaled = node.op == "mul" and not varying.issuperset(node.args)
+        divided = node.op == "div" and node.args[1] not in varying
+        return node in varying and (node.op in ("add", "sub", "neg") or scaled or divided)
+
+    sums: dict[Expr, Terms] = {}
+    for node in walk(roots, lambda node: not is_linear(node)):
+        if is_linear(node):
+            sums[node] = _combine(node, [sums[arg] for arg in node.args], varying)
+        else:
+            coefficient, factors = _split_product(node, varying)
+            sums[node] = {reduce(Expr.__mul__, sorted(factors, key=order.__getitem__), _ONE): coefficient}
+    return [sums[root] for root in roots]
+
+
+def _combine(node: Expr, parts: list[Terms], varying: set[Expr]) -> Terms:
+    first, last = parts[0], parts[-1]
+    if node.op == "neg":
+        return {product: -coefficient for product, coefficient in first.items()}
+    if node.op == "div":
+        return {product: coefficient / node.args[1] for product, coefficient in first.items()}
+    if node.op == "mul":
+        terms, factor = (first, node.args[1]) if node.args[0] in varying else (last, node.args[0])
+        return {product: coefficient * factor for product, coefficient in terms.items()}
+    merged = dict(first)
+    for product, coefficient in last.items():
+        before = merged.get(product, _ZERO)
+        merged[product] = before + coefficient if node.op == "add" else before - coefficient
+    return merged
+
+
+def _split_product(node: Expr, varying: set[Expr]) -> tuple[Expr, list[Expr]]:
+    coefficient, factors, pending = _ONE, [], [node]
+    while pending:
+        factor = pending.pop()
+        if factor not in varying:
+            coefficient *= factor
+        elif factor.op == "mul" and factor.args[0] is not factor.args[1]:
+            pending.extend(factor.args)
+        elif factor.op == "div" and factor.args[1] not in varying:
+            coefficient /= factor.args[1]
+            pending.append(factor.args[0])
+        else:
+            factors.append(factor)
+    return coefficient, factors

@@ -1,0 +1,113 @@
+"""Rodas4 (Hairer and Wanner), an L-stable Rosenbrock pair of orders 4 and 3, for stiff models."""
+
+from collections.abc import Callable
+
+from chainwright.engines.compiled.frame import Frame, Kernel
+from chainwright.engines.compiled.sparse_lu import factorise
+from chainwright.expressions import number, symbol
+from chainwright.native.functions import weighted_sum
+from chainwright.native.values import POINTER, Pointer, Value
+
+MAX_FACTOR_OPERATIONS = 40_000
+
+GAMMA = 0.25
+NODES = (0, 0.386, 0.21, 0.63, 1, 1)
+TIME_WEIGHTS = (0.25, -0.1043, 0.1035, -0.0362, 0, 0)
+_FIFTH = (1.221224509226641, 6.019134481288629, 12.53708332932087, -0.6878860361058950)
+WEIGHTS = (
+    (),
+    (1.544,),
+    (0.9466785280815826, 0.2557011698983284),
+    (3.314825187068521, 2.896124015972201, 0.9986419139977817),
+    _FIFTH,
+    (*_FIFTH, 1),
+)
+COUPLINGS = (
+    (),
+    (-5.6688,),
+    (-2.430093356833875, -0.2063599157091915),
+    (-0.1073529058151375, -9.594562251023355, -20.47028614809616),
+    (7.496443313967647, -10.24680431464352, -33.99990352819905, 11.70890893206160),
+    (8.083246795921522, -7.981132988064893, -31.52159432874371, 16.31930543123136, -6.058818238834054),
+)
+DENSE = (
+    (10.12623508344586, -7.487995877610167, -34.80091861555747, -7.992771707568823, 1.025137723295662),
+    (-0.6762803392801253, 6.087714651680015, 16.43084320892478, 24.76722511418386, -6.594389125716872),
+)
+
+_SHIFT = symbol("solver:shift")
+
+
+class Rodas:
+    error_exponent, last_error_exponent = 0.25, 0.0
+
+    def __init__(self, kernel: Kernel) -> None:
+        self.size = kernel.size
+        self.follows_time = bool(kernel.equations.time_slopes)
+        matrix = {place: -slope for place, slope in kernel.equations.jacobian.items()}
+        for i in range(self.size):
+            matrix[i, i] = matrix.get((i, i), number(0)) + _SHIFT
+        self.factors = factorise(matrix, self.size, MAX_FACTOR_OPERATIONS)
+        kernel.layout.add("stages", length=len(NODES) * self.size, width=kernel.width)
+        kernel.layout.add("time_slopes", length=self.size, width=kernel.width)
+        kernel.layout.add("factors", length=len(self.factors.entries), width=kernel.width)
+
+    def define_functions(self, kernel: Kernel) -> None:
+        code = Frame(kernel, "factorise", [kernel.vector, kernel.vector])
+        time, shift = code.arguments
+        emit = code.rate_emitter(code.at["y"], time)
+        emit.values[_SHIFT] = shift
+        for i, slope in enumerate(kernel.equations.time_slopes):
+            code.at["time_slopes"][i] = emit(slope)
+        for i, entry in enumerate(self.factors.entries.values()):
+            code.at["factors"][i] = emit(entry)
+        code.finish()
+
+        code = Frame(kernel, "solve", [POINTER])
+        vector = code.arguments[0].view(width=kernel.width)
+        stored = {place: symbol(f"factor:{i}") for i, place in enumerate(self.factors.entries)}
+        right_side = [symbol(f"side:{i}") for i in range(self.size)]
+        emit = code.emitter([(list(stored.values()), code.at["factors"]), (right_side, vector)])
+        solution = self.factors.solve(stored, right_side)
+        for i in reversed(self.factors.order):
+            vector[i] = emit(solution[i])
+        code.finish()
+
+    def attempt(self, code: Frame, time: Value, step: Value) -> Value:
+        y, trial, stages = code.at["y"], code.at["trial"], self._stages(code)
+        inverse = 1 / step
+        code.run("factorise", time, inverse * (1 / GAMMA))
+        for stage, increment in enumerate(stages):
+            if stage:
+                with code.each(self.size) as i:
+                    trial[i] = weighted_sum(
+                        [(w, k[i]) for w, k in zip(WEIGHTS[stage], stages, strict=False)], y[i]
+                    )
+            code.run("rates", trial if stage else y, step.multiply_add(NODES[stage], time), increment)
+            terms = [(inverse * c, k) for c, k in zip(COUPLINGS[stage], stages, strict=False)]
+            if self.follows_time and TIME_WEIGHTS[stage]:
+                terms.append((step * TIME_WEIGHTS[stage], code.at["time_slopes"]))
+            if terms:
+                with code.each(self.size) as i:
+                    increment[i] = weighted_sum([(weight, k[i]) for weight, k in terms], increment[i])
+            code.run("solve", increment)
+        total = code.variable(code.number(0).spread(step.width))
+        with code.each(self.size) as i:
+            trial[i] += stages[-1][i]
+            total.value += code.squared_error(stages[-1][i], y[i], trial[i])
+        return total.value
+
+    def interpolant(self, code: Frame, state: int, step: Value) -> Callable[[Value], Value]:
+        increments = [stage[state] for stage in self._stages(code)]
+        before = code.at["y"][state]
+        change = code.at["trial"][state] - before
+        second, third = (weighted_sum(list(zip(row, increments, strict=False))) for row in DENSE)
+        return lambda s: before + s * (change + (1 - s) * (second + s * third))
+
+    def accept(self, code: Frame, accepted: Value) -> None:
+        y, trial = code.at["y"], code.at["trial"]
+        with code.each(self.size) as i:
+            y[i] = accepted.choose(trial[i], y[i])
+
+    def _stages(self, code: Frame) -> list[Pointer]:
+        return [code.at["stages"] + k * self.size for k in range(len(NODES))]

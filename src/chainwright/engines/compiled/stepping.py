@@ -1,0 +1,117 @@
+"""The vector loop. Every lane has its own time and step size, so no value depends on its neighbours."""
+
+import math
+from collections.abc import Callable
+from typing import Protocol
+
+from chainwright.engines.compiled.frame import Frame, Kernel
+from chainwright.engines.compiled.memory import FAILED, RUNNING
+from chainwright.native.elementary import rough_exp2, rough_log2
+from chainwright.native.values import POINTER, Value, gather
+
+_SAFETY, _MOST_SHRINKING, _MOST_GROWTH = 0.9, 0.2, 8.0
+_STRETCH = 1.05  # rather a slightly longer step than a sliver after it
+_SMALLEST_ERROR = 1e-8
+_FORCED_STEPS = 50
+"""At least this many cross a segment whose rates follow the time, lest one step jump over a pulse."""
+
+
+class Method(Protocol):
+    """A solver. Its constructor adds its fields to the kernel's layout."""
+
+    error_exponent: float
+    last_error_exponent: float
+
+    def define_functions(self, kernel: Kernel) -> None: ...
+
+    def attempt(self, code: Frame, time: Value, step: Value) -> Value:
+        """Put one step from `y` in `trial`, and return the sum of its squared errors over their tolerances."""
+
+    def interpolant(self, code: Frame, state: int, step: Value) -> Callable[[Value], Value]:
+        """A state at a fraction of the step just attempted."""
+
+    def accept(self, code: Frame, accepted: Value) -> None: ...
+
+
+def define_rates(kernel: Kernel) -> None:
+    code = Frame(kernel, "rates", [POINTER, kernel.vector, POINTER])
+    states, time, slopes = code.arguments
+    emit = code.rate_emitter(states.view(width=kernel.width), time)
+    for i, rate in enumerate(kernel.equations.rates):
+        slopes.view(width=kernel.width)[i] = emit(rate)
+    code.finish()
+
+
+def define_integrate(kernel: Kernel, method: Method) -> None:
+    """Step until some lane reaches the end of its segment or fails."""
+    code = Frame(kernel, "integrate")
+    at = code.at
+    running = at["status"].value.equals(RUNNING)
+    end = at["segment_end"].value
+    code.run("rates", at["y"], at["time"].value, at["slope"])
+    at["step"].value = at["step"].value.equals(0).choose(_first_step(code), at["step"].value)
+    with code.loop() as leave_if:
+        time, wish = at["time"].value, at["step"].value
+        if kernel.equations.follows_time:
+            wish = wish.at_most((end - at["segment_start"].value) * (1 / _FORCED_STEPS))
+        arrives = ~(wish.multiply_add(_STRETCH, time) < end)
+        step = running.choose(arrives.choose(end - time, wish), 1.0)
+        error = method.attempt(code, time, step) * (1 / kernel.size)
+        accepted = running & (error <= 1)
+        reached = arrives.choose(end, time + step)
+        _record(code, method, accepted, step, reached)
+        method.accept(code, accepted)
+        at["time"].value = accepted.choose(reached, time)
+        proposed = step * _step_factor(code, method, error, accepted)
+        at["step"].value = (accepted & arrives).choose(proposed.at_least(wish), proposed)
+        at["steps"].value += 1
+        stalled = ~accepted & (step <= abs(time).multiply_add(1e-15, 1e-100))
+        failed = running & (stalled | (at["steps"].value > at["max_steps"].value))
+        leave_if(((accepted & arrives) | failed).any())
+    at["status"].value = failed.choose(code.integer(FAILED), at["status"].value)
+    code.finish()
+
+
+def _first_step(code: Frame) -> Value:
+    """The time in which the states would change by a hundredth of their size."""
+    zero = code.number(0).spread(code.kernel.width)
+    size, speed = code.variable(zero), code.variable(zero)
+    with code.each(code.kernel.size) as i:
+        y = code.at["y"][i]
+        size.value += code.squared_error(y, y, y)
+        speed.value += code.squared_error(code.at["slope"][i], y, y)
+    return 0.01 * (size.value.at_least(1e4) / speed.value).intrinsic("sqrt")
+
+
+def _step_factor(code: Frame, method: Method, squared_error: Value, accepted: Value) -> Value:
+    usable = (squared_error < 1e100).choose(squared_error, 1e100).at_least(_SMALLEST_ERROR**2)
+    log_error, last = 0.5 * rough_log2(usable), code.at["last_error"]
+    exponent = log_error.multiply_add(-method.error_exponent, math.log2(_SAFETY))
+    factor = rough_exp2(
+        accepted.choose(last.value.multiply_add(method.last_error_exponent, exponent), exponent)
+    )
+    last.value = accepted.choose(log_error.at_least(-13.0), last.value)
+    return factor.at_least(_MOST_SHRINKING).at_most(_MOST_GROWTH)
+
+
+def _record(code: Frame, method: Method, accepted: Value, step: Value, reached: Value) -> None:
+    """Interpolate the observed states at every slot time that the step has passed."""
+    at, recorded, lanes = code.at, code.kernel.program.recorded, range(code.kernel.width)
+    records, times = at["records"].follow(), at["slot_times"].follow()
+    with code.when((accepted & (at["slot_time"].value <= reached)).any()):
+        curves = [method.interpolant(code, state, step) for state in recorded]
+        with code.loop() as leave_if:
+            slot, due = at["slot"].value, accepted & (at["slot_time"].value <= reached)
+            fraction = (at["slot_time"].value - at["time"].value) / step
+            # A lane that is not due writes too, which is cheaper than a branch; its slot is written again.
+            places = [
+                records + (at["slot_count"].value * lane + slot.lane(lane)) * len(recorded) for lane in lanes
+            ]
+            for i, curve in enumerate(curves):
+                value = curve(fraction)
+                for lane, place in enumerate(places):
+                    place[i] = value.lane(lane)
+            slot += due.as_count()
+            at["slot"].value = slot
+            at["slot_time"].value = gather([times[slot.lane(lane)] for lane in lanes])
+            leave_if(~(accepted & (at["slot_time"].value <= reached)).any())

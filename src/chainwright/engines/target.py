@@ -1,0 +1,14 @@
+"""A problem's posterior in the form that samplers take."""
+
+import logging
+
+from chainwright.problem import Problem
+from chainwright.samplers.base import Target
+
+logger = logging.getLogger(__name__)
+
+
+def target_for(problem: Problem) -> Target:
+    engine = problem.engine()
+    logger.info("%s: %s", problem.name, engine.description)
+    return Target(problem.prior, engine.log_likelihood, getattr(engine, "lanes", None))

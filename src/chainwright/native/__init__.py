@@ -1,0 +1,1 @@
+"""Generating, caching and calling machine code through LLVM. Nothing here knows of models."""
