@@ -1,0 +1,66 @@
+# The published jobs' case counts (from The New York Times) and warm starts, each pinned by its SHA-256.
+# They come with PyBNF, under its BSD-3 licence.
+sources:
+  pybnf-jobs/COVID19forecasting_aMCMC:
+    url: https://raw.githubusercontent.com/lanl/PyBNF/3353853577b81333cceec91241440ddd793bcbc6/examples/COVID19forecasting_aMCMC
+    files:
+      BigApple/m1.exp: fa2a5bc4841f29feb2104d9e5b647f1c46ad50c8a3911050f77eee95016b55e5
+      BigApple/adaptive_files/MLE_params.txt: 64fff3ecaf5c9ffd2925a00088e4a31dafd7add6f005d78dd6d3c9e3cf4618c7
+      BigApple/adaptive_files/diffMatrix.txt: 4b232bb7019056cde8346f368d139639283bb0e60c7e60791a57a77c42f31bca
+      BigApple/adaptive_files/diff.txt: 3297e8d7710f33706d83cc4f04d97c0d88ba03ea7bc2b601ab7b6554d568013f
+      LaLaLand/m2.exp: c2222f753fcb5dee728c20a3b5bd0bf2a6c9a59f4541f97a55ac31d929c0d4f3
+      LaLaLand/adaptive_files/MLE_params.txt: 498aeed386fdfb1137fb1f800a0ad42f80e6921946d42b71b20524bdd3c18fbd
+      LaLaLand/adaptive_files/diffMatrix.txt: cbcaee284a51951207bb7f0bcee28c6b816634d3c3be0f38900b14c6743d7800
+      LaLaLand/adaptive_files/diff.txt: 8b755cab22582fc2f9af09557e6368f4dbece2bbb8480b16ebd382f33c48a15a
+      WindyCity/m3.exp: bbd061e68fba7c7f2afcb5176dcfaa9e8ad93b5a45cd6247e64b0b36842efc47
+      WindyCity/m3Output/adaptive_files/MLE_params.txt: 46e27d393ad15bd5164dfe7923873a3d800c9b538cc4d486fd346405ce14c774
+      WindyCity/m3Output/adaptive_files/diffMatrix.txt: 21d96669e4077c752584840e2b1554baf672f2796dba0def0791c6a0d3b002a4
+      WindyCity/m3Output/adaptive_files/diff.txt: 40c3159b45cdbebf6b09656d6a7d97f04a7f9b5c4d3fffcc2c7ce02d90929c39
+      BigD/m4.exp: 6dfc84be041879af64487b942454dd0d8e4f933e49fa80aec32de0bc397b82d7
+      BigD/adaptive_files/MLE_params.txt: a32626050818d924ffcaf035deecffff7c1f5609d303cf78c54fe9f91d0c8ae1
+      BigD/adaptive_files/diffMatrix.txt: 62ba44b70f2ee2a162bfa7eb7b4f26485fd907f90fb84f5639cf3cf1bcf9e5a3
+      BigD/adaptive_files/diff.txt: 5120a22ddd7d1c47f8015ce99c8cb57e689aec92e5b72532b979c679fc2c1066
+      HTown/m5.exp: 1e1bc38ebe82858e3575b5dd96ee387668c014f301842c638bf92ba3985b03c4
+      HTown/adaptive_files/MLE_params.txt: f349da0ec153f7d15a5a93378ff73c94519ca74a9203bcea3233e0137b6a8068
+      HTown/adaptive_files/diffMatrix.txt: ab47e5fd070ec4eaaaa2cf8ac1933a9b86ceda08c3876b47ba1704bd7f6a434e
+      HTown/adaptive_files/diff.txt: b0d3ea2a4e030c76fb3da19face9475e99145a836d24c45c82c867d10feb3eb0
+      DC/m6.exp: 3aea6ef072ead0cfd965e81fd6017673556669438edd8e15ceb22be704718e25
+      DC/adaptive_files/MLE_params.txt: 14154dffe7b4fc2dfdde9c07ad7272f9deb54e33247bec5112c25e74257112ef
+      DC/adaptive_files/diffMatrix.txt: cdf8ac96393718a1a67dc4b13ad2950680a30e95223f3c44b804079beba626cd
+      DC/adaptive_files/diff.txt: 8a8b442231c95874eddbe9b85de0938e16a75c94e4662f41beeb155403725f59
+      MagicCity/m7.exp: b9b2fad7e32cfca08c275b2ed4b801e1051ff3dc6c51734044fe808410e0872d
+      MagicCity/adaptive_files/MLE_params.txt: 190647453468ee0756d251799cc73bf6fa4083c09247b3f68d9aa5972b419344
+      MagicCity/adaptive_files/diffMatrix.txt: 6ce7e508a4dd9d7d671c7afcbb6aeebf89ea7b018a6b0e840daf6e1a45fc8643
+      MagicCity/adaptive_files/diff.txt: cd7f882fc427bb1eaf839fa3bebbb4f64a7496c2e347abccb417082ce5fcedb3
+      BrotherlyLove/m8.exp: fa4529d8bfcb59434227e472ba3920e0e689cf9cb34fb6200cd421af3ba7a08d
+      BrotherlyLove/adaptive_files/MLE_params.txt: b5672146a753f92400d822f1323ec3bafb8629b7bbc356893b600d06800f22e7
+      BrotherlyLove/adaptive_files/diffMatrix.txt: 4b09d96043e105b10697d0a862c4580038207af5e30282d2cee3c9d6ffef8a70
+      BrotherlyLove/adaptive_files/diff.txt: 3dbfbb3f195c6bd760f7f1712dbefa48425973f1b364dd37659440bc88b0c37c
+      Hotlanta/m9.exp: 5f2f442edde1c659fbb6b69b2e71d51e244df505e44999e9d3f8a7a36e0862ae
+      Hotlanta/adaptive_files/MLE_params.txt: bbb0002d2e2b5a7250666323d09f3a22c61e27cf6ecb9ff459d11f1174680cf0
+      Hotlanta/adaptive_files/diffMatrix.txt: 6fb12e43ea874552858d3fc6d8c16c9d0f43c3f638795f9812003dfaf76bd97f
+      Hotlanta/adaptive_files/diff.txt: 1b0a05de5f797b6d94ec03213ae2ba1378b234b32d4e0cd072cf84bdd089326c
+      Valley_of_the_Sun/m10.exp: 79571c5c48bbdc11ae1dbe841ef8ec53e79ebf0a9212e97cd12fde835bf516ce
+      Valley_of_the_Sun/adaptive_files/MLE_params.txt: e0945ea42f406b1aafb7561b2983801bfe3f68871d2853b13b78dfce437f2a12
+      Valley_of_the_Sun/adaptive_files/diffMatrix.txt: 89299974278863c6eb7287ac01cf5bc0560535aec102caf1b53ff171b31167b0
+      Valley_of_the_Sun/adaptive_files/diff.txt: 1de37e9f1d02acc4da06932bdd5ba7bf576076f31e5820147e33c20719e615a3
+      Beantown/m11.exp: 643f7c70baf3664875eab02750b71d27d695fa3cb334f7616dd9f6bba72b35fd
+      Beantown/adaptive_files/MLE_params.txt: 41cc9c7be3457c857660c3e63ae61fdad82efc10a1c9e700b287d72c8b1fe119
+      Beantown/adaptive_files/diffMatrix.txt: 957457a5e217988ca67151c3b0e3fc9803987484e6a5d1c5aa59d23f25f7bd79
+      Beantown/adaptive_files/diff.txt: fc3a6dbb58adebae4867c90cf78cbb6712f1c5cc4da15dbb002df6f9691c7320
+      Frisco/m12.exp: 555979fbb85b587c7112a66286744e16ec2f3a41e91eb493fcb2e144b42fb352
+      Frisco/adaptive_files/MLE_params.txt: b3e618a7377bf46ba231090c88937907f553a27403e71dcad865277cce702fc2
+      Frisco/adaptive_files/diffMatrix.txt: 5e84dfb737347a6feeddaa5cda49bea44d4ba06b0dc1967979630a6b166965c8
+      Frisco/adaptive_files/diff.txt: 12026198d765396001a0da96f2d7b366eec2d58a756c99ef0f64e8cec7c0fb74
+      InlandEmpire/m13.exp: 2898d973f892766447e236d5bf95f13683d53fdfb4d02b98a05c647451a0a6a2
+      InlandEmpire/adaptive_files/MLE_params.txt: ab99f2c0715f0852c9f02f8f36b4bdeed7da83c8e263366075a45ec8196a0970
+      InlandEmpire/adaptive_files/diffMatrix.txt: f32e2d324e08957d00d5535d3306cbc2cea2b1406f33aa7db90faf6575c1cafb
+      InlandEmpire/adaptive_files/diff.txt: 33037c1058ffeb7456ff82110b7baf7c6483b6ffe74e6fd730c91403b23e130c
+      MotorCity/m14.exp: 49249418837d093ff2f072fd2751b9f51918e0da642549ad11ba60a1cfd24185
+      MotorCity/adaptive_files/MLE_params.txt: 2a26fec24cc188ee1fa8185c1cc0da486362809a0473aca05cc0253199f1a85f
+      MotorCity/adaptive_files/diffMatrix.txt: 845053938da04b6767a8691b4914ff07c3b1287ce8e3e523a82e01e61c1a99dc
+      MotorCity/adaptive_files/diff.txt: e20936fcd5b404af3523d9f4f1b3a0c87c715bbb93f5086d10d26fc4810a6558
+      EmeraldCity/m15.exp: 6e0ce765a9dc064efa8f680c532cc431ceaf3ba500fbb7c62bc4d214c401a87a
+      EmeraldCity/adaptive_files/MLE_params.txt: e58949752895ba07a74e42524ed53b6aa1830f3fc909dee41a53b82ee8d85d8b
+      EmeraldCity/adaptive_files/diffMatrix.txt: 39a2ed76bae8e7ab29f7971310b0e2c4500aae63b6f5e6e625d0975f45b246dc
+      EmeraldCity/adaptive_files/diff.txt: bca0ae27cd44619d51821118d06415b84eba3dd019775c45adc4b04b7fdeff3c

@@ -1,0 +1,27 @@
+# What `make run` lays over config.yaml: a few minutes on two cores, with no network.
+
+results_dir: results/quick
+problems: [linear, hiv_303, hiv_403, hiv_409, degranulation, example_region, new_york]
+offline: true
+skip_missing_data: true
+
+models:
+  linear:
+    sampling: {chains: 4, stationary: 40000}
+  hiv_303: &patient
+    sampling: {chains: 4, burn_in: 10000, mixing: 10000}
+  hiv_403: *patient
+  hiv_409: *patient
+  degranulation:
+    sampling: {chains: 4, burn_in: 2000, mixing: 3000, adaptation: 10000, stationary: 20000}
+
+regions:
+  example_region:
+    sampling: &region {chains: 4, burn_in: 2000, mixing: 5000, adaptation: 20000, stationary: 60000}
+  new_york:
+    # The counts are all that it needs: no warm start.
+    sampling:
+      <<: *region
+      warm_start: null
+      step: {t0: 0.05, t_delta: 0.02, t_delta2: 1, beta: 0.002, lambda0: 0.0002, p0: 0.001,
+             lambda1: 0.5, p1: 0.005, fD: 0.002, r: 0.3}

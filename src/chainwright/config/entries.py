@@ -1,0 +1,77 @@
+"""One problem in the config: what it is, and how to sample and draw it."""
+
+from pathlib import PurePath
+from typing import Annotated, Any, Literal
+
+from pydantic import BeforeValidator, Discriminator, Field, Tag
+
+from chainwright.config.base import Section
+from chainwright.config.figures import Figures
+from chainwright.config.own_format import OwnProblem
+from chainwright.config.regions import Region
+from chainwright.config.sampling import Reference, Sampling
+from chainwright.config.tempered import TemperedSettings
+
+Method = Literal["am", "mh", "reference", "tempered"]
+IMPORTED_SUFFIXES = {".conf": "pybnf", ".yaml": "petab", ".yml": "petab"}
+
+
+def as_list(given: Any) -> Any:
+    return [given] if isinstance(given, str) else given
+
+
+class Run(Section):
+    """The keys that every kind of problem has."""
+
+    methods: Annotated[list[Method], Field(min_length=1), BeforeValidator(as_list)] | None = None
+    """What the default target runs; the first is the main result. By default, tempered, or a PyBNF job's own."""
+    sampling: Sampling = Sampling()
+    tempered: TemperedSettings = TemperedSettings()
+    figures: Figures = Figures()
+
+
+class Entry(Run):
+    reference: Reference | None = None
+    on_request: bool = False
+    """Run this problem only when `problems` names it."""
+
+
+class OwnEntry(Entry, OwnProblem):
+    """A problem in chainwright's own format."""
+
+
+class RegionEntry(Entry, Region):
+    """A place whose daily COVID-19 cases are fitted."""
+
+
+class PybnfEntry(Entry):
+    pybnf: str
+    """A PyBNF .conf file. Keys under `sampling` replace the job's own settings."""
+
+
+class PetabEntry(Entry):
+    petab: str
+    """The YAML file of a PEtab problem."""
+
+
+def _from_path(given: Any) -> Any:
+    if not isinstance(given, str):
+        return given
+    if kind := IMPORTED_SUFFIXES.get(PurePath(given).suffix.lower()):
+        return {kind: given}
+    raise ValueError("a one-line entry is a PyBNF .conf or a PEtab .yaml; a model file goes under `model:`")
+
+
+def _kind(given: Any) -> str:
+    return next(
+        (f"<{kind}>" for kind in ("pybnf", "petab") if isinstance(given, dict) and kind in given), "<own>"
+    )
+
+
+ModelEntry = Annotated[
+    Annotated[OwnEntry, Tag("<own>")]
+    | Annotated[PybnfEntry, Tag("<pybnf>")]
+    | Annotated[PetabEntry, Tag("<petab>")],
+    Discriminator(_kind),
+    BeforeValidator(_from_path, json_schema_input_type=str | OwnEntry | PybnfEntry | PetabEntry),
+]

@@ -1,0 +1,89 @@
+"""One entry of the config as a `ProblemPlan`."""
+
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+from chainwright.config.base import KeyedError, require_known
+from chainwright.config.entries import Entry, OwnEntry, PetabEntry, PybnfEntry, RegionEntry
+from chainwright.config.layers import merge
+from chainwright.config.locator import Locator
+from chainwright.config.sampling import Sampling
+from chainwright.plan import MethodPlan, ProblemPlan
+from chainwright.priors import JointPrior
+
+
+@dataclass(frozen=True)
+class _Described:
+    """What an entry's own kind says about it."""
+
+    definition: dict[str, Any]
+    sampling: Sampling
+    prior: JointPrior | None = None
+    """None where only building the problem would tell."""
+    method: str = "tempered"
+    presentation: dict[str, Any] = field(default_factory=dict)
+
+
+def plan_problem(name: str, entry: Entry, locator: Locator, folder: Path, seed: int) -> ProblemPlan:
+    """`locator` is left holding the third-party files that the problem and its methods need."""
+    described = _describe(entry, locator, folder, seed)
+    files = tuple(dict.fromkeys(locator.files))
+    chosen = tuple(dict.fromkeys(entry.methods or [described.method]))
+    if "reference" in chosen and entry.reference is None:
+        raise KeyedError("the reference method needs `reference: {equations: hiv}` or `covid19`", "methods")
+    if described.prior is not None:
+        described.sampling.check(described.prior)
+        entry.figures.check(described.prior.names)
+        if "am" in chosen:
+            described.sampling.check_mixing(len(described.prior.names))
+    methods = {method: described.sampling.plan(method, locator) for method in ("am", "mh")}
+    methods["tempered"] = _tempered(entry, locator, folder)
+    if entry.reference is not None:
+        methods["reference"] = entry.reference.plan(described.sampling.start)
+    presentation = merge(described.presentation, entry.figures.presentation())
+    return ProblemPlan(
+        name, entry.figures.label or name, described.definition, files, methods, chosen, presentation
+    )
+
+
+def _tempered(entry: Entry, locator: Locator, folder: Path) -> MethodPlan:
+    try:
+        plan = entry.tempered.plan(locator)
+    except KeyedError as error:
+        raise KeyedError(str(error), "tempered", *error.keys) from None
+    return entry.refit_plan(plan, folder) if isinstance(entry, RegionEntry) else plan
+
+
+def _describe(entry: Entry, locator: Locator, folder: Path, seed: int) -> _Described:
+    if isinstance(entry, RegionEntry):
+        if entry.n == "auto" and entry.sampling.start is not None:
+            raise KeyedError("a start needs a fixed `n`, which sets the parameters", "sampling", "start")
+        described = _Described(entry.definition(locator, folder), entry.sampling, entry.prior())
+        return replace(described, presentation=entry.presentation())
+    if isinstance(entry, PybnfEntry):
+        return _pybnf(entry, locator)
+    if isinstance(entry, PetabEntry):
+        from chainwright.importers.petab import petab_files
+
+        path = locator.file(entry.petab, "petab")
+        locator.files += petab_files(Path(path))
+        return _Described({"kind": "petab", "path": path}, entry.sampling)
+    assert isinstance(entry, OwnEntry)
+    return _own(entry, locator, seed)
+
+
+def _own(entry: OwnEntry, locator: Locator, seed: int) -> _Described:
+    if entry.sampling.covariance is not None and entry.order is None:
+        raise KeyedError("a covariance needs the entry's `order` of parameters", "sampling", "covariance")
+    require_known(
+        entry.figures.observables or (), entry.observations, "an observation", "figures", "observables"
+    )
+    require_known(
+        entry.figures.experiments or (), entry.experiments, "an experiment", "figures", "experiments"
+    )
+    return _Described(entry.definition(locator, seed), entry.sampling, entry.prior())
+
+
+def _pybnf(entry: PybnfEntry, locator: Locator) -> _Described:
+    raise NotImplementedError
