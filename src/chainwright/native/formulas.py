@@ -1,6 +1,6 @@
 """Expressions as instructions. No name from a model ever reaches the generated code."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 
 from chainwright.expressions import Expr, walk
 from chainwright.native import elementary
@@ -61,11 +61,6 @@ class Emitter:
             if not self._is_ready(node):
                 self.values[node] = self._emit(node)
         return self.values[root]
-
-    def prepare(self, roots: Iterable[Expr]) -> None:
-        """Emit these now, ahead of a loop or a branch that uses them."""
-        for root in roots:
-            self(root)
 
     def _is_ready(self, node: Expr) -> bool:
         if node not in self.values:

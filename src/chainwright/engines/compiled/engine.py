@@ -18,7 +18,7 @@ from chainwright.native.lanes import Lanes
 from chainwright.native.layout import Memory
 from chainwright.problem import Problem
 
-NONSTIFF_RTOL, STIFF_RTOL = 1e-6, 1e-5
+DEFAULT_RTOL = 1e-5
 ATOL_PER_RTOL = 1e-3
 """The default absolute tolerance is this × rtol × the smallest initial value that is not zero."""
 
@@ -41,7 +41,7 @@ class CompiledEngine:
             "batch", None, *[c_void_p] * 2, c_int64, *[c_void_p] * 2, c_int64
         )
         self._rows, self._lock = rows, Lock()
-        rtol = problem.solver.rtol or (STIFF_RTOL if stiff else NONSTIFF_RTOL)
+        rtol = problem.solver.rtol or DEFAULT_RTOL
         atol = problem.solver.atol or rtol * ATOL_PER_RTOL * _smallest_initial_value(problem, program)
         self._memory = self._allocate(program, width)
         self._memory.set(rtol=rtol, atol=atol, max_steps=problem.solver.max_steps)
@@ -64,17 +64,17 @@ class CompiledEngine:
         chunk, row = np.divmod(self._rows.real_rows, CHUNK)
         return Prediction(predictions[:, chunk, 0, row], predictions[:, chunk, 1, row])
 
-    def count_steps(self, theta: Array, limit: int) -> float:
-        """The mean number of steps for a point. One that fails counts as if every leg had reached `limit`."""
+    def count_steps(self, theta: Array, limit: int) -> Array:
+        """The solver's steps for each point; inf if it fails, or needs over `limit` for one leg."""
         usual = float(self._memory["max_steps"][0])
         self._memory.set(max_steps=limit)
-        counts = []
-        for point in theta:
+        counts = np.empty(len(theta))
+        for i, point in enumerate(theta):
             self._memory.set(total_steps=0)
             finished = np.isfinite(self.predict(point[None]).expected).any()
-            counts.append(self._memory["total_steps"][0] if finished else limit * len(self._rows.leg_times))
+            counts[i] = self._memory["total_steps"][0] if finished else np.inf
         self._memory.set(max_steps=usual)
-        return float(np.mean(counts))
+        return counts
 
     def _run(self, theta: Array, predictions: Array) -> Array:
         theta, values = np.ascontiguousarray(theta, dtype=float), np.empty(len(theta))
@@ -113,11 +113,17 @@ def compile_problem(problem: Problem) -> CompiledEngine:
     points = _probe_points(problem)
     explicit = CompiledEngine(problem, program, rows, stiff=False)
     explicit_steps = explicit.count_steps(points, _PROBE_MAX_STEPS)
-    if explicit_steps <= _EASY_STEPS_PER_LEG * len(program.legs):
+    if explicit_steps.mean() <= _EASY_STEPS_PER_LEG * len(program.legs):
         return explicit
     implicit = CompiledEngine(problem, program, rows, stiff=True)
-    cheaper = _STIFF_STEP_COST * implicit.count_steps(points, _PROBE_MAX_STEPS) < explicit_steps
-    return implicit if cheaper else explicit
+    implicit_steps = _STIFF_STEP_COST * implicit.count_steps(points, _PROBE_MAX_STEPS)
+    return implicit if _burden(implicit_steps) < _burden(explicit_steps) else explicit
+
+
+def _burden(steps: Array) -> tuple[int, float]:
+    """Failures weigh first: they cut the posterior, where slowness only costs time."""
+    finished = np.isfinite(steps)
+    return int((~finished).sum()), float(steps[finished].sum())
 
 
 def _generate(program: Program, stiff: bool, width: int) -> object:

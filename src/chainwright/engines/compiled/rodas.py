@@ -1,10 +1,12 @@
 """Rodas4 (Hairer and Wanner), an L-stable Rosenbrock pair of orders 4 and 3, for stiff models."""
 
+import math
 from collections.abc import Callable
 
 from chainwright.engines.compiled.frame import Frame, Kernel
 from chainwright.engines.compiled.sparse_lu import factorise
-from chainwright.expressions import number, symbol
+from chainwright.expressions import Expr, apply, number, symbol, walk
+from chainwright.native.formulas import Emitter
 from chainwright.native.functions import weighted_sum
 from chainwright.native.values import POINTER, Pointer, Value
 
@@ -38,15 +40,25 @@ DENSE = (
 _SHIFT = symbol("solver:shift")
 
 
+def _finite(slope: Expr) -> Expr:
+    """An infinite slope, as of a root at 0, would stall the solver. The error estimate guards a wrong one."""
+    if not any(node.op in ("pow", "sqrt", "ln") for node in walk([slope])):
+        return slope
+    return apply("if", apply("lt", apply("abs", slope), math.inf), slope, 0)
+
+
 class Rodas:
     error_exponent, last_error_exponent = 0.25, 0.0
 
     def __init__(self, kernel: Kernel) -> None:
         self.size = kernel.size
         self.follows_time = bool(kernel.equations.time_slopes)
-        matrix = {place: -slope for place, slope in kernel.equations.jacobian.items()}
+        # Symbols stand in for the Jacobian, so that folding the factors cannot take a coefficient apart.
+        matrix = {(i, j): symbol(f"jacobian:{i}:{j}") for i, j in kernel.equations.jacobian}
+        self.slopes = {matrix[place]: slope for place, slope in kernel.equations.jacobian.items()}
+        matrix = {place: -entry for place, entry in matrix.items()}
         for i in range(self.size):
-            matrix[i, i] = matrix.get((i, i), number(0)) + _SHIFT
+            matrix[i, i] = _SHIFT + matrix.get((i, i), number(0))
         self.factors = factorise(matrix, self.size, MAX_FACTOR_OPERATIONS)
         kernel.layout.add("stages", length=len(NODES) * self.size, width=kernel.width)
         kernel.layout.add("time_slopes", length=self.size, width=kernel.width)
@@ -55,10 +67,13 @@ class Rodas:
     def define_functions(self, kernel: Kernel) -> None:
         code = Frame(kernel, "factorise", [kernel.vector, kernel.vector])
         time, shift = code.arguments
-        emit = code.rate_emitter(code.at["y"], time)
-        emit.values[_SHIFT] = shift
+        of_states = code.rate_emitter(code.at["y"], time)
         for i, slope in enumerate(kernel.equations.time_slopes):
-            code.at["time_slopes"][i] = emit(slope)
+            code.at["time_slopes"][i] = of_states(_finite(slope))
+        emit = Emitter(
+            code, lambda node: of_states(_finite(self.slopes[node])) if node in self.slopes else None
+        )
+        emit.values[_SHIFT] = shift
         for i, entry in enumerate(self.factors.entries.values()):
             code.at["factors"][i] = emit(entry)
         code.finish()

@@ -25,7 +25,7 @@ class Method(Protocol):
     def define_functions(self, kernel: Kernel) -> None: ...
 
     def attempt(self, code: Frame, time: Value, step: Value) -> Value:
-        """Put one step from `y` in `trial`, and return the sum of its squared errors over their tolerances."""
+        """Put one step from `y` in `trial`, and return the sum of (error / tolerance)²."""
 
     def interpolant(self, code: Frame, state: int, step: Value) -> Callable[[Value], Value]:
         """A state at a fraction of the step just attempted."""

@@ -38,7 +38,7 @@ class _Metropolis:
         (log_likelihood,), (log_prior,) = self.target.evaluate(position[None])
         if not math.isfinite(log_likelihood):
             raise SamplingError(
-                "the simulation fails, or the data are impossible, at the starting point; choose another `start`"
+                "the simulation fails, or the data are impossible, at `start`; choose another"
             )
         arrays = {"position": position, "theta": self.target.prior.to_natural(position), "mean": position}
         arrays |= {"factor": self._first_factor(chain), "covariance": np.zeros((d, d))}
@@ -132,8 +132,9 @@ class AdaptiveMetropolis(_Metropolis):
             enough and np.linalg.eigvalsh(covariance / np.outer(spread, spread))[0] > _SMALLEST_EIGENVALUE
         ):
             raise SamplingError(
-                f"chain {state.chain} accepted {state.accepted:,} of its {state.iteration:,} mixing moves, too few "
-                f"to estimate the covariance of {self.dimension} parameters; lower `step` or lengthen `mixing`"
+                f"chain {state.chain} accepted {state.accepted:,} of its {state.iteration:,} mixing moves, "
+                f"too few to estimate the covariance of {self.dimension} parameters; "
+                "lower `step` or lengthen `mixing`"
             )
 
     def _first_factor(self, chain: int) -> Array:

@@ -41,7 +41,7 @@ class RandomWalk:
     def advance(
         self, states: Sequence[ChainState], noise: Array, thresholds: Array, learning: Learning
     ) -> tuple[list[ChainState], list[Draws]]:
-        """`noise` has shape (chains, iterations, d). A move is accepted if its threshold is below its ln α."""
+        """`noise` has shape (chains, iterations, d). A move is accepted if ln α is over its threshold."""
         lanes, (chains, iterations, dimension) = self._target.lanes, noise.shape
         width = chains if lanes is None else lanes.width
         arrays = {name: np.array([state.arrays[name] for state in states], dtype=float) for name in _STATE}
