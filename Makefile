@@ -1,0 +1,45 @@
+PYTHON ?= python3
+BIN := .venv/bin
+ENV := .venv/.installed
+
+export PATH := $(CURDIR)/$(BIN):$(PATH)
+
+.PHONY: run env test lint test-slow test-slurm bench pins
+
+run: $(ENV)  ## a short campaign on real data, into results/quick/
+	$(BIN)/snakemake --cores all --configfile config/quick.yaml --quiet rules host
+
+env: $(ENV)  ## only build .venv
+
+test: lint  ## the linters, then the tests
+	$(BIN)/pytest --numprocesses auto --dist worksteal
+
+lint: $(ENV)
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/snakefmt --check Snakefile workflow
+	$(BIN)/snakemake --lint
+
+test-slow: $(ENV)  ## calibration and the other tests that sample for minutes
+	$(BIN)/pytest -m slow --numprocesses auto
+
+test-slurm: $(ENV)  ## a campaign on a one-node Slurm cluster; needs root on Debian
+	$(BIN)/pytest -m slurm
+
+bench: $(ENV)  ## the ratios in docs/performance.md; keep the machine quiet
+	$(BIN)/uv pip install --quiet --python $(BIN)/python --requirement benchmarks/requirements.txt
+	$(BIN)/python -m benchmarks $(ONLY)
+
+pins: $(ENV)  ## resolve requirements.txt again from pyproject.toml
+	$(BIN)/uv pip compile --quiet --no-header --no-annotate --extra dev pyproject.toml -o requirements.txt
+
+$(ENV): requirements.txt pyproject.toml
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "chainwright needs Python 3.11 or later: make PYTHON=python3.11")'
+	test -x $(BIN)/python || $(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --quiet "$$(grep '^uv==' requirements.txt)"
+	@# uv is many times faster, but does not read pip's settings, such as a site's mirror.
+	$(BIN)/uv pip install --quiet --python $(BIN)/python --compile-bytecode --requirement requirements.txt \
+		|| $(BIN)/python -m pip install --quiet --requirement requirements.txt
+	$(BIN)/python -m pip install --quiet --no-deps --no-build-isolation --editable .
+	touch $@
