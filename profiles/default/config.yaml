@@ -7,9 +7,3 @@ nolock: true
 
 # Compare data files by content, so that touching one reruns nothing.
 max-checksum-file-size: 1GB
-
-# One problem's failure need not stop the others.
-keep-going: true
-
-# Jobs report their own progress; leave out the block that Snakemake prints for each.
-quiet: [rules, host]

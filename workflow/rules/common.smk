@@ -1,5 +1,6 @@
-"""The campaign, and what all rule files share. docs/workflow.md shows how to write a rule."""
+# The campaign, and what all rule files share. docs/workflow.md shows how to write a rule.
 
+import re
 from pathlib import Path
 
 from chainwright.locations import bundled_root
@@ -9,18 +10,17 @@ from chainwright.planning.session import Session, local
 from chainwright.planning.stage_jobs import StageJobs
 from chainwright.samplers.base import STAGES
 
-SESSION = Session(config, workflow.configfiles, announce=workflow.is_main_process)
+SESSION = Session(workflow)
 CAMPAIGN = SESSION.campaign
 RESULTS = local(CAMPAIGN.results_dir)
 LOGS = f"{RESULTS}/logs"
 ENVIRONMENT = str(bundled_root() / "environment.yml")
 
 STAGE_JOBS = StageJobs(CAMPAIGN)
-FITS = STAGE_JOBS.fits
 
 
 wildcard_constraints:
-    problem="[^/]+",
+    problem="|".join(map(re.escape, CAMPAIGN.problems)),
     method="am|mh|reference|tempered",
     stage="|".join(STAGES),
     batch=r"\d+",

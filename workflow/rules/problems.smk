@@ -1,6 +1,4 @@
-"""From the config and its files to one prepared problem each."""
-
-import re
+# From the config and its files to one prepared problem each.
 
 from chainwright.retrieve import local_copies
 
@@ -20,6 +18,7 @@ rule retrieve:
         f"{LOGS}/retrieve/{{source}}.log",
     wildcard_constraints:
         source="|".join(map(re.escape, CAMPAIGN.sources)) or "(?!)",
+    priority: 50
     localrule: True
     conda:
         ENVIRONMENT
@@ -37,11 +36,13 @@ rule retrieve:
 rule prepare:
     """Build a problem, compile its model, and check the engines against each other."""
     input:
-        files=lambda w: [local(path) for path in FITS[w.fit].files],
+        files=lambda w: [local(path) for path in CAMPAIGN.problems[w.problem].files],
     output:
-        problem=f"{RESULTS}/{{fit}}/problem.json",
+        problem=f"{RESULTS}/{{problem}}/problem.json",
     log:
-        f"{LOGS}/{{fit}}/prepare.log",
+        f"{LOGS}/{{problem}}/prepare.log",
+    # Bad input should stop the run before any sampling.
+    priority: 50
     conda:
         ENVIRONMENT
     threads: 1
@@ -49,6 +50,6 @@ rule prepare:
         mem_mb=growing(2000),
         runtime=growing(15),
     params:
-        **job_params("prepare", lambda w: {"name": w.fit, "definition": FITS[w.fit].definition}),
+        **job_params("prepare", lambda w: {"name": w.problem, "definition": CAMPAIGN.problems[w.problem].definition}),
     shell:
         "{params.command} {log:q}"

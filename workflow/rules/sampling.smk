@@ -1,8 +1,7 @@
-"""The four stages. A job takes one batch of chains through one stage.
-
-A job's only declared output is a small receipt. Snakemake deletes declared outputs before a job starts, and
-the draws and checkpoints have to outlive that.
-"""
+# The four stages. A job takes one batch of chains through one stage.
+#
+# A job's only declared output is a small receipt. Snakemake deletes declared outputs before a job starts, and
+# the draws and checkpoints have to outlive that.
 
 from chainwright.store.layout import SUMMARY, receipt_name
 
@@ -14,11 +13,11 @@ for stage_name in STAGES:
         input:
             unpack(STAGE_JOBS.inputs),
         output:
-            receipt=f"{RESULTS}/{{fit}}/{{method}}/{{stage}}/{receipt_name('{batch}')}",
+            receipt=f"{RESULTS}/{{problem}}/{{method}}/{{stage}}/{receipt_name('{batch}')}",
         log:
-            f"{LOGS}/{{fit}}/{{method}}/{{stage}}_{{batch}}.log",
+            f"{LOGS}/{{problem}}/{{method}}/{{stage}}_{{batch}}.log",
         benchmark:
-            f"{LOGS}/{{fit}}/{{method}}/{{stage}}_{{batch}}.benchmark.tsv"
+            f"{LOGS}/{{problem}}/{{method}}/{{stage}}_{{batch}}.benchmark.tsv"
         wildcard_constraints:
             stage=stage_name,
         conda:
@@ -36,11 +35,11 @@ for stage_name in STAGES:
 rule summarise_stage:
     """Mark a stage as whole, and drop the chains of an earlier run that had more."""
     input:
-        receipts=lambda w: STAGE_JOBS.receipts(w.fit, w.method, w.stage),
+        receipts=lambda w: STAGE_JOBS.receipts(w.problem, w.method, w.stage),
     output:
-        summary=f"{RESULTS}/{{fit}}/{{method}}/{{stage}}/{SUMMARY}",
+        summary=f"{RESULTS}/{{problem}}/{{method}}/{{stage}}/{SUMMARY}",
     log:
-        f"{LOGS}/{{fit}}/{{method}}/{{stage}}_summary.log",
+        f"{LOGS}/{{problem}}/{{method}}/{{stage}}_summary.log",
     localrule: True
     conda:
         ENVIRONMENT

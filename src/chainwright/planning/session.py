@@ -1,12 +1,14 @@
 """One run of Snakemake: reading the config, locking the results, and the closing words."""
 
+import atexit
 import sys
 import time
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import IO, Any
 
-from chainwright.config.campaign import plan_campaign
+from chainwright.config.campaign import plan_campaign, read_config
 from chainwright.errors import ChainwrightError
 from chainwright.jobs.job import FAILURE_MARK
 from chainwright.locations import bundled_root
@@ -14,10 +16,23 @@ from chainwright.store.locks import lock
 from chainwright.store.summary import is_intact, withdraw
 
 CONFIG = Path("config/config.yaml")
+_LOCK = ".lock"
 
 
 def default_config() -> str:
-    return str(CONFIG if CONFIG.is_file() else bundled_root() / CONFIG)
+    """Read here first, since Snakemake's own message on a malformed file names neither line nor cause."""
+    path = CONFIG if CONFIG.is_file() else bundled_root() / CONFIG
+    with _exit_on_error():
+        read_config(path)
+    return str(path)
+
+
+def is_running(results_dir: Path) -> bool:
+    try:
+        with (results_dir / _LOCK).open("r+b") as file:
+            return not lock(file)
+    except OSError:
+        return False
 
 
 def local(path: Path | str) -> str:
@@ -27,39 +42,60 @@ def local(path: Path | str) -> str:
 
 
 class Session:
-    """`announce` is false in the copies of Snakemake that run single jobs on a cluster."""
+    """`workflow` is Snakemake's."""
 
-    def __init__(self, config: dict[str, Any], files: Sequence[str | Path], announce: bool) -> None:
-        try:
-            self.campaign = plan_campaign(config, Path.cwd(), files=files)
-        except ChainwrightError as error:
-            raise SystemExit(f"{FAILURE_MARK}{error}") from None
+    def __init__(self, workflow: Any) -> None:
+        self._workflow = workflow
+        # Snakemake lists the command line's files before the default one, though they override it.
+        given = list(workflow.overwrite_configfiles)
+        files = [*workflow.configfiles[len(given) :], *given]
+        with _exit_on_error():
+            self.campaign = plan_campaign(workflow.config, Path.cwd(), files=files)
+        self.succeeded: bool | None = None
         self._began = time.time()
         self._lock_file: IO[bytes] | None = None
-        if announce:
+        if workflow.is_main_process:  # and not one of the copies that run single jobs on a cluster
             _say(self.campaign.notices)
             self._withdraw_broken_stages()
+            atexit.register(self._close)
 
     def start(self) -> None:
         results = self.campaign.results_dir
-        results.mkdir(parents=True, exist_ok=True)
-        self._lock_file = (results / ".lock").open("ab")
+        try:
+            results.mkdir(parents=True, exist_ok=True)
+            self._lock_file = (results / _LOCK).open("ab")
+        except OSError as error:
+            raise SystemExit(f"{FAILURE_MARK}cannot write to {results} ({error.strerror}).") from None
         if not lock(self._lock_file):
             raise SystemExit(f"{FAILURE_MARK}another run is writing to {results}; wait for it, or stop it.")
 
-    def succeed(self) -> None:
-        from chainwright.report.closing import closing_lines
+    def _close(self) -> None:
+        """At exit, so as to come after Snakemake's own last words, and even when it had nothing to do."""
+        workflow = self._workflow
+        if workflow.scheduler is None or workflow.dryrun:
+            return
+        if self.succeeded is False:
+            _say(["", *self._failures()])
+        elif self.succeeded or not len(workflow.dag):
+            _say(["", *self._whereabouts()])
 
-        _say(["", *closing_lines(Path(local(self.campaign.results_dir)))])
+    def _whereabouts(self) -> list[str]:
+        from chainwright.report.closing import PAGE, closing_lines
 
-    def fail(self) -> None:
-        """Repeat each failed job's message, which Snakemake's own output has pushed out of sight."""
+        results = Path(local(self.campaign.results_dir))
+        made = [Path(file) for job in self._workflow.dag.jobs for file in job.output]
+        if any(file.name == PAGE for file in made):
+            return [*self.campaign.notices, *closing_lines(results)]
+        tables = [f"Table: {results / 'tables' / file.name}" for file in made if file.parent.name == "tables"]
+        return [*sorted(tables), f"Results: {results}"]
+
+    def _failures(self) -> Iterator[str]:
+        """Each failed job's message again, since Snakemake's own output has pushed it out of sight."""
         for path in sorted((self.campaign.results_dir / "logs").rglob("*.log")):
             if path.stat().st_mtime >= self._began:
-                lines = path.read_text(errors="replace").splitlines()
-                _say(
-                    [f"{line}\n  (log: {local(path)})" for line in lines if line.startswith(FAILURE_MARK)][:1]
-                )
+                _, mark, message = f"\n{path.read_text(errors='replace')}".partition(f"\n{FAILURE_MARK}")
+                if mark:
+                    yield f"{FAILURE_MARK}{message.partition('Traceback')[0].strip()}\n  (log: {local(path)})"
 
     def _withdraw_broken_stages(self) -> None:
         """Snakemake knows only the receipts, so it would not miss draws that were deleted or cut short."""
@@ -67,15 +103,20 @@ class Session:
             for method, method_plan in plan.methods.items():
                 for stage in method_plan.lengths:
                     folder = self.campaign.results_dir / name / method / stage
-                    if not is_intact(folder) and not self._is_running():
+                    if not is_intact(folder) and not is_running(self.campaign.results_dir):
                         _say(
                             [f"Files in {local(folder)} are missing or damaged; their chains will be redone."]
                         )
                         withdraw(folder)
 
-    def _is_running(self) -> bool:
-        with (self.campaign.results_dir / ".lock").open("ab") as file:
-            return not lock(file)
+
+@contextmanager
+def _exit_on_error() -> Iterator[None]:
+    """Snakemake would wrap any other exception in a traceback."""
+    try:
+        yield
+    except ChainwrightError as error:
+        raise SystemExit(f"{FAILURE_MARK}{error}") from None
 
 
 def _say(lines: Iterable[str]) -> None:

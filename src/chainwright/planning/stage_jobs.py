@@ -3,10 +3,11 @@
 from pathlib import Path
 from typing import Any
 
-from chainwright.plan import Campaign, MethodPlan, ProblemPlan
+from chainwright.plan import Campaign, MethodPlan
 from chainwright.planning.resources import doubled
 from chainwright.planning.session import local
 from chainwright.stages.task import StageTask, batches, sampling_code, stage_task
+from chainwright.stages.warm_start import warm_start_files
 from chainwright.store.layout import SUMMARY, receipt_name
 
 # Allowances of several times what the bundled problems need. A job that runs out goes on from its checkpoint.
@@ -17,33 +18,32 @@ _MOST_MINUTES = 240
 
 
 class StageJobs:
-    """A fit is a problem plan with a folder under the results: each problem, and any that a rule file adds."""
-
     def __init__(self, campaign: Campaign) -> None:
         self.campaign = campaign
-        self.fits: dict[str, ProblemPlan] = dict(campaign.problems)
         self._results = local(campaign.results_dir)
 
-    def problem_file(self, fit: str) -> str:
-        return f"{self._results}/{fit}/problem.json"
+    def problem_file(self, problem: str) -> str:
+        return f"{self._results}/{problem}/problem.json"
 
-    def summary(self, fit: str, method: str, stage: str) -> str:
-        return f"{self._results}/{fit}/{method}/{stage}/{SUMMARY}"
+    def summary(self, problem: str, method: str, stage: str) -> str:
+        return f"{self._results}/{problem}/{method}/{stage}/{SUMMARY}"
 
-    def receipts(self, fit: str, method: str, stage: str, chains: list[int] | None = None) -> list[str]:
+    def receipts(self, problem: str, method: str, stage: str, chains: list[int] | None = None) -> list[str]:
         """Of the stage's jobs, or of those with any of `chains`."""
         return [
-            f"{self._results}/{fit}/{method}/{stage}/{receipt_name(index)}"
-            for index, batch in enumerate(self._batches(fit, method, stage))
+            f"{self._results}/{problem}/{method}/{stage}/{receipt_name(index)}"
+            for index, batch in enumerate(self._batches(problem, method, stage))
             if chains is None or not set(chains).isdisjoint(batch)
         ]
 
     def inputs(self, wildcards: Any) -> dict[str, Any]:
-        fit, task = wildcards.fit, self._task(wildcards)
+        problem, task = wildcards.problem, self._task(wildcards)
         return {
-            "problem": self.problem_file(fit),
-            "previous": self.receipts(fit, task.method, task.previous, task.chains) if task.previous else [],
-            "warm_start": [local(_marker(path)) for path in self._plan(fit, task.method).files],
+            "problem": self.problem_file(problem),
+            "previous": self.receipts(problem, task.method, task.previous, task.chains)
+            if task.previous
+            else [],
+            "warm_start": [local(path) for path in _own_files(self._plan(problem, task.method))],
         }
 
     def spec(self, wildcards: Any) -> dict[str, Any]:
@@ -59,18 +59,22 @@ class StageJobs:
         )
         return doubled(min(_START_MINUTES + round(per_chain * len(task.chains)), _MOST_MINUTES), attempt)
 
-    def _plan(self, fit: str, method: str) -> MethodPlan:
-        return self.fits[fit].methods[method]
+    def _plan(self, problem: str, method: str) -> MethodPlan:
+        return self.campaign.problems[problem].methods[method]
 
-    def _batches(self, fit: str, method: str, stage: str) -> list[range]:
-        return batches(method, stage, self._plan(fit, method).chains, self.campaign.options["chains_per_job"])
+    def _batches(self, problem: str, method: str, stage: str) -> list[range]:
+        return batches(
+            method, stage, self._plan(problem, method).chains, self.campaign.options["chains_per_job"]
+        )
 
     def _task(self, wildcards: Any) -> StageTask:
-        fit, method, stage = wildcards.fit, wildcards.method, wildcards.stage
-        chains = self._batches(fit, method, stage)[int(wildcards.batch)]
-        return stage_task(method, self._plan(fit, method), stage, self.campaign.seed, chains)
+        problem, method, stage = wildcards.problem, wildcards.method, wildcards.stage
+        chains = self._batches(problem, method, stage)[int(wildcards.batch)]
+        return stage_task(method, self._plan(problem, method), stage, self.campaign.seed, chains)
 
 
-def _marker(path: Path) -> Path:
-    """A stage folder's summary changes with its content, which the folder's own date does not."""
-    return path / SUMMARY if (path / SUMMARY).is_file() else path
+def _own_files(plan: MethodPlan) -> list[Path]:
+    """The plan lists those that a rule has to make; a warm start that is simply there is looked into."""
+    files = [path for path in plan.files if not path.is_dir()]
+    folder = plan.settings.get("warm_start")
+    return files or (warm_start_files(folder) if folder else [])

@@ -1,14 +1,15 @@
 """The sampler of each method. Each is imported on demand, since start-up time counts in every job."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
+from chainwright.errors import InputError, suggest
 from chainwright.problem import Problem
 from chainwright.samplers.base import Sampler, Seed
 from chainwright.stages.task import StageTask
-from chainwright.stages.warm_start import earlier_states, metropolis_start
+from chainwright.stages.warm_start import earlier_states, metropolis_start, warm_start_files
 
 
 def build_sampler(problem: Problem, task: StageTask) -> Sampler:
@@ -25,9 +26,7 @@ def _metropolis(problem: Problem, seed: Seed, task: StageTask) -> Sampler:
     for options in task.stage_settings.values():
         settings |= options
     folder = settings.pop("warm_start", None)
-    given = {
-        key: _in_order(value, problem.parameter_names) for key, value in settings.items() if value is not None
-    }
+    given = {key: _in_order(key, value, problem) for key, value in settings.items() if value is not None}
     arguments = (metropolis_start(folder, problem.prior) if folder else {}) | given
     if task.method == "am":
         return AdaptiveMetropolis(target_for(problem), seed, **arguments)
@@ -40,7 +39,8 @@ def _tempered(problem: Problem, seed: Seed, task: StageTask) -> Sampler:
     from chainwright.samplers.tempered import build
 
     folder = task.settings.get("warm_start")
-    earlier = earlier_states(folder, problem.prior) if folder else None
+    cold = not folder or (task.settings.get("cold_if_empty") and not warm_start_files(folder))
+    earlier = None if cold else earlier_states(str(folder), problem.prior)
     return build(target_for(problem), seed, task.settings, earlier=earlier)
 
 
@@ -50,8 +50,15 @@ def _reference(problem: Problem, seed: Seed, task: StageTask) -> Sampler:
     return build(problem, seed, task.settings)
 
 
-def _in_order(value: Any, names: Sequence[str]) -> Any:
-    """A setting by parameter name, or a matrix, as an array."""
+def _in_order(key: str, value: Any, problem: Problem) -> Any:
+    """A setting by parameter name, or a matrix, as an array. Only now are an imported problem's names known."""
+    names, place = problem.parameter_names, f"{problem.name}, sampling.{key}"
     if isinstance(value, Mapping):
+        if unknown := [name for name in value if name not in names]:
+            raise InputError(f"'{unknown[0]}' is not a parameter.{suggest(unknown[0], names)}", place=place)
+        if missing := [name for name in names if name not in value]:
+            raise InputError(f"this needs a value for {', '.join(missing)} too", place=place)
         return np.array([value[name] for name in names], dtype=float)
-    return np.array(value, dtype=float) if isinstance(value, list) else value
+    if key == "covariance" and [len(row) for row in value] != [len(names)] * len(names):
+        raise InputError(f"this must have {len(names)} rows of {len(names)} numbers", place=place)
+    return value

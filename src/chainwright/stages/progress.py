@@ -49,4 +49,4 @@ def duration(seconds: float) -> str:
 def _rates(states: Sequence[ChainState]) -> list[str]:
     iterations, failures = sum(state.iteration for state in states), sum(state.failures for state in states)
     accepted = f"{sum(state.accepted for state in states) / max(iterations, 1):.0%} accepted"
-    return [accepted, f"{failures:,} failed simulations"] if failures else [accepted]
+    return [accepted, f"failed simulations: {failures:,}"] if failures else [accepted]

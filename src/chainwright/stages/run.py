@@ -102,7 +102,7 @@ class _Stage:
         store.restart(sampler.begin(self.task.stage, last.state) if last else sampler.start(store.chain))
 
     def _advance_until_stopped(self) -> tuple[int, dict[str, Any]]:
-        """A resumed job repeats the earlier checks on the same first rows, so it stops where any other would."""
+        """A resumed job repeats the earlier checks on the same first rows, and so stops at the same one."""
         from chainwright.samplers.tempered.stopping import StoppingRule
 
         rule = StoppingRule(**self.task.stage_settings[self.task.stage])

@@ -9,7 +9,7 @@ from chainwright.errors import InputError
 from chainwright.planning.fingerprint import digest
 from chainwright.priors import JointPrior
 from chainwright.samplers.base import ChainState
-from chainwright.store.layout import STATE_FOLDER, SUMMARY, read_summary
+from chainwright.store.layout import SUMMARY, read_summary
 from chainwright.store.state import read_checkpoints
 
 
@@ -17,18 +17,24 @@ def coordinates(prior: JointPrior) -> dict[str, bool]:
     return {name: marginal.log_scale for name, marginal in prior.marginals.items()}
 
 
+def warm_start_files(folder: str | Path) -> list[Path]:
+    """The files that change when the warm start does; a folder's own date need not."""
+    folder = Path(folder)
+    return [folder / SUMMARY] if (folder / SUMMARY).is_file() else sorted(folder.glob("*.txt"))
+
+
 def warm_start_digest(folder: str | Path) -> str:
     """Of the folder's content, so that the folder may move and may not change unnoticed."""
-    folder = Path(folder)
-    if _is_stage_folder(folder):
-        return digest(*(checkpoint.identity for checkpoint in read_checkpoints(folder)))
-    return digest(*(path.read_bytes() for path in sorted(folder.glob("*.txt"))))
+    return digest(*(path.read_bytes() for path in warm_start_files(folder)))
 
 
 def earlier_states(folder: str | Path, prior: JointPrior) -> list[ChainState]:
     folder = Path(folder)
     if not (folder / SUMMARY).is_file():
-        raise InputError("a warm start needs a stage folder of a finished run, and this is not one", folder)
+        advice = (
+            "to warm-start from a run, name one of its stage folders, such as results/<problem>/am/stationary"
+        )
+        raise InputError(f"this is not a finished stage; {advice}", folder)
     checkpoints = read_checkpoints(folder)
     theirs, ours = _describe(checkpoints[0].log_scale), _describe(coordinates(prior))
     if theirs != ours:
@@ -39,7 +45,8 @@ def earlier_states(folder: str | Path, prior: JointPrior) -> list[ChainState]:
 def metropolis_start(folder: str | Path, prior: JointPrior) -> dict[str, Any]:
     """`start`, `covariance` and `scale` for a Metropolis sampler."""
     folder = Path(folder)
-    arguments = _from_run(folder, prior) if _is_stage_folder(folder) else _from_pybnf(folder, prior)
+    of_pybnf = any(path.name != SUMMARY for path in warm_start_files(folder))
+    arguments = _from_pybnf(folder, prior) if of_pybnf else _from_run(folder, prior)
     for theta in np.atleast_2d(arguments["start"]):
         if cause := prior.violation(theta):
             raise InputError(f"the warm start cannot be used: {cause}", folder)
@@ -47,12 +54,14 @@ def metropolis_start(folder: str | Path, prior: JointPrior) -> dict[str, Any]:
 
 
 def _from_run(folder: Path, prior: JointPrior) -> dict[str, Any]:
+    from chainwright.samplers.metropolis import learned_proposal
+
     states = earlier_states(folder, prior)
     summary = read_summary(folder)
     arguments = {"start": prior.to_natural(np.stack([state.arrays["position"] for state in states]))}
     if summary["method"] == "am" and summary["stage"] in ("adaptation", "stationary"):
-        arguments["covariance"] = np.stack([state.arrays["covariance"] for state in states])
-        arguments["scale"] = np.array([state.arrays["scale"].item() for state in states])
+        covariances, scales = zip(*map(learned_proposal, states), strict=True)
+        arguments |= {"covariance": np.array(covariances), "scale": np.array(scales)}
     return arguments
 
 
@@ -60,10 +69,6 @@ def _from_pybnf(folder: Path, prior: JointPrior) -> dict[str, Any]:
     from chainwright.importers.pybnf import read_adaptive_files
 
     return read_adaptive_files(folder, prior.names)._asdict()
-
-
-def _is_stage_folder(folder: Path) -> bool:
-    return (folder / STATE_FOLDER).is_dir()
 
 
 def _describe(log_scale: dict[str, bool]) -> str:

@@ -80,5 +80,5 @@ def read_record(path: Path) -> dict[str, Any]:
 
 
 def read_summary(stage_dir: Path) -> dict[str, Any]:
-    """`iterations` of each chain, `chains` with each one's counts, and `stopping` if a rule ended the stage."""
+    """`iterations` of each chain, `chains` with each one's counts, and a stopping rule's `stopping`."""
     return read_record(stage_dir / SUMMARY)

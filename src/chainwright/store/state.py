@@ -42,6 +42,7 @@ def write_checkpoint(path: Path, checkpoint: Checkpoint) -> None:
     state = checkpoint.state
     header = {"format_version": FORMAT_VERSION, **vars(checkpoint)}
     header["state"] = {name: getattr(state, name) for name in _COUNTS}
+    header["arrays"] = list(state.arrays)  # a zip file's own listing has no checksum
     arrays = {_PREFIX + name: values for name, values in state.arrays.items()}
     text = json.dumps(header, default=lambda number: number.item())
     with atomic_path(path) as partial, partial.open("wb") as file:
@@ -53,7 +54,7 @@ def read_checkpoint(path: Path) -> Checkpoint:
         with path.open("rb") as file, np.load(file, allow_pickle=False) as stored:
             header = json.loads(stored["header"].tobytes())
             check_version(header, path)
-            arrays = {key.removeprefix(_PREFIX): stored[key] for key in stored if key.startswith(_PREFIX)}
+            arrays = {name: stored[_PREFIX + name] for name in header["arrays"]}
         state = ChainState(arrays=arrays, **header["state"])
         return Checkpoint(state, header["fingerprint"], header["checksum"], header["log_scale"])
     except InputError:

@@ -26,6 +26,8 @@ def summarise(stage_dir: Path, receipts: Sequence[Path]) -> None:
     for path in stage_dir.glob(receipt_name("*")):
         if path.name not in {receipt.name for receipt in receipts}:
             path.unlink()
+    for path in stage_dir.rglob(".*.partial"):  # of killed jobs
+        path.unlink()
     write_record(stage_dir / SUMMARY, records[0] | {"chains": chains})
 
 

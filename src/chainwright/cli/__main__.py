@@ -1,0 +1,5 @@
+import sys
+
+from chainwright.cli import main
+
+sys.exit(main())

@@ -1,0 +1,169 @@
+"""A one-node SLURM cluster on loopback, from Debian's packages. All its files are in one temporary folder."""
+
+import getpass
+import ipaddress
+import os
+import shlex
+import shutil
+import socket
+import subprocess
+import time
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import psutil
+
+PACKAGES = ("munge", "slurm-client", "slurmctld", "slurmd")
+SEARCH_PATH = os.pathsep.join([os.environ["PATH"], "/usr/sbin"])
+CONFIG_PLACES = (
+    "/etc/slurm/slurm.conf",
+    "/etc/slurm-llnl/slurm.conf",
+    "/usr/local/etc/slurm.conf",
+    "/run/slurm/conf",
+)
+
+_CONFIG = """\
+ClusterName=chainwright
+SlurmctldHost={host}(127.0.0.1)
+SlurmctldPort={controller_port}
+SlurmdPort={node_port}
+CommunicationParameters=NoCtldInAddrAny,NoInAddrAny
+SlurmUser={user}
+SlurmdUser={user}
+AuthInfo=socket={folder}/munge.socket
+StateSaveLocation={folder}/state
+SlurmdSpoolDir={folder}/spool
+SlurmctldPidFile={folder}/slurmctld.pid
+SlurmdPidFile={folder}/slurmd.pid
+MailProg=/bin/true
+ProctrackType=proctrack/linuxproc
+TaskPlugin=task/none
+MpiDefault=none
+SelectType=select/cons_tres
+SelectTypeParameters=CR_CPU_Memory
+SchedulerParameters=batch_sched_delay=0,sched_interval=1
+SlurmdParameters=config_overrides
+MinJobAge=600
+NodeName={host} NodeAddr=127.0.0.1 CPUs=16 RealMemory=64000
+PartitionName=main Nodes=ALL Default=YES State=UP
+PartitionName=chosen Nodes=ALL State=UP
+"""
+
+
+class ClusterRefused(Exception):
+    pass
+
+
+def refuse_existing_setup(config_places=CONFIG_PLACES):
+    signs = [str(place) for place in config_places if Path(place).exists()]
+    signs += [name for name in ("SLURM_CONF", "SLURM_CONF_SERVER", "SLURM_JOB_ID") if name in os.environ]
+    names = {process.info["name"] for process in psutil.process_iter(["name"])}
+    signs += [f"a running {name}" for name in ("slurmctld", "slurmd") if name in names]
+    if signs:
+        raise ClusterRefused(f"this machine has a Slurm set-up ({', '.join(signs)}), which is left alone")
+
+
+def _install_if_missing():
+    if all(shutil.which(name, path=SEARCH_PATH) for name in ("munged", "sbatch", "slurmctld", "slurmd")):
+        return
+    if os.geteuid() != 0 or not shutil.which("apt-get"):
+        raise ClusterRefused(f"install Debian's packages {' '.join(PACKAGES)} first")
+    environment = os.environ | {"DEBIAN_FRONTEND": "noninteractive"}
+    for arguments in (["update"], ["install", "--yes", "--no-install-recommends", *PACKAGES]):
+        subprocess.run(["apt-get", "-qq", *arguments], env=environment, check=True)
+
+
+def _free_ports():
+    with socket.create_server(("127.0.0.1", 0)) as first, socket.create_server(("127.0.0.1", 0)) as second:
+        return {"controller_port": first.getsockname()[1], "node_port": second.getsockname()[1]}
+
+
+class Cluster:
+    def __init__(self, folder):
+        self.folder, self.daemons = folder, []
+        config = folder / "slurm.conf"
+        host = socket.gethostname().partition(".")[0]
+        config.write_text(_CONFIG.format(host=host, user=getpass.getuser(), folder=folder, **_free_ports()))
+        # Snakemake's plugin drops SLURM_CONF before it calls srun. A wrapper spares us writing to /etc.
+        wrapper = folder / "bin" / "srun"
+        wrapper.parent.mkdir()
+        wrapper.write_text(
+            f'#!/bin/sh\nSLURM_CONF={shlex.quote(str(config))} exec {shutil.which("srun")} "$@"\n'
+        )
+        wrapper.chmod(0o755)
+        self.variables = {"SLURM_CONF": str(config), "PATH": f"{wrapper.parent}{os.pathsep}{SEARCH_PATH}"}
+
+    def ask(self, *command):
+        return subprocess.run(command, env=os.environ | self.variables, capture_output=True, text=True).stdout
+
+    def jobs(self, states="all"):
+        """Each job's id, state, minutes, memory, partition, and the comment that names its rule."""
+        lines = self.ask(
+            "squeue", "--noheader", f"--states={states}", "--format=%i|%T|%l|%m|%P|%k"
+        ).splitlines()
+        keys = ("id", "state", "time", "memory", "partition", "comment")
+        return sorted(
+            (dict(zip(keys, line.split("|"), strict=True)) for line in lines), key=lambda job: int(job["id"])
+        )
+
+    def listening_addresses(self):
+        sockets = [found for daemon in self.daemons for found in psutil.Process(daemon.pid).net_connections()]
+        return {found.laddr.ip for found in sockets if found.status == psutil.CONN_LISTEN}
+
+    def wait_until(self, condition):
+        deadline = time.monotonic() + 60
+        while not condition():
+            if time.monotonic() > deadline or any(daemon.poll() is not None for daemon in self.daemons):
+                logs = "".join(path.read_text()[-2000:] for path in self.folder.glob("*.log"))
+                raise RuntimeError(f"the test cluster is not working:\n{logs}")
+            time.sleep(0.2)
+
+    @contextmanager
+    def daemon(self, *command):
+        with (self.folder / f"{command[0]}.log").open("w") as log:
+            options = {
+                "stdout": log,
+                "stderr": log,
+                "start_new_session": True,
+            }  # Ctrl-C must leave the order to us
+            self.daemons.append(
+                process := subprocess.Popen(command, env=os.environ | self.variables, **options)
+            )
+        try:
+            yield
+        finally:
+            process.terminate()
+            try:
+                process.wait(20)
+            except subprocess.TimeoutExpired:
+                process.kill()
+                process.wait()
+
+    def cancel_all(self):
+        self.ask("scancel", f"--user={getpass.getuser()}")
+        self.wait_until(lambda: not self.jobs("pending,running,completing"))
+
+
+@contextmanager
+def one_node_cluster():
+    refuse_existing_setup()
+    if not ipaddress.ip_address(socket.gethostbyname(socket.gethostname())).is_loopback:
+        raise ClusterRefused("Slurm listens at this machine's own name, which must be loopback in /etc/hosts")
+    _install_if_missing()
+    with ExitStack() as stack:
+        folder = Path(stack.enter_context(TemporaryDirectory(prefix="slurm-")))
+        cluster = Cluster(folder)
+        key = folder / "munge.key"
+        key.touch(0o600)
+        key.write_bytes(os.urandom(128))
+        files = [f"--{name}-file={folder}/munge.{name}" for name in ("key", "pid", "seed")]
+        # --force: munged objects to a socket that other users cannot reach, and only this user should.
+        munge = ("munged", "--foreground", "--force", f"--socket={folder}/munge.socket", *files)
+        stack.enter_context(cluster.daemon(*munge))
+        cluster.wait_until((folder / "munge.socket").exists)
+        for name in ("slurmctld", "slurmd"):
+            stack.enter_context(cluster.daemon(name, "-D"))
+        cluster.wait_until(lambda: cluster.ask("sinfo", "--noheader", "--format=%T").strip() == "idle")
+        stack.callback(cluster.cancel_all)
+        yield cluster
