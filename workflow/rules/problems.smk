@@ -50,6 +50,8 @@ rule prepare:
         mem_mb=growing(2000),
         runtime=growing(15),
     params:
-        **job_params("prepare", lambda w: {"name": w.problem, "definition": CAMPAIGN.problems[w.problem].definition}),
+        **job_params(
+            "prepare", lambda w: {"name": w.problem, "definition": CAMPAIGN.problems[w.problem].definition}
+        ),
     shell:
         "{params.command} {log:q}"

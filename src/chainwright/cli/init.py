@@ -19,6 +19,9 @@ from chainwright.locations import bundled_root
 
 
 include: bundled_root() / "workflow" / "Snakefile"
+
+
+workflow.default_target = "all"
 """
 _IGNORED = ".snakemake/\nresults/\nresources/retrieved/\n"
 

@@ -51,7 +51,7 @@ def _reference(problem: Problem, seed: Seed, task: StageTask) -> Sampler:
 
 
 def _in_order(key: str, value: Any, problem: Problem) -> Any:
-    """A setting by parameter name, or a matrix, as an array. Only now are an imported problem's names known."""
+    """A setting by parameter name as an array. Only now are an imported problem's names known."""
     names, place = problem.parameter_names, f"{problem.name}, sampling.{key}"
     if isinstance(value, Mapping):
         if unknown := [name for name in value if name not in names]:
