@@ -1,12 +1,16 @@
 """Vector lanes, elementary functions and the cache."""
 
+import llvmlite.binding as llvm
 import numpy as np
 import pytest
 from scipy.special import gammaln
 from support.handmade import problem, series
 
+from chainwright.engines.compiled.kernel import generate
+from chainwright.engines.compiled.program import build_program
 from chainwright.expressions import evaluate, parse
 from chainwright.expressions.operators import OPERATORS
+from chainwright.native.cache import object_code
 from chainwright.native.cpu import Cpu
 
 THETA = np.random.default_rng(1).uniform(0.1, 5, (23, 2))
@@ -102,3 +106,13 @@ def test_an_unwritable_cache_only_costs_time(tmp_path, monkeypatch, caplog):
     monkeypatch.setenv("CHAINWRIGHT_CACHE", str(tmp_path / "file" / "cache"))
     assert computed("2 * #", [3.0]).tolist() == [6.0]
     assert "not cached" in caplog.text
+
+
+@pytest.mark.parametrize("stiff", [False, True])
+def test_code_can_be_generated_for_arm(stiff):
+    llvm.initialize_all_targets()
+    llvm.initialize_all_asmprinters()
+    arm = Cpu("aarch64-unknown-linux-gnu", "generic", "+neon")
+    code = object_code(generate(build_program(epidemic())[0], stiff, arm.vector_width), arm)
+    elf_machine = int.from_bytes(code[18:20], "little")
+    assert elf_machine == 183  # EM_AARCH64

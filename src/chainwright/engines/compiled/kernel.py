@@ -16,7 +16,7 @@ from chainwright.expressions import walk
 from chainwright.native.functions import Function
 from chainwright.native.values import INT, POINTER, Value
 
-MAX_OPERATIONS = 100_000
+MAX_OPERATIONS = 50_000
 
 
 def generate(program: Program, stiff: bool, width: int) -> ir.Module:

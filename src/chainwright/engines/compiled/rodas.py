@@ -10,7 +10,7 @@ from chainwright.native.formulas import Emitter
 from chainwright.native.functions import weighted_sum
 from chainwright.native.values import POINTER, Pointer, Value
 
-MAX_FACTOR_OPERATIONS = 40_000
+MAX_FACTOR_OPERATIONS = 20_000
 
 GAMMA = 0.25
 NODES = (0, 0.386, 0.21, 0.63, 1, 1)
