@@ -43,7 +43,7 @@ def open_document(text: str) -> libsbml.SBMLDocument:
         _raise_first_error(document)
         raise InputError("libSBML cannot convert the model to SBML level 3")
     if document.getModel().getElementBySId("time") is not None:
-        rename(document.getModel(), {"time": "time_"})
+        rename(document, {"time": "time_"})
     return document
 
 
@@ -69,13 +69,26 @@ def _flatten(document: libsbml.SBMLDocument) -> None:
             raise InputError("libSBML cannot flatten the hierarchical model")
 
 
-def rename(model: libsbml.Model, new_ids: Mapping[str, str]) -> None:
-    """No new id may be in use."""
-    elements = [model, *model.getListOfAllElements()]
-    for old, new in new_ids.items():
-        model.getElementBySId(old).setId(new)
-        for element in elements:
-            element.renameSIdRefs(old, new)
+def rename(document: libsbml.SBMLDocument, new_ids: Mapping[str, str]) -> None:
+    # In two steps, as one element's new id may be another's old one.
+    between = [f"_renamed_{index}_" for index in range(len(new_ids))]
+    for old, new in ((new_ids, between), (between, new_ids.values())) if new_ids else ():
+        options = libsbml.ConversionProperties()
+        options.addOption("renameSIds", True)
+        options.addOption("currentIds", ",".join(old))
+        options.addOption("newIds", ",".join(new))
+        if document.convert(options) != libsbml.LIBSBML_OPERATION_SUCCESS:
+            raise InputError("libSBML cannot rename the model's elements")
+
+
+def all_ids(model: libsbml.Model) -> list[str]:
+    """Those that share one namespace, which the ids of units and of local parameters do not."""
+    apart = (libsbml.SBML_LOCAL_PARAMETER, libsbml.SBML_UNIT_DEFINITION)
+    return ids(
+        item
+        for item in model.getListOfAllElements()
+        if item.isSetIdAttribute() and item.getTypeCode() not in apart
+    )
 
 
 def add_parameter(model: libsbml.Model, name: str, value: float | None = None) -> libsbml.Parameter:

@@ -109,6 +109,15 @@ _BY_NAME: dict[str, Build] = {
 _BUILDERS = {getattr(libsbml, f"AST_{name}"): build for name, build in _BY_NAME.items()}
 
 
+def mathml_function(name: str, args: list[Expr]) -> Expr | None:
+    """For `parse`: the functions that are known here by their MathML names, such as piecewise and arcsin."""
+    if name == "piecewise" and args:
+        return _piecewise(*args)
+    if len(args) == 1 and (name.startswith("arc") or name in _RECIPROCALS):
+        return _BY_NAME.get(f"FUNCTION_{name.upper()}", lambda x: None)(*args)
+    return None
+
+
 def from_ast(root: ASTNode, functions: Functions) -> Expr:
     values: list[Expr] = []
     pending = [(root, False)]

@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 from chainwright.errors import InputError
@@ -20,6 +21,7 @@ class Action:
     name: str
     arguments: list[Any]
     """Numbers, strings, lists and dicts."""
+    path: Path
     line: int
 
     @property
@@ -29,7 +31,7 @@ class Action:
         return dict(*self.arguments)
 
 
-def parse_action(text: str, line: int) -> Action:
+def parse_action(text: str, path: Path, line: int) -> Action:
     call = _CALL.fullmatch(text)
     if call is None:
         raise InputError(f"expected a block or an action, found {text[:40]!r}")
@@ -37,7 +39,7 @@ def parse_action(text: str, line: int) -> Action:
     arguments = _items(tokens, ")", 1)
     if tokens:
         raise InputError(f"unexpected {tokens[-1]!r} after {call[1]}(...); put each action on its own line")
-    return Action(call[1], arguments, line)
+    return Action(call[1], arguments, path, line)
 
 
 def _items(tokens: list[str], closer: str, depth: int) -> list[Any]:

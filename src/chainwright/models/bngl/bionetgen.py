@@ -44,7 +44,7 @@ def generate_network(source: Source, declared: Mapping[str, float], observables:
 def _written(source: Source, name: str) -> list[str]:
     texts = []
     for action in (action for action in source.actions if action.name == name):
-        with in_file(source.path, action.line):
+        with in_file(action.path, action.line):
             texts.append(_set_option(action) if name == "setOption" else _generate(action))
             if name == "generate_network" and texts[-1] != texts[0]:
                 raise InputError("a second generate_network with other limits is not supported")

@@ -73,7 +73,7 @@ def _declared_names(source: Source) -> set[str]:
     return {match[1] for match in found if match}
 
 
-def _sbml_id(name: str) -> str:
+def sbml_id(name: str) -> str:
     return "time_" if name == "time" else name
 
 
@@ -92,7 +92,7 @@ def _call(name: str, args: list[Expr]) -> Expr | None:
 def parse_formula(text: str) -> Expr:
     """In BNGL the clock is `time()`, and a plain `time` is one of the model's own names."""
     formula = parse(re.sub("~(?!=)", "!", text), _call)
-    return substitute(formula, _CONSTANTS | {"time": symbol(_sbml_id("time"))})
+    return substitute(formula, _CONSTANTS | {"time": symbol(sbml_id("time"))})
 
 
 def parse_network(text: str) -> Network:
@@ -100,11 +100,11 @@ def parse_network(text: str) -> Network:
     network = Network()
     for code, _ in rows["parameters"]:
         name, formula = _split(code, 2)
-        network.parameters[_sbml_id(name)] = parse_formula(formula)
+        network.parameters[sbml_id(name)] = parse_formula(formula)
     for code, _ in rows["functions"]:
         head, formula = _split(code, 2)
         if head.endswith("()"):  # one with arguments is a local function, which BioNetGen has applied
-            network.functions[_sbml_id(head[:-2])] = parse_formula(formula)
+            network.functions[sbml_id(head[:-2])] = parse_formula(formula)
     groups = dict(_group(code) for code, _ in rows["groups"])
     names = _species_names(len(rows["species"]), groups)
     for name, (code, _) in zip(names.values(), rows["species"], strict=True):
@@ -146,7 +146,7 @@ def _rows(text: str) -> dict[str, list[tuple[str, str]]]:
 def _group(code: str) -> tuple[str, dict[str, int]]:
     name = code.split()[0]
     terms = re.findall(r"(?:(\d+)\*)?(\d+)", code.removeprefix(name))
-    return _sbml_id(name), {index: int(weight or 1) for weight, index in terms}
+    return sbml_id(name), {index: int(weight or 1) for weight, index in terms}
 
 
 def _species_names(count: int, groups: Mapping[str, dict[str, int]]) -> dict[str, str]:

@@ -77,7 +77,7 @@ def _take(source: Source, block: Block | None, line: Line) -> Block | None:
     if keyword == "begin":
         return _open(source, block, Block(name, line.number, []))
     if block is None or block.name == "actions":
-        source.actions.append(parse_action(line.text, line.number))
+        source.actions.append(parse_action(line.text, source.path, line.number))
     else:
         # A backslash would join this line to the next in BioNetGen, which would then see other blocks.
         for odd in (character for character in line.text if not " " <= character <= "~" or character == "\\"):

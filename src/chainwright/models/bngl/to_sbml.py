@@ -13,7 +13,7 @@ _COMPARTMENT = "_system"
 
 
 def network_to_sbml(network: Network, settable: Container[str] = ()) -> libsbml.SBMLDocument:
-    """A derived parameter follows the others at all times; one in `settable` only takes its start from them."""
+    """A derived parameter follows the others at all times; one in `settable` only starts from them."""
     document = libsbml.SBMLDocument(3, 2)
     model = document.createModel()
     compartment = model.createCompartment()
