@@ -1,6 +1,6 @@
 """One entry under `regions:`, and the settings of forecasts and backtests."""
 
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from datetime import date
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
@@ -151,11 +151,11 @@ class Region(TableOptions):
             "model": locator.file("resources/models/covid19.ant"),
             "counts": self._own_counts(locator) if self.file else self._reported_counts(locator),
             "priors": {name: asdict(prior) for name, prior in self._overrides().items()},
-            **self.model_dump(mode="json", include={"population", "origin", "start", "end", "n"}),
+            **self.model_dump(mode="json", include={"population", "origin", "start", "end", "n", "max_n"}),
         }
         if self.n == "auto":
             locator.files.append(folder / PERIODS_TABLE)
-            definition |= {"max_n": self.max_n, "periods_table": str(folder / PERIODS_TABLE)}
+            definition["periods_table"] = str(folder / PERIODS_TABLE)
         return definition
 
     def _own_counts(self, locator: Locator) -> dict[str, Any]:
@@ -173,7 +173,12 @@ class Region(TableOptions):
         }
 
     def refit_plan(self, plan: MethodPlan, folder: Path) -> MethodPlan:
-        return plan
+        """Let `tempered` start from the last forecast's fit, unless the entry names a warm start itself."""
+        if plan.settings["warm_start"]:
+            return plan
+        earlier = folder / "earlier_fit"
+        settings = plan.settings | {"warm_start": str(earlier), "cold_if_empty": True}
+        return replace(plan, settings=settings, files=(*plan.files, earlier / "choice.json"))
 
     def presentation(self) -> dict[str, Any]:
         n = self._largest_n
@@ -202,3 +207,5 @@ class Backtest(Section):
     """For each refit, the last day whose count it sees."""
     max_n: int = Field(2, ge=0, le=MAX_N)
     """The largest n that a refit tries. It always chooses n itself."""
+    keep_priors: bool = False
+    """Use each region's own `priors`. Set this only if they were chosen without the later counts."""

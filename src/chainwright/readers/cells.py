@@ -111,9 +111,8 @@ def _text_rows(path: Path, lines: list[str], separator: str) -> Iterator[Row]:
     start = 0
     try:
         for fields in reader:
-            if reader.line_num - start > 1 and any(
-                field.count(separator) > 1 and "\n" in field for field in fields
-            ):
+            never_closed = reader.line_num == len(lines) and "".join(fields[-1:]).endswith("\n")
+            if never_closed or any("\n" in field and field.count(separator) > 1 for field in fields):
                 raise InputError("a quote opens here and swallows the next rows", path, f"line {start + 1}")
             yield Row(start + 1, list(fields), commented[start])
             start = reader.line_num

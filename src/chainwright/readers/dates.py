@@ -46,7 +46,7 @@ def readings(cell: Cell) -> dict[str, date]:
     if len(fields[0]) == 4 and fields[0].isdigit():
         possible = ["ymd"]
     elif words:
-        possible = {(0,): ["mdy"], (1,): ["dmy"]}.get(tuple(words), [])
+        possible = ["mdy"] if words == [0] else ["dmy"] if words == [1] else []
     else:
         return {order: day for order in ORDERS if (day := _date(fields, order))}
     # A leading year or a month's name fixes the order, whatever the other cells use.

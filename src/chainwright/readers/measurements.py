@@ -1,5 +1,7 @@
 """The one reader of measurement tables: CSV, TSV, Excel workbooks and PyBNF's `.exp` files."""
 
+import math
+import re
 import unicodedata
 from collections.abc import Iterable
 from dataclasses import dataclass, field
@@ -116,10 +118,8 @@ class Table:
         unclear = [row for row, values in enumerate(readings) if numbers.is_ambiguous(values)]
         if proven or not unclear:
             return next((next(iter(values)) for values in readings if len(values) == 1), ".")
-        if whole:
-            marks = [m for m in numbers.MARKS if all(readings[row][m].is_integer() for row in unclear)]
-            if len(marks) == 1 and self._thousands_are_plausible(readings, marks[0]):
-                return marks[0]
+        if whole and (mark := numbers.mark_of_counts(readings, self.separator)):
+            return mark
         elsewhere = numbers.proven_marks(numbers.readings(cell) for row in self.rows for cell in row.cells)
         if len(elsewhere) == 1:
             return elsewhere.pop()
@@ -131,17 +131,15 @@ class Table:
         cause = f"{_shown(cell)} in column '{name}' could be {low:g} or {high:g}"
         raise self.error(unclear[0], f"{cause}; set `decimal` to '.' or ','")
 
-    @staticmethod
-    def _thousands_are_plausible(readings: list[dict[str, float]], mark: str) -> bool:
-        """A column of three-digit fractions alone is more likely rates than counts."""
-        return any(
-            not numbers.is_ambiguous(values) and values.get(mark, 0) >= 0 for values in readings if values
-        )
-
 
 def _plausible_orders(orders: list[str], readings: list[dict[str, date]]) -> list[str]:
-    """Nobody writes a year of two digits first, unless nothing else makes dates of the column."""
-    return [order for order in orders if order != "ymd"] or orders
+    """A two-digit year seldom comes first. That is ruled out unless it brings the dates closer together."""
+    spans = {
+        order: max(found[order] for found in readings) - min(found[order] for found in readings)
+        for order in orders
+    }
+    others = [order for order in orders if order != "ymd"]
+    return others if others and min(spans, key=lambda o: (spans[o], o == "ymd")) != "ymd" else orders
 
 
 def _place(separator: str | None, row: Row) -> str:
@@ -175,6 +173,10 @@ def _filled(row: Row) -> int:
     return sum(cell != "" for cell in row.cells)
 
 
+def _names_time(row: Row) -> bool:
+    return any(_key(_text(cell)) in ("date", "day", "time") for cell in row.cells)
+
+
 def _find_header(path: Path, grid: Grid, columns: list[str]) -> int:
     """The row that names `columns`; failing that, the last full row of words above the values."""
     rows = grid.rows[:_MAX_TITLE_ROWS]
@@ -193,7 +195,7 @@ def _find_header(path: Path, grid: Grid, columns: list[str]) -> int:
     headers = [i for i in headers if not values or i < values[-1]]
     uncommented = [i for i in headers if not rows[i].commented]
     if uncommented:
-        return max(uncommented, key=lambda i: (_filled(rows[i]), -i))
+        return max(uncommented, key=lambda i: (_filled(rows[i]), _names_time(rows[i]), -i))
     above = [i for i in range(values[0] if values else len(rows)) if wordy[i]]
     if not above:
         cause = "the table needs a header that names its columns, above its first values"
@@ -206,7 +208,7 @@ def _take_rows(table: Table, rows: list[Row]) -> None:
     if header.commented and table.separator == "\t":
         table.header = header = header._replace(cells=[cell for cell in header.cells if cell != ""])
     rows = [row for row in rows if not row.commented and row.cells != header.cells]
-    while rows and len(header.cells) > 1 and _is_footnote(rows[-1]):
+    while rows and len(header.cells) > 1 and (_is_footnote(rows[-1]) or _is_total(rows)):
         last = rows.pop()
         table.notes.append(f"{_place(table.separator, last)} is not data: {_shown(last.cells[0])}")
     if not rows:
@@ -221,9 +223,18 @@ def _take_rows(table: Table, rows: list[Row]) -> None:
 
 
 def _is_footnote(row: Row) -> bool:
-    return (
-        _filled(row) == 1
-        and not _is_value(row.cells[-1])
-        and len(str(row.cells[-1]).split()) > 1
-        and not str(row.cells[-1])[0].isdigit()
-    )
+    text = _text(row.cells[-1])
+    return _filled(row) == 1 and not _is_value(text) and not re.match(r"[-+.]?\d|\w+$", text)
+
+
+def _is_total(rows: list[Row]) -> bool:
+    """Whether the last row both says that it is a total and holds the sum of a column."""
+    *above, last = rows
+    if not any(_key(_text(cell)).rstrip(":") in ("total", "totals", "sum") for cell in last.cells):
+        return False
+    for index, cell in enumerate(last.cells):
+        column = [numbers.readings(row.cells[index]) for row in above if index < len(row.cells)]
+        for mark, total in numbers.readings(cell).items():
+            if len(above) > 1 and math.isclose(np.nansum([each.get(mark, 0) for each in column]), total):
+                return True
+    return False

@@ -4,8 +4,9 @@ import math
 import re
 import unicodedata
 from collections.abc import Iterable
+from itertools import pairwise
 
-from chainwright.readers.cells import Cell
+from chainwright.readers.cells import SPACES, Cell
 
 MISSING = frozenset({"", "na", "n/a", "#n/a", "nan", "-nan", "null", "none", "-", "--", "–", "—", "."})
 MARKS = (".", ",")
@@ -58,3 +59,17 @@ def is_ambiguous(values: dict[str, float]) -> bool:
 def proven_marks(column: Iterable[dict[str, float]]) -> set[str]:
     """The decimal marks without which some cell is no number."""
     return {mark for values in column if len(values) == 1 for mark in values}
+
+
+def mark_of_counts(column: list[dict[str, float]], separator: str | None) -> str | None:
+    """The decimal mark that makes 1,234 or 1.234 a whole number, unless the column may hold averages."""
+    known = [values for values in column if values and math.isfinite(values["."])]
+    marks = [mark for mark in MARKS if all(values[mark].is_integer() for values in known)]
+    if len(marks) != 1 or (marks[0] == "," and separator in (",", SPACES)):
+        return None
+    # Averages have the odd whole value, about as large as the fractions beside it.
+    mixed = [(a, b) for a, b in pairwise(known) if is_ambiguous(a) != is_ambiguous(b)]
+    alike = sum(min(b.values()) / 2 < min(a.values()) < min(b.values()) * 2 for a, b in mixed)
+    if mixed:
+        return None if 2 * alike > len(mixed) else marks[0]
+    return marks[0] if marks[0] == ("," if separator == ";" else ".") else None

@@ -1,10 +1,11 @@
 """A region's daily case counts, from reports by date or from the user's own file."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from datetime import date, timedelta
 from pathlib import Path
-from typing import Any
+from typing import Any, SupportsInt
 
 import numpy as np
 
@@ -20,10 +21,11 @@ _COUNT_NAMES = {
     "daily": ("new cases", "daily cases", "cases", "count", "counts"),
     "cumulative": ("cumulative cases", "total cases", "cases", "confirmed", "count", "counts"),
 }
-# Among this many changes, daily counts all but surely fall now and then, even while they grow.
-_CHANGES_TO_JUDGE = 14
-_FALLS_IN_TOTALS = 0.05
-_FALLS_IN_DAILY_COUNTS = 0.25
+# The share of its changes in which a series falls: corrections make totals fall seldom, and noise makes
+# daily counts fall often, even while they grow.
+_MOST_FALLS_IN_TOTALS = 0.15
+_FEWEST_FALLS_IN_DAILY_COUNTS = 0.05
+_CHANGES_TO_OVERRULE_A_NAME = 14
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,11 +44,15 @@ class DailyCounts:
     def last_day(self) -> int:
         return len(self.values) - 1
 
-    def date_of(self, day: int) -> date:
+    def date_of(self, day: SupportsInt) -> date:
         return self.origin + timedelta(days=int(day))
 
     def day_of(self, when: date) -> int:
         return (when - self.origin).days
+
+    def on(self, days: Array) -> Array:
+        """The usable counts of these days; NaN past the last."""
+        return np.append(self.usable, np.nan)[np.minimum(days, len(self.values))]
 
     def between(self, start: date | None, end: date | None) -> "DailyCounts":
         """Days before `start` become missing, and the series stops at `end` if it reaches that far."""
@@ -79,13 +85,16 @@ def read_own_counts(settings: Mapping[str, Any], origin: date) -> DailyCounts:
     count_column = settings["count_column"] or _count_column(table, date_column, settings["counts"])
     days, values = _days(table, date_column, origin), table.numbers(count_column, whole=True)
     cumulative = settings["counts"] == "cumulative"
+    if np.isnan(values).all():
+        raise InputError(f"column '{count_column}' has no values", table.path)
     _check_one_row_a_day(table, days, origin)
     order = np.argsort(days)
     order = order[~np.isnan(values[order])]
     _check_not_weekly(table, np.array(days)[order], values[order], cumulative)
     _check_kind(table, count_column, values[order], cumulative)
     counts = from_reports(dict(zip(days, values, strict=True)), cumulative, origin, table.path)
-    return replace(counts, notes=(*table.notes, *counts.notes))
+    used = f"{table.path.name}: {settings['counts']} counts from column '{count_column}', by '{date_column}'"
+    return replace(counts, notes=(used, *table.notes, *counts.notes))
 
 
 def _date_column(table: Table) -> str:
@@ -140,17 +149,15 @@ def _check_not_weekly(table: Table, days: Array, values: Array, cumulative: bool
 
 def _check_kind(table: Table, column: str, values: Array, cumulative: bool) -> None:
     changes = np.diff(values)
-    changes = changes[changes != 0]
-    falls = float(np.mean(changes < 0)) if len(changes) else 0.0
-    if cumulative and (values < 0).any():
-        raise InputError(
-            f"column '{column}' has a negative total; if it is daily, set `counts: daily`", table.path
-        )
-    if cumulative and len(changes) >= _CHANGES_TO_JUDGE / 2 and falls > _FALLS_IN_DAILY_COUNTS:
-        cause = f"column '{column}' falls in {falls:.0%} of its changes, so it is not cumulative"
-        raise InputError(f"{cause}; set `counts: daily`", table.path)
-    # One revision may lower a total, but never by much.
-    steady = falls <= _FALLS_IN_TOTALS and (values >= 0.8 * np.maximum.accumulate(values)).all()
-    if not cumulative and len(changes) >= _CHANGES_TO_JUDGE / 2 and steady:
-        cause = f"column '{column}' all but never falls, so it is cumulative and not daily"
-        raise InputError(f"{cause}; set `counts: cumulative`", table.path)
+    falls, moves = int((changes < 0).sum()), int((changes != 0).sum())
+    evidence = f"column '{column}' falls in {falls} of its {moves} changes"
+    if cumulative and ((values < 0).any() or falls > max(2, _MOST_FALLS_IN_TOTALS * moves)):
+        evidence = f"column '{column}' has a negative value" if (values < 0).any() else evidence
+        raise InputError(f"{evidence}, so it is not cumulative; set `counts: daily`", table.path)
+    if cumulative or moves < 4 or falls > _MOST_FALLS_IN_TOTALS * moves:
+        return
+    advice = f"{evidence}, so it looks cumulative and not daily; set `counts: cumulative`"
+    if moves >= _CHANGES_TO_OVERRULE_A_NAME and falls <= _FEWEST_FALLS_IN_DAILY_COUNTS * moves:
+        raise InputError(advice, table.path)
+    if not re.search("new|daily", column, re.IGNORECASE):
+        raise InputError(f"{advice}, or name the column new_cases if it is daily", table.path)

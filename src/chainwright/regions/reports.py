@@ -1,7 +1,5 @@
 """An area's daily counts from the cumulative reports of the New York Times or of Johns Hopkins."""
 
-import csv
-import io
 import math
 from collections import defaultdict
 from collections.abc import Iterator
@@ -9,6 +7,10 @@ from dataclasses import replace
 from datetime import date
 from pathlib import Path
 from typing import NamedTuple
+
+import pyarrow as pa
+import pyarrow.compute as pc
+from pyarrow import csv
 
 from chainwright.errors import InputError
 from chainwright.readers import dates
@@ -88,27 +90,32 @@ def _filled(series: dict[date, float], days: list[date]) -> Iterator[float]:
         yield total
 
 
-def _rows(path: Path, columns: tuple[str, ...]) -> tuple[list[str], Iterator[tuple[int, list[str]]]]:
-    """The header, which must have `columns`, and the numbered rows. These files are too long for `Table`."""
-    reader = csv.reader(io.StringIO(read_text(path, MAX_BYTES)))
-
-    def numbered() -> Iterator[tuple[int, list[str]]]:
-        width = 0
-        try:
-            for row in filter(None, reader):
-                width = width or len(row)
-                if len(row) != width:
-                    cause = f"has {len(row)} cells, and the header {width}; is the file cut short?"
-                    raise InputError(cause, path, f"line {reader.line_num}")
-                yield reader.line_num, row
-        except csv.Error as error:
-            raise InputError(f"is not CSV ({error})", path, f"line {reader.line_num}") from None
-
-    rows = numbered()
-    _, header = next(rows, (1, []))
+def _read_csv(path: Path, columns: tuple[str, ...]) -> pa.Table:
+    """Every cell as text. These files are too long for the reader of measurements."""
+    text = read_text(path, MAX_BYTES)
+    header = [name.strip('"') for name in text[: text.find("\n")].split(",")]
     if lacking := [name for name in columns if name not in header]:
         raise InputError(f"is not in its publisher's layout: it has no column '{lacking[0]}'", path, "line 1")
-    return header, rows
+    try:
+        return csv.read_csv(
+            pa.BufferReader(text.encode()),
+            read_options=csv.ReadOptions(use_threads=False),
+            convert_options=csv.ConvertOptions(column_types=dict.fromkeys(header, pa.string())),
+        )
+    except pa.ArrowInvalid as error:
+        raise InputError(f"is damaged or cut short ({error})", path) from None
+
+
+def _area_rows(
+    table: pa.Table, who: tuple[str, ...], area: Area
+) -> Iterator[tuple[int, _Reporter, dict[str, str]]]:
+    """Each row about the area, with its line. `who` are the columns of the state, the county and the code."""
+    keys = pc.binary_join_element_wise(*(table[name] for name in who), "\0")
+    reporters = {key: _Reporter(*key.split("\0")) for key in pc.unique(keys).to_pylist()}
+    wanted = pa.array([key for key, reporter in reporters.items() if reporter.touches(area)], pa.string())
+    rows = pc.indices_nonzero(pc.is_in(keys, wanted))
+    for index, row in zip(rows.to_pylist(), table.take(rows).to_pylist(), strict=True):
+        yield index + 2, _Reporter(*(row[name] for name in who)), row
 
 
 def _total(text: str, path: Path, line: int) -> float:
@@ -119,44 +126,34 @@ def _total(text: str, path: Path, line: int) -> float:
     return float(digits)
 
 
-def _date(text: str, path: Path, line: int) -> date:
+def _date(text: str, path: Path) -> date:
     if (day := dates.readings(text).get("mdy")) is None:
-        raise InputError(f"'{text[:40]}' is not a date", path, f"line {line}")
+        raise InputError(f"'{text[:40]}' is not a date", path)
     return day
 
 
 def _read_times(path: Path, area: Area) -> tuple[list[date], _Totals]:
     """A row for each place and day."""
-    columns = ("date", "state", "state" if area.whole_state else "county", "fips", "cases")
-    header, rows = _rows(path, columns)
-    when, state, county, fips, cases = map(header.index, columns)
-    days: dict[str, date] = {}
-    wanted: dict[tuple[str, str, str], bool] = {}
+    who = ("state", "state" if area.whole_state else "county", "fips")
+    table = _read_csv(path, (*who, "date", "cases"))
+    days = {text: _date(text, path) for text in pc.unique(table["date"]).to_pylist()}
     totals: _Totals = defaultdict(dict)
-    for line, row in rows:
-        if row[when] not in days:
-            days[row[when]] = _date(row[when], path, line)
-        if (who := (row[state], row[county], row[fips])) not in wanted:
-            wanted[who] = _Reporter(*who).touches(area)
-        if wanted[who]:
-            series = totals[_Reporter(*who)]
-            if days[row[when]] in series:
-                raise InputError(f"duplicate day: {row[county]} on {row[when]}", path, f"line {line}")
-            series[days[row[when]]] = _total(row[cases], path, line)
+    for line, reporter, row in _area_rows(table, who, area):
+        if days[row["date"]] in totals[reporter]:
+            raise InputError(f"duplicate day: {reporter.county} on {row['date']}", path, f"line {line}")
+        totals[reporter][days[row["date"]]] = _total(row["cases"], path, line)
     return sorted(set(days.values())), totals
 
 
 def _read_hopkins(path: Path, area: Area) -> tuple[list[date], _Totals]:
     """A row for each place, and a column for each day."""
-    columns = ("Province_State", "Admin2", "FIPS", "Combined_Key")
-    header, rows = _rows(path, columns)
-    *who, last_label = map(header.index, columns)
-    days = [_date(text, path, 1) for text in header[last_label + 1 :]]
+    who = ("Province_State", "Admin2", "FIPS")
+    table = _read_csv(path, (*who, "Combined_Key"))
+    names = table.column_names
+    days = {text: _date(text, path) for text in names[names.index("Combined_Key") + 1 :]}
     totals: _Totals = {}
-    for line, row in rows:
-        if (reporter := _Reporter(*(row[index] for index in who))).touches(area):
-            if reporter in totals:
-                raise InputError(f"{reporter.county} has a second row", path, f"line {line}")
-            values = (_total(text, path, line) for text in row[last_label + 1 :])
-            totals[reporter] = dict(zip(days, values, strict=True))
-    return sorted(days), totals
+    for line, reporter, row in _area_rows(table, who, area):
+        if reporter in totals:
+            raise InputError(f"{reporter.county} has a second row", path, f"line {line}")
+        totals[reporter] = {day: _total(row[text], path, line) for text, day in days.items()}
+    return sorted(days.values()), totals

@@ -1,0 +1,13 @@
+"""The columns that say what fit a forecast came from."""
+
+from pathlib import Path
+from typing import Any
+
+from chainwright.store.draws import read_metadata
+
+
+def fit_summary(stage_dir: Path) -> dict[str, Any]:
+    metadata = read_metadata(stage_dir)
+    keys = ("converged", "rhat", "ess_bulk", "ess_tail", "evaluations")
+    periods = sum(name.startswith("lambda") for name in metadata["parameters"])
+    return {"n": periods - 1, **{key: metadata["stopping"][key] for key in keys}}
