@@ -9,9 +9,11 @@ import numpy as np
 import seaborn as sns
 from matplotlib import dates
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.colors import Colormap
 from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 from PIL import Image
 
 from chainwright.arrays import Array
@@ -21,6 +23,7 @@ BLUE = "#2166ac"
 RED = "#d6453d"
 LIGHT_RED = "#f4a19a"
 DARK_RED = "#8c2a3c"
+DATA_RED = "#e31a1c"
 ORANGE = "#f39c12"
 GREY = "#666666"
 
@@ -29,6 +32,8 @@ PAGE_WIDTH = 7.2
 
 _DOTS_PER_INCH = 200
 _MAX_PIXELS = 9_000_000
+_MAX_PNG_BYTES = 2_500_000
+_SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 _SETTINGS = {
     "font.family": "DejaVu Sans",
@@ -74,6 +79,31 @@ def shades(colour: str) -> Colormap:
     return sns.light_palette(colour, as_cmap=True)
 
 
+def plain_ticks(axis: Axis, most: int = 4) -> None:
+    """Few ticks, each with its whole value: a shared exponent would collide with the axis label."""
+    axis.set_major_locator(MaxNLocator(most, steps=[1, 2, 2.5, 5, 10], min_n_ticks=2))
+    axis.set_major_formatter(FuncFormatter(_number))
+
+
+def log_ticks(axis: Axis) -> None:
+    """For a logarithmic axis, whose default labels are mathtext."""
+    low, high = sorted(axis.get_view_interval())
+    if low > 0 and high < 5 * low:
+        plain_ticks(axis)
+    elif low > 0 and high < 100 * low:
+        axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+    axis.set_major_formatter(FuncFormatter(_number))
+    axis.set_minor_formatter(NullFormatter())
+
+
+def _number(value: float, _position: int | None = None) -> str:
+    if value == 0 or 1e-3 <= abs(value) < 1e6:
+        return f"{value:,.10g}".replace("-", "−")
+    digits, exponent = f"{value:.8e}".split("e")
+    power = "10" + str(int(exponent)).translate(_SUPERSCRIPTS)
+    return f"{float(digits):.9g}×{power}".removeprefix("1×").replace("-", "−")
+
+
 def as_dates(days: Array, origin: str | date) -> Array:
     """Days since `origin` as positions on a `date_axis`."""
     return dates.date2num(np.datetime64(origin)) + np.asarray(days, dtype=float)
@@ -91,8 +121,16 @@ def save_figure(figure: Figure, stem: Path) -> None:
     canvas.draw()
     figure.set_layout_engine("none")  # laying it out again for the PDF would double the cost
     picture = Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
-    png, pdf = io.BytesIO(), io.BytesIO()
-    picture.save(png, "png", dpi=(figure.dpi, figure.dpi))
+    png = _encoded(picture, figure.dpi)
+    if len(png) > _MAX_PNG_BYTES:
+        png = _encoded(picture.quantize(64), figure.dpi)
+    pdf = io.BytesIO()
     figure.savefig(pdf, format="pdf", metadata={"CreationDate": None})
-    write_atomically(stem.with_name(f"{stem.name}.png"), png.getvalue())
+    write_atomically(stem.with_name(f"{stem.name}.png"), png)
     write_atomically(stem.with_name(f"{stem.name}.pdf"), pdf.getvalue())
+
+
+def _encoded(picture: Image.Image, dpi: float) -> bytes:
+    png = io.BytesIO()
+    picture.save(png, "png", dpi=(dpi, dpi))
+    return png.getvalue()

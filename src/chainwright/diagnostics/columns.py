@@ -1,0 +1,24 @@
+"""The columns of the tables that each problem contributes to. Every one starts with `problem`."""
+
+ANALYSIS_TABLES = {
+    "convergence": "method verdict chains iterations max_rhat min_ess_bulk min_ess_tail stopped_at note",
+    "diagnostics": "method parameter ess_tfp ess_bulk ess_tail rhat converged stuck_chains scale thinning",
+    "summary": "method parameter mean sd q2.5 q10 q25 q50 q75 q90 q97.5 converged thinning",
+    "stages": "method stage chains iterations acceptance min_acceptance evaluations failed_simulations",
+    "best_fit": "method parameter value log_likelihood",
+    "agreement": "parameter method versus distance allowance verdict",
+    "exact": "method parameter mean exact_mean sd exact_sd distance allowance verdict",
+    "coverage": "method observable noise interval measurements covered coverage",
+}
+
+MODE_TABLES = {
+    "modes": "mode weight weight_error chains best_log_likelihood",
+    "mode_fits": "mode parameter value",
+    "mode_check": "method mode share weight minor message",
+}
+
+TABLES = (*ANALYSIS_TABLES, *MODE_TABLES, "table_S1")
+
+
+def columns_of(table: str) -> list[str]:
+    return ["problem", *(ANALYSIS_TABLES | MODE_TABLES)[table].split()]

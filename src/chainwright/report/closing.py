@@ -1,0 +1,42 @@
+"""What a run ends by saying. The Snakefile imports this, so it imports nothing heavy."""
+
+import csv
+from pathlib import Path
+
+from chainwright.store.layout import SUMMARY
+
+PAGE = "index.html"
+OVERVIEW = "overview.tsv"
+
+
+def _rows(path: Path) -> list[dict[str, str]]:
+    try:
+        with path.open(encoding="utf-8", newline="") as file:
+            return list(csv.DictReader(file, delimiter="\t"))
+    except FileNotFoundError:
+        return []
+
+
+def verdicts(results_dir: Path) -> dict[tuple[str, str], str]:
+    """By problem and method: `converged` or `not converged`, for draws that have not changed since."""
+    found = {}
+    for path in results_dir.glob("*/analysis/*/convergence.tsv"):
+        for row in _rows(path):
+            summary = path.parents[2] / row["method"] / "stationary" / SUMMARY
+            if summary.is_file() and summary.stat().st_mtime <= path.stat().st_mtime:
+                found[path.parents[2].name, row["method"]] = row["verdict"]
+    return found
+
+
+def closing_lines(results_dir: Path) -> list[str]:
+    """Where the results are and which not to trust; nothing before there is a report."""
+    rows = _rows(results_dir / "tables" / OVERVIEW)
+    if not rows:
+        return []
+    width = max(len(row["problem"]) for row in rows)
+    lines = ["Predictive checks:"]
+    figures = dict.fromkeys((row["problem"], row["panel_a"]) for row in rows)
+    lines += [f"  {problem:<{width}}  {results_dir / figure}" for problem, figure in figures]
+    if warnings := [f"  {row['problem']:<{width}}  {row['warning']}" for row in rows if row["warning"]]:
+        lines += ["Warnings:", *warnings]
+    return [*lines, f"Tables: {results_dir / 'tables'}", f"Report: {results_dir / PAGE}"]

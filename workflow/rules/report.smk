@@ -1,0 +1,37 @@
+# The page that a campaign ends with.
+
+from chainwright.report.closing import OVERVIEW, PAGE
+from chainwright.report.contents import awaited, page_contents
+
+
+rule page:
+    """Each problem's verdicts, figures and tables."""
+    input:
+        tables=rules.tables.output,
+        problems=[problem_file(name) for name in CAMPAIGN.problems],
+        panels=lambda w: [path for group in groups_in_scope() for path in SCOPE.panels(group)],
+        figure_1=lambda w: rules.figure_1.output if SCOPE.figure_1() in groups_in_scope() else [],
+        trajectories=lambda w: [path for group in groups_in_scope() for path in SCOPE.trajectories(group)],
+        awaited=lambda w: awaited(SCOPE, targets()),
+    output:
+        page=f"{RESULTS}/{PAGE}",
+        overview=f"{RESULTS}/tables/{OVERVIEW}",
+    log:
+        f"{LOGS}/page.log",
+    # A cluster's copy of Snakemake would not know the targets.
+    localrule: True
+    conda:
+        ENVIRONMENT
+    params:
+        **job_params("report", lambda w: page_contents(SCOPE, targets()), also=["report/templates/*"]),
+    shell:
+        "{params.command} {log:q}"
+
+
+# Naming the inputs as well has Snakemake remake one that was deleted, even though the page is still there.
+campaign_results = converged_results = lambda: [
+    *rules.page.output,
+    *rules.tables.output,
+    *(path for group in groups_in_scope() for path in (*SCOPE.panels(group), *SCOPE.trajectories(group))),
+    *(rules.figure_1.output if SCOPE.figure_1() in groups_in_scope() else []),
+]
