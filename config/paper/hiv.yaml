@@ -18,7 +18,7 @@ models:
       # The paper prints neither a start nor a step for these problems; these are round numbers of ours.
       start: {V0: 200, A: 0.5, d1: 0.5, d2: 0.1, sigma: 1}
       step: {V0: 20, A: 0.05, d1: 0.05, d2: 0.02, sigma: 0.1}
-    reference: {equations: hiv}
+    reference: {equations: hiv, chains: 2, walkers: 64, warm_up: 400, sweeps: 1000}
     figures: &figures
       label: S02
       title: HIV, patient 303

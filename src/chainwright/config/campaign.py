@@ -1,7 +1,7 @@
 """The config as a `Campaign`. This runs at every start of Snakemake, so it reads no model and no data."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -15,14 +15,8 @@ from chainwright.config.validate import validated, with_includes
 from chainwright.config.yaml_file import read_layer
 from chainwright.errors import InputError
 from chainwright.locations import bundled_root
-from chainwright.plan import Campaign as Planned
-from chainwright.plan import ProblemPlan, Source
+from chainwright.plan import Campaign, ProblemPlan, Source
 from chainwright.retrieve import advice, local_copies
-
-
-@dataclass(frozen=True)
-class Campaign(Planned):
-    options: dict[str, Any] = field(default_factory=dict)
 
 
 def read_config(*paths: str | PathLike[str]) -> dict[str, Any]:
@@ -31,7 +25,7 @@ def read_config(*paths: str | PathLike[str]) -> dict[str, Any]:
 
 
 def plan_campaign(raw: dict[str, Any], base_dir: Path, files: Iterable[str | PathLike[str]] = ()) -> Campaign:
-    """`files` are those that `raw` was merged from, lowest first. They let a message name a file and a line."""
+    """`files` are those that `raw` was merged from, lowest first, for messages to name a file and a line."""
     base_dir = Path(base_dir).absolute()
     roots = tuple(dict.fromkeys([base_dir, bundled_root()]))
     layers = with_includes(layers_of(raw, [Path(file) for file in files]), roots)

@@ -8,8 +8,9 @@ from pydantic import BeforeValidator, Discriminator, Field, Tag
 from chainwright.config.base import Section
 from chainwright.config.figures import Figures
 from chainwright.config.own_format import OwnProblem
+from chainwright.config.reference import Reference
 from chainwright.config.regions import Region
-from chainwright.config.sampling import Reference, Sampling
+from chainwright.config.sampling import Sampling
 from chainwright.config.tempered import TemperedSettings
 
 Method = Literal["am", "mh", "reference", "tempered"]
@@ -24,7 +25,7 @@ class Run(Section):
     """The keys that every kind of problem has."""
 
     methods: Annotated[list[Method], Field(min_length=1), BeforeValidator(as_list)] | None = None
-    """What the default target runs; the first is the main result. By default, tempered, or a PyBNF job's own."""
+    """What to run, the main result first. By default, tempered, or a PyBNF job's own method."""
     sampling: Sampling = Sampling()
     tempered: TemperedSettings = TemperedSettings()
     figures: Figures = Figures()

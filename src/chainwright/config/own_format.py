@@ -53,7 +53,7 @@ Duration = Annotated[
 
 
 class PeriodSpec(Section):
-    set: dict[Identifier, Formula] = {}
+    set: dict[Identifier, Formula] = Field(default={})
     """Parameters and species to change as the period begins."""
     duration: Duration | None = None
     """A time, or steady_state. The last period may leave it out, and then runs to the last measurement."""
@@ -137,9 +137,9 @@ class Solver(Section):
 class OwnProblem(TableOptions):
     model: str | None = None
     """An SBML, Antimony or BNGL file. Without one, the observations are plain formulas."""
-    set: dict[Identifier, Formula] = {}
+    set: dict[Identifier, Formula] = Field(default={})
     """Starting values of parameters and species, in every experiment."""
-    define: dict[Identifier, Formula] = {}
+    define: dict[Identifier, Formula] = Field(default={})
     """Parameters of the model to replace by formulas that hold at all times."""
     parameters: Annotated[
         dict[Annotated[Identifier, AfterValidator(_is_free)], PriorSpec], Field(min_length=1)
@@ -147,9 +147,9 @@ class OwnProblem(TableOptions):
     """The prior of each parameter to infer."""
     order: list[str] | None = None
     """The order of the parameters. By default, alphabetical."""
-    constraints: list[Formula] = []
+    constraints: list[Formula] = Field(default=[])
     """Conditions on the parameters, such as d1 >= d2."""
-    experiments: dict[str, Annotated[list[PeriodSpec], Field(min_length=1)]] = {}
+    experiments: dict[str, Annotated[list[PeriodSpec], Field(min_length=1)]] = Field(default={})
     """Each experiment's periods. By default there is one experiment, which runs the model from time 0."""
     data: str | None = None
     """The table of measurements."""

@@ -4,11 +4,14 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
+from pydantic import ValidationError
+
 from chainwright.config.base import KeyedError, require_known
 from chainwright.config.entries import Entry, OwnEntry, PetabEntry, PybnfEntry, RegionEntry
 from chainwright.config.layers import merge
 from chainwright.config.locator import Locator
 from chainwright.config.sampling import Sampling
+from chainwright.errors import InputError
 from chainwright.plan import MethodPlan, ProblemPlan
 from chainwright.priors import JointPrior
 
@@ -40,7 +43,7 @@ def plan_problem(name: str, entry: Entry, locator: Locator, folder: Path, seed: 
     methods = {method: described.sampling.plan(method, locator) for method in ("am", "mh")}
     methods["tempered"] = _tempered(entry, locator, folder)
     if entry.reference is not None:
-        methods["reference"] = entry.reference.plan(described.sampling.start)
+        methods["reference"] = entry.reference.plan(described.sampling.start, described.prior)
     presentation = merge(described.presentation, entry.figures.presentation())
     return ProblemPlan(
         name, entry.figures.label or name, described.definition, files, methods, chosen, presentation
@@ -86,4 +89,27 @@ def _own(entry: OwnEntry, locator: Locator, seed: int) -> _Described:
 
 
 def _pybnf(entry: PybnfEntry, locator: Locator) -> _Described:
-    raise NotImplementedError
+    from chainwright.importers.pybnf import job_settings
+
+    path = locator.file(entry.pybnf, "pybnf")
+    job = job_settings(path)
+    locator.files += job.files
+    if job.method is None and entry.methods is None:
+        cause = f"this job's fit_type, '{job.fit_type}', is not a sampler"
+        raise KeyedError(f"{cause}; to sample it anyway, write {{pybnf: {entry.pybnf}, methods: [tempered]}}")
+    given = entry.sampling.model_dump(exclude_unset=True)
+    settings = dict(job.sampling)
+    if job.method == "mh" and "am" in (entry.methods or ()):
+        # Such a job has no mixing and no adaptation, and `am` needs both.
+        del settings["mixing"], settings["adaptation"]
+    for chosen, replaced in (("start", "warm_start"), ("warm_start", "start")):
+        if given.get(chosen):
+            settings.pop(replaced, None)
+    try:
+        sampling = Sampling.model_validate(settings | given)
+    except ValidationError as failure:
+        error = failure.errors()[0]
+        raise InputError(f"its {error['loc'][0]} cannot be used: {error['msg']}", path) from None
+    return _Described(
+        {"kind": "pybnf", "path": path}, sampling, job.prior, job.method or "", job.presentation
+    )

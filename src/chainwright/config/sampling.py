@@ -1,7 +1,7 @@
-"""The settings of `am`, `mh` and `reference`, and their plans."""
+"""The settings of `am` and `mh`, and their plans."""
 
 from collections.abc import Mapping, Sequence
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any
 
 import numpy as np
 from pydantic import Discriminator, Field, Tag
@@ -90,25 +90,3 @@ def _check_covariance(rows: list[list[float]], size: int) -> None:
         raise KeyedError("this matrix is not positive definite", "sampling", "covariance") from None
     if not np.allclose(matrix, matrix.T, rtol=1e-6, atol=0):
         raise KeyedError("this matrix is not symmetric", "sampling", "covariance")
-
-
-class Reference(Section):
-    """The `reference` method: one of the written-out models, sampled by emcee from `sampling.start`."""
-
-    equations: Literal["hiv", "covid19"]
-    chains: Chains = 4
-    """Independent ensembles."""
-    walkers: Annotated[Count, Field(ge=8, le=4_096)] = 64
-    warm_up: Length = 500
-    """Sweeps of the ensemble that are discarded."""
-    stationary: StationaryLength = 64_000
-    """Draws of each ensemble. A sweep gives one from every walker."""
-
-    def plan(self, start: dict[str, float] | None) -> MethodPlan:
-        if start is None:
-            raise KeyedError("the reference method needs `sampling.start`", "reference")
-        if self.walkers < 2 * len(start):
-            cause = f"{len(start)} parameters need at least {2 * len(start)} walkers"
-            raise KeyedError(cause, "reference", "walkers")
-        settings = self.model_dump(include={"equations", "walkers", "warm_up"}) | {"start": start}
-        return MethodPlan(self.chains, {"stationary": self.stationary}, settings)

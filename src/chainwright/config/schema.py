@@ -13,7 +13,7 @@ from chainwright.config.regions import Backtest, Forecast
 from chainwright.plan import Source
 
 # Folders of the results that all problems share.
-SHARED_FOLDERS = ("tables", "figures", "logs", "benchmarks", "report", "forecasts", "backtest", "backtests")
+SHARED_FOLDERS = ("tables", "figures", "logs", "forecasts")
 
 
 def _safe_name(name: str) -> str:
@@ -61,22 +61,22 @@ class SourceFolder(Section):
 class Config(Section):
     """The settings of a chainwright campaign."""
 
-    include: Texts = []
+    include: Texts = Field(default=[])
     """More config files, which lie beneath this one."""
     results_dir: Folder = "results"
     seed: Count = 1
     problems: Annotated[Texts, Field(min_length=1)] | None = None
     """The problems to run. By default, every entry of `models` and `regions`."""
-    models: dict[Name, ModelEntry] = {}
-    regions: dict[Name, RegionEntry] = {}
+    models: dict[Name, ModelEntry] = Field(default={})
+    regions: dict[Name, RegionEntry] = Field(default={})
     overrides: Run = Run()
     """Settings that replace those of every problem."""
     forecast: Forecast = Forecast()
     backtest: Backtest = Backtest()
     chains_per_job: PositiveCount | None = None
     """Spread a problem's chains over jobs of this many. By default, one job runs them all."""
-    sources: dict[InnerPath, SourceFolder] = {}
-    data_folders: Texts = ["data", "../shared/data"]
+    sources: dict[InnerPath, SourceFolder] = Field(default={})
+    data_folders: Texts = Field(default=["data", "../shared/data"])
     """Where third-party files are looked for before they are downloaded."""
     retrieved_dir: Folder = "resources/retrieved"
     offline: bool = False

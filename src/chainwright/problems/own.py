@@ -1,5 +1,6 @@
 """Building a problem that is written in the config itself."""
 
+import math
 import re
 from collections.abc import Iterator
 from pathlib import Path
@@ -10,6 +11,7 @@ import numpy as np
 from chainwright.arrays import Array
 from chainwright.config.base import KeyedError, alphabetical, require_known
 from chainwright.config.own_format import OwnProblem, PeriodSpec
+from chainwright.config.yaml_file import Keys
 from chainwright.errors import InputError, suggest
 from chainwright.expressions import Expr, parse, resolve, substitute, symbols_in
 from chainwright.models.model import Model
@@ -52,6 +54,7 @@ class _Builder:
         self._check_changes()
         observations = [part for name in alphabetical(self.spec.observations) for part in self._observe(name)]
         self._check_parameters_matter()
+        self._check_values_are_given()
         solver = SolverOptions(**self.spec.solver.model_dump())
         notes = tuple(dict.fromkeys(self.notes))
         return Problem(
@@ -63,7 +66,29 @@ class _Builder:
             return Model()
         from chainwright.models.load import load_model
 
-        return load_model(Path(self.spec.model), _formulas(self.spec.define), self.prior.names)
+        path, define = Path(self.spec.model), _formulas(self.spec.define)
+        model = load_model(path, define, self.prior.names)
+        # A BNGL parameter that is derived from others can be set, once the reader is told.
+        derived = [name for texts, _ in self._changes() for name in texts if name in model.assignments]
+        return (
+            load_model(path, define, [*self.prior.names, *alphabetical(set(derived))]) if derived else model
+        )
+
+    def _changes(self) -> Iterator[tuple[dict[str, str], Keys]]:
+        yield self.spec.set, ("set",)
+        for experiment, periods in self.spec.experiments.items():
+            for index, period in enumerate(periods):
+                yield period.set, ("experiments", experiment, index, "set")
+
+    def _check_values_are_given(self) -> None:
+        """In Antimony, a misspelt name is a new parameter with no value."""
+        model = self.model
+        starts = [set(protocol.periods[0].changes) for protocol in self.protocols.values()]
+        given = set.intersection(*starts) | set(self.prior.names)
+        for name, value in model.initial.items():
+            if value.is_number and math.isnan(value.value) and name not in given:
+                cause = f"'{name}' has no value; give it one here, under `set` or under `parameters`."
+                raise InputError(cause + suggest(name, set(model.names) - {name}), self.spec.model)
 
     def _check_parameters_matter(self) -> None:
         """A misspelt parameter would otherwise be sampled from its prior, and the real one stay fixed."""
@@ -87,14 +112,11 @@ class _Builder:
         for name in self.prior.names:
             if name in self.model.assignments:
                 raise KeyedError(f"the model computes '{name}', so it cannot be inferred", "parameters", name)
-        changes: list[tuple[dict[str, str], tuple[str | int, ...]]] = [(self.spec.set, ("set",))]
-        for experiment, periods in self.spec.experiments.items():
-            changes += [
-                (period.set, ("experiments", experiment, i, "set")) for i, period in enumerate(periods)
-            ]
-        for texts, keys in changes:
+        for texts, keys in self._changes():
             for target, formula in _formulas(texts).items():
-                require_known([target], self.model.names, "in the model", *keys)
+                require_known([target], self.model.names, "in the model", *keys, target)
+                if target in self.model.assignments:
+                    raise KeyedError(f"the model computes '{target}', so it cannot be set", *keys, target)
                 require_known(symbols_in(formula), self.known, "a parameter or in the model", *keys, target)
                 self.used.update(symbols_in(formula))
 
