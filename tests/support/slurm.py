@@ -3,6 +3,7 @@
 import getpass
 import ipaddress
 import os
+import re
 import shlex
 import shutil
 import socket
@@ -79,6 +80,12 @@ def _free_ports():
         return {"controller_port": first.getsockname()[1], "node_port": second.getsockname()[1]}
 
 
+def _job(number, state, time_limit, memory, partition, comment):
+    *_, days, hours, minutes, _seconds = map(int, ["0", "0", *re.split("[-:]", time_limit)])
+    limits = {"minutes": 1440 * days + 60 * hours + minutes, "megabytes": int(memory.removesuffix("M"))}
+    return {"id": number, "state": state, "partition": partition, "comment": comment, **limits}
+
+
 class Cluster:
     def __init__(self, folder):
         self.folder, self.daemons = folder, []
@@ -98,14 +105,11 @@ class Cluster:
         return subprocess.run(command, env=os.environ | self.variables, capture_output=True, text=True).stdout
 
     def jobs(self, states="all"):
-        """Each job's id, state, minutes, memory, partition, and the comment that names its rule."""
-        lines = self.ask(
-            "squeue", "--noheader", f"--states={states}", "--format=%i|%T|%l|%m|%P|%k"
-        ).splitlines()
-        keys = ("id", "state", "time", "memory", "partition", "comment")
-        return sorted(
-            (dict(zip(keys, line.split("|"), strict=True)) for line in lines), key=lambda job: int(job["id"])
+        """In order of submission. A job's comment names its rule or group."""
+        listing = self.ask(
+            "squeue", "--noheader", "--sort=i", f"--states={states}", "--format=%i|%T|%l|%m|%P|%k"
         )
+        return [_job(*line.split("|")) for line in listing.splitlines()]
 
     def listening_addresses(self):
         sockets = [found for daemon in self.daemons for found in psutil.Process(daemon.pid).net_connections()]

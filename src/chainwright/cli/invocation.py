@@ -9,8 +9,9 @@ from contextlib import chdir
 from pathlib import Path
 from typing import Any
 
-from chainwright.config.campaign import config_for_path, plan_campaign, read_config
-from chainwright.config.layers import merged
+from chainwright.config import campaign as cc
+from chainwright.config.campaign import plan_campaign, read_config
+from chainwright.config.layers import merge
 from chainwright.errors import ChainwrightError, InputError
 from chainwright.locations import bundled_root
 from chainwright.plan import Campaign
@@ -47,9 +48,7 @@ class Invocation:
             raise InputError("no such folder", self.directory)
         with chdir(self.directory):
             files.insert(0, Path(default_config()))
-            return plan_campaign(
-                merged([read_config(*files), self._overrides()]), self.directory, files=files
-            )
+            return plan_campaign(merge(read_config(*files), self._overrides()), self.directory, files=files)
 
     def pending_outputs(self) -> dict[Path, str]:
         """The files that a run would make or remake, each with its rule."""
@@ -70,7 +69,7 @@ class Invocation:
     def _take_path(self, path: Path) -> None:
         if not path.is_file():
             raise InputError("no such file", path)
-        config = config_for_path(path.resolve())
+        config = cc.config_for_path(path.resolve())
         if config is None:
             self._prepend_values(_CONFIG_FILES, [str(path)])
         else:

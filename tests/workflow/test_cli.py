@@ -1,0 +1,68 @@
+from dataclasses import replace
+
+import pytest
+from support.stages import SEED, am_plan, hiv
+
+from chainwright.cli import main
+from chainwright.cli.invocation import Invocation
+from chainwright.cli.status import _position
+from chainwright.stages.run import run_method
+from chainwright.store.layout import SUMMARY, state_path
+
+
+@pytest.fixture(autouse=True)
+def empty_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+def test_init_overwrites_nothing(tmp_path, capsys):
+    (tmp_path / "config").mkdir()
+    (tmp_path / "config" / "config.yaml").write_text("seed: 5\n")
+    assert main(["init", "."]) == 1
+    assert "already has config/config.yaml; nothing was written" in capsys.readouterr().err
+    assert [path.name for path in tmp_path.rglob("*")] == ["config", "config.yaml"]
+    assert (tmp_path / "config" / "config.yaml").read_text() == "seed: 5\n"
+
+
+def test_init_names_a_folder_that_cannot_be_made(tmp_path, capsys):
+    (tmp_path / "file").touch()
+    assert main(["init", "file/project"]) == 1
+    assert "file/project/config: cannot be written" in capsys.readouterr().err
+
+
+def test_snakemake_s_arguments_pass_through():
+    arguments = ["converged", "-n", "--config", "seed=2", "--forcerun", "mixing"]
+    assert Invocation(arguments).command()[-len(arguments) - 1 :] == ["--cores=all", *arguments]
+
+
+@pytest.mark.parametrize(
+    "arguments", [["-c1"], ["--cores", "1"], ["-j", "3"], ["--profile", "slurm"], ["--profile=slurm"]]
+)
+def test_all_cores_are_only_a_default(arguments):
+    assert "--cores=all" not in Invocation(arguments).command()
+
+
+def test_the_campaign_is_that_of_the_arguments(tmp_path):
+    (tmp_path / "mine.yaml").write_text("seed: 5\nresults_dir: out\nproblems: [linear]\n")
+    (tmp_path / "more.yaml").write_text("seed: 6\n")
+    campaign = Invocation(
+        ["mine.yaml", "--configfile", "more.yaml", "-C", "problems=[hiv_303,hiv_409]"]
+    ).campaign()
+    assert (campaign.seed, campaign.results_dir) == (6, tmp_path / "out")
+    assert list(campaign.problems) == ["hiv_303", "hiv_409"]
+
+
+@pytest.mark.parametrize("command", ["run", "check", "status"])
+def test_a_missing_path_is_named(command, capsys):
+    assert main([command, "fit.conf"]) == 1
+    assert capsys.readouterr().err == "Error: fit.conf: no such file\n"
+
+
+def test_status_follows_a_run_through_its_checkpoints(tmp_path):
+    plan = am_plan()
+    assert _position(tmp_path, plan, ()) == ("burn_in", "not started", False)
+    run_method(hiv(), "am", replace(plan, lengths={"burn_in": 300, "mixing": 175}), SEED, tmp_path)
+    (tmp_path / "mixing" / SUMMARY).unlink()
+    assert _position(tmp_path, plan, ()) == ("mixing", "350 of 1,400 iterations (25%)", False)
+    state_path(tmp_path / "mixing", 0).write_bytes(b"")
+    assert _position(tmp_path, plan, ()) == ("mixing", "damaged checkpoint", False)
