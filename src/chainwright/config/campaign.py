@@ -36,12 +36,10 @@ def plan_campaign(raw: dict[str, Any], base_dir: Path, files: Iterable[str | Pat
 
 
 def _plan(config: Config, roots: tuple[Path, ...]) -> Campaign:
-    results_dir, retrieved_dir = (
-        _under(roots[0], text) for text in (config.results_dir, config.retrieved_dir)
-    )
-    if results_dir.is_file():
-        raise KeyedError(f"{results_dir} is a file, and a folder is needed", "results_dir")
-    folders = list(dict.fromkeys(str(_under(root, text)) for root in roots for text in config.data_folders))
+    results_dir = _folder(roots[0], config.results_dir, "results_dir")
+    retrieved_dir = _folder(roots[0], config.retrieved_dir, "retrieved_dir")
+    listed = (_folder(root, text, "data_folders") for root in roots for text in config.data_folders)
+    folders = list(dict.fromkeys(map(str, listed)))
     options = {
         "retrieval": {"folders": folders, "offline": config.offline, "timeout": config.download_timeout},
         **config.model_dump(mode="json", include={"chains_per_job", "forecast", "backtest"}),
@@ -62,8 +60,14 @@ def _plan(config: Config, roots: tuple[Path, ...]) -> Campaign:
     return campaign
 
 
-def _under(root: Path, text: str) -> Path:
-    return (root / Path(text).expanduser()).resolve()
+def _folder(root: Path, text: str, key: str) -> Path:
+    try:
+        path = (root / Path(text).expanduser()).resolve()
+        if not path.is_file():
+            return path
+    except (OSError, RuntimeError) as error:
+        raise KeyedError(f"this path cannot be used: {getattr(error, 'strerror', error)}", key) from None
+    raise KeyedError(f"{path} is a file, and a folder is needed", key)
 
 
 def _problems(

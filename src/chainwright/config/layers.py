@@ -54,13 +54,17 @@ def _difference(changed: dict[Any, Any], base: dict[Any, Any]) -> dict[Any, Any]
         if isinstance(value, dict) and isinstance(below, dict):
             if inner := _difference(value, below):
                 different[key] = inner
-        elif value != below:
+        elif value != below or type(value) is not type(below):
             different[key] = value
     return different
 
 
 def located_error(cause: str, keys: Keys, layers: Sequence[Layer]) -> InputError:
     """An error that names the top layer among those that hold most of `keys`, with its line."""
+    if keys[:1] in (("models",), ("regions",)) and len(keys) > 3:
+        overriding = ("overrides", *keys[2:])
+        if any(_depth(layer.data, overriding) == len(overriding) for layer in layers):
+            keys = overriding
     depth, _, layer = max((_depth(layer.data, keys), rank, layer) for rank, layer in enumerate(layers))
     line = layer.lines.get(keys[:depth])
     path = "".join(f"[{key}]" if isinstance(key, int) else f".{key}" for key in keys).removeprefix(".")

@@ -37,7 +37,7 @@ class Locator:
     def folder(self, text: str, *keys: str | int) -> str:
         """The absolute path of a folder. Only files that must be retrieved into it are noted."""
         inside = [s for s in self.declared.values() if PurePosixPath(s.path).parent == PurePosixPath(text)]
-        for source in inside:
+        for source in sorted(inside, key=lambda source: source.path):
             self.source(source)
         path = self.retrieved_dir / text if inside else self.existing(text, *keys)
         if path.is_file():
@@ -45,12 +45,17 @@ class Locator:
         return str(path)
 
     def existing(self, text: str, *keys: str | int) -> Path:
-        candidates = [root / Path(text).expanduser() for root in self.roots]
-        for path in candidates:
-            if path.exists():
-                return path.resolve()
-        wanted = candidates[0]
-        beside = [path.name for path in wanted.parent.iterdir()] if wanted.parent.is_dir() else []
+        try:
+            candidates = [root / Path(text).expanduser() for root in self.roots]
+            for path in candidates:
+                if path.exists():
+                    return path.resolve()
+            wanted = candidates[0]
+            beside = [path.name for path in wanted.parent.iterdir()] if wanted.parent.is_dir() else []
+        except (OSError, RuntimeError) as error:
+            raise KeyedError(
+                f"this path cannot be used: {getattr(error, 'strerror', error)}", *keys
+            ) from None
         raise KeyedError(f"there is no {wanted}.{suggest(wanted.name, beside)}", *keys)
 
     def fresh(self) -> "Locator":

@@ -38,7 +38,9 @@ class Sampling(Section):
     start: dict[str, Number] | None = None
     """Every parameter's first value, in natural units. Without it, each chain starts at a prior draw."""
     step: Step = 0.2
-    """The fixed proposal's size in sampling coordinates: one number, or one for each parameter."""
+    """The fixed proposal's SD in sampling coordinates: one number, or one for each parameter."""
+    mh_step: Positive | None = None
+    """The length of a step of `mh`, if it is not `step`."""
     covariance: list[list[Number]] | None = None
     """For `am`, the first proposal's covariance in sampling coordinates, in place of `step`."""
     scale: Positive | None = None
@@ -70,7 +72,7 @@ class Sampling(Section):
         adapts = method == "am"
         settings: dict[str, Any] = {
             "start": self.start,
-            "step": self.step,
+            "step": self.step if adapts else self.mh_step or self.step,
             "covariance": self.covariance if adapts else None,
             "scale": self.scale if adapts else None,
             "warm_start": self.warm_start and locator.folder(self.warm_start, "sampling", "warm_start"),

@@ -29,6 +29,7 @@ _PLAIN_WORDS = {
     "int_from_float": "this must be a whole number",
     "bool_parsing": "this must be true or false",
 }
+_INCOMPLETE = ((2, "value_error"), (3, "missing"))
 
 
 def with_includes(layers: Sequence[Layer], roots: tuple[Path, ...]) -> list[Layer]:
@@ -81,7 +82,14 @@ def _validate(data: dict[str, Any], layers: Sequence[Layer]) -> Config:
     try:
         return Config.model_validate(data)
     except ValidationError as failure:
-        raise located_error(*_explain(failure.errors()[0]), layers) from None
+        error = failure.errors()[0]
+        cause, keys = _explain(error)
+        # An entry that says nothing of what it is may be meant to change another, under a misspelt name.
+        if keys[:1] in (("models",), ("regions",)) and (len(keys), error["type"]) in _INCOMPLETE:
+            others = [str(name) for name in data[str(keys[0])] if name != keys[1]]
+            if error["loc"][-1] != "[key]" and (hint := suggest(str(keys[1]), others)):
+                cause += f". If '{keys[1]}' is not meant to be a new problem:{hint}"
+        raise located_error(cause, keys, layers) from None
 
 
 def _explain(error: Any) -> tuple[str, Keys]:

@@ -10,8 +10,8 @@ import yaml
 from chainwright.errors import InputError
 from chainwright.readers.text import read_text
 
-MAX_BYTES = 5_000_000
-MAX_VALUES = 500_000
+MAX_BYTES = 1_000_000
+MAX_VALUES = 100_000
 MAX_NESTING = 40
 
 Keys = tuple[str | int, ...]

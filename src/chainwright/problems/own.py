@@ -161,15 +161,12 @@ class _Builder:
         # The measurements cannot predict themselves.
         named = [*table.names, *filter(table.has, symbols_in(formula, scale))]
         columns = self._columns_in(name, formula, scale, [n for n in named if n.casefold() != measured])
-        for symbol in symbols_in(scale):
-            if (
-                symbol != "time"
-                and symbol in self.known
-                and symbol in table.names
-                and symbol.casefold() != measured
-            ):
+        specs = self.spec.observations
+        unambiguous = {"time", *((spec.column or other).casefold() for other, spec in specs.items())}
+        for symbol in symbols_in(formula, scale):
+            if symbol in self.known and symbol in table.names and symbol.casefold() not in unambiguous:
                 cause = f"'{symbol}' is both a column of the data and a name in the problem; rename one"
-                raise KeyedError(cause, "observations", name, "noise")
+                raise KeyedError(cause, "observations", name)
         rows = read_rows(table, self.spec, name, columns, timed)
         self.notes += table.notes
         return rows
