@@ -13,11 +13,14 @@ FORMAT_VERSION = 1
 # These hold names that users choose, and an experiment may well be called 001 or NA.
 _NAME_COLUMNS = ("problem", "parameter", "observable", "experiment")
 # A spreadsheet runs a cell that starts with one of these as a formula, unless an apostrophe comes first.
-_GUARDED_STARTS = ("=", "+", "-", "@", "\t", "\r", "'")
+_GUARDED_STARTS = ("=", "+", "-", "@", "\t", "'")
 
 
 def _guarded(cell: Any) -> Any:
-    return f"'{cell}" if isinstance(cell, str) and cell.startswith(_GUARDED_STARTS) else cell
+    if not isinstance(cell, str):
+        return cell
+    text = cell.replace("\r", " ")  # the csv module would leave it unquoted, and it would end the row
+    return f"'{text}" if text.startswith(_GUARDED_STARTS) else text
 
 
 def _unguarded(cell: Any) -> Any:

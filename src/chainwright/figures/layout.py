@@ -1,6 +1,7 @@
 """What the panels share in their arrangement: grids, headings, keys and long names."""
 
 import math
+import re
 import textwrap
 from collections.abc import Sequence
 
@@ -11,6 +12,8 @@ from matplotlib.figure import Figure
 from chainwright.figures.style import PAGE_WIDTH, new_figure
 
 _CHARACTERS_PER_INCH = 15
+_UNIT = re.compile(r"\(.{1,12}\)$")  # kept on one line
+_GLUE = "\N{NO-BREAK SPACE}"
 _FRAME_HEIGHT = 0.6  # inches for the heading and the key
 
 
@@ -37,5 +40,6 @@ def add_key(figure: Figure, handles: Sequence[Artist]) -> None:
 def fitted(text: str, inches: float, lines: int = 3) -> str:
     """Wrapped to about that width, and cut short after that many lines."""
     width = max(6, int(inches * _CHARACTERS_PER_INCH))
-    wrapped = [line for part in text.splitlines() for line in textwrap.wrap(part, width)]
+    parts = _UNIT.sub(lambda unit: unit[0].replace(" ", _GLUE), text).splitlines()
+    wrapped = [line.replace(_GLUE, " ") for part in parts for line in textwrap.wrap(part, width)]
     return "\n".join(wrapped) if len(wrapped) <= lines else "\n".join(wrapped[:lines]) + "…"

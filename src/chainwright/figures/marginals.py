@@ -54,6 +54,7 @@ def marginals_figure(subject: Subject, chosen: Sequence[str] | None = None) -> F
         axes.set_xlabel(fitted(subject.parameter_label(name), 0.9 * width / columns))
         if index % columns == 0:
             axes.set_ylabel("Density")
+    figure.align_ylabels()
     add_heading(figure, subject.title(f"marginal posteriors{cut}"))
     add_key(figure, _key(subject))
     return figure

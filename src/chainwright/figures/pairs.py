@@ -3,6 +3,7 @@
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.gridspec import GridSpec
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
@@ -33,8 +34,9 @@ def pairs_figure(subject: Subject, result: Result) -> Figure:
     side = _MARGIN + cell * len(chosen)
     figure = style.new_figure(max(side + _RIGHT, 5.8), side + _TOP, automatic_layout=False)
     labels = [_label(subject, names[index], cell) for index in chosen]
+    cells = _cells(figure, len(chosen), cell)
     for row, column in zip(*np.tril_indices(len(chosen)), strict=True):
-        axes = _add_cell(figure, _MARGIN + column * cell, side - (row + 1) * cell, cell - _GAP)
+        axes = figure.add_subplot(cells[row, column])
         if row == column:
             _draw_marginal(axes, columns[row], result.colour)
         else:
@@ -66,9 +68,11 @@ def _label(subject: Subject, name: str, cell: float) -> str:
     return fitted(subject.parameter_label(name, " " if cell > 1.5 else "\n"), cell + 0.02)
 
 
-def _add_cell(figure: Figure, left: float, bottom: float, size: float) -> Axes:
+def _cells(figure: Figure, count: int, cell: float) -> GridSpec:
     width, height = figure.get_size_inches()
-    return figure.add_axes((left / width, bottom / height, size / width, size / height))
+    far, gap = _MARGIN + count * cell - _GAP, _GAP / (cell - _GAP)
+    edges = {"left": _MARGIN / width, "right": far / width, "bottom": _MARGIN / height, "top": far / height}
+    return figure.add_gridspec(count, count, wspace=gap, hspace=gap, **edges)
 
 
 def _draw_marginal(axes: Axes, draws: Array, colour: str) -> None:
@@ -116,5 +120,6 @@ def _add_words(figure: Figure, heading: str, result: Result, contours: bool) -> 
     shaded = zip(MASSES[::-1], _shades(result.colour)[::-1], strict=True) if contours else ()
     handles = [Patch(color=shade, label=f"{mass:.0%} of the probability") for mass, shade in shaded]
     corner = (1 - _RIGHT / width, 1 - _TOP / height)
-    title = result.label.replace(", not", ",\nnot")
-    figure.legend(handles=handles, title=title, title_fontsize=8, alignment="left", bbox_to_anchor=corner)
+    figure.legend(
+        handles=handles, title=result.heading, title_fontsize=8, alignment="left", bbox_to_anchor=corner
+    )

@@ -103,7 +103,7 @@ class _Panel:
         errors = None if self.errors is None else self.errors[facet.rows]
         draw_measurements(axes, measured_x, self.values[facet.rows], errors, self.data_colour)
         self._set_abscissa(axes, facet, origin)
-        named = [result.label] if len(self.subject.results) > 1 and len(self.facets) == 1 else []
+        named = [result.heading] if len(self.subject.results) > 1 and len(self.facets) == 1 else []
         if len(self.subject.results) > 1 and not named:
             named = [result.sample.method]
         title = ": ".join(filter(None, [*named, facet.heading]))

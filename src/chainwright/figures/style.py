@@ -79,10 +79,21 @@ def shades(colour: str) -> Colormap:
     return sns.light_palette(colour, as_cmap=True)
 
 
+class _EvenFormatter(FuncFormatter):
+    """0.35 and 0.40, not 0.35 and 0.4."""
+
+    def format_ticks(self, values: list[float]) -> list[str]:
+        labels = super().format_ticks(values)
+        if any("×" in label or label.endswith(tuple("⁰¹²³⁴⁵⁶⁷⁸⁹")) for label in labels):
+            return labels
+        decimals = max((len(label.partition(".")[2]) for label in labels), default=0)
+        return [f"{value:z,.{decimals}f}".replace("-", "−") if value else "0" for value in values]
+
+
 def plain_ticks(axis: Axis, most: int = 4) -> None:
     """Few ticks, each with its whole value: a shared exponent would collide with the axis label."""
     axis.set_major_locator(MaxNLocator(most, steps=[1, 2, 2.5, 5, 10], min_n_ticks=2))
-    axis.set_major_formatter(FuncFormatter(_number))
+    axis.set_major_formatter(_EvenFormatter(_number))
 
 
 def log_ticks(axis: Axis) -> None:

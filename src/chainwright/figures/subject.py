@@ -36,6 +36,10 @@ class Result:
         return name if self.converged else f"{name}, not converged"
 
     @property
+    def heading(self) -> str:
+        return self.label.replace(", not converged", ",\nnot converged")
+
+    @property
     def colour(self) -> str:
         return style.BLUE if self.is_main else style.RED
 

@@ -49,17 +49,21 @@ def _draw_trace(axes: Axes, result: Result, draws: Array, span: float) -> None:
     x = (np.arange(chains)[:, None] + kept / length) * span / chains
     gap = np.full((chains, 1), np.nan)  # no line joins one chain to the next
     x, y = (np.hstack([values, gap]).ravel() for values in (x, draws[:, kept]))
-    axes.plot(x, y, color=result.fill, linewidth=0.4, alpha=1 if result.is_main else 0.75)
+    # The trace that moves less goes on top, where the other cannot hide it.
+    movement = np.abs(np.diff(draws[:, kept])).sum()
+    axes.plot(x, y, color=result.fill, linewidth=0.4, alpha=0.85, zorder=-movement)
 
 
 def _divide_chains(axes: Axes, sample: Sample, span: float) -> None:
     axes.set_xlim(0, span)
     if 1 < sample.chains <= _MAX_DIVIDERS:
         places = np.arange(1, sample.chains) * span / sample.chains
-        axes.vlines(places, 0, 1, transform=axes.get_xaxis_transform(), color="0.8", linewidth=0.4, zorder=0)
+        axes.vlines(
+            places, 0, 1, transform=axes.get_xaxis_transform(), color="0.8", linewidth=0.4, zorder=-np.inf
+        )
 
 
 def _axis_label(subject: Subject, in_percent: bool) -> str:
-    label = "Share of the stationary draws (%)" if in_percent else "Stationary iteration"
+    label = "Stationary draws (%)" if in_percent else "Stationary iteration"
     several = any(result.sample.chains > 1 for result in subject.results)
     return f"{label}, chains end to end" if several else label

@@ -1,5 +1,6 @@
 """Whole simulated trajectories, one for each of many posterior draws, as a PyBNF job asks for them."""
 
+import logging
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -7,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from chainwright.arrays import Array
-from chainwright.errors import InputError, suggest
+from chainwright.errors import suggest
 from chainwright.expressions import symbol
 from chainwright.predictive.bands import describe_rows
 from chainwright.predictive.draws import predictive_draws
@@ -15,24 +16,25 @@ from chainwright.problem import Observation, Problem
 
 TRAJECTORY_DRAWS = 1_000
 
+logger = logging.getLogger(__name__)
+
 
 def with_trajectories(problem: Problem, plain: Sequence[str], noisy: Sequence[str]) -> Problem:
-    """The problem with only these observables. One that is not measured is read when the others are."""
+    """The problem with a series for each name in `plain` that is in the model but is not measured.
+
+    A name that cannot be given is passed over with a warning, as PyBNF jobs with such a slip do run.
+    """
     measured = {series.name for series in problem.observations}
-    place = f"problem {problem.name}"
-    for name in noisy:
-        if name not in measured:
-            cause = f"output_noise_trajectory: '{name}' is not measured, so it has no noise."
-            raise InputError(cause + suggest(name, measured), place=place)
-    observations = [series for series in problem.observations if series.name in (*plain, *noisy)]
-    for name in dict.fromkeys(name for name in plain if name not in measured):
-        if name not in problem.model.names:
-            cause = f"output_trajectory: '{name}' is neither measured nor in the model."
-            raise InputError(cause + suggest(name, [*measured, *problem.model.names]), place=place)
-        observations += _read_in_every_experiment(problem, name)
-    if len(observations) == len(problem.observations) and measured.issuperset(plain):
-        return problem  # it is compiled already
-    return replace(problem, observations=tuple(observations))
+    known = [*measured, *problem.model.names]
+    for name in (name for name in noisy if name not in measured):
+        cause = "%s: output_noise_trajectory skips '%s', which is not measured and so has no noise.%s"
+        logger.warning(cause, problem.name, name, suggest(name, measured))
+    for name in (name for name in plain if name not in known):
+        cause = "%s: output_trajectory skips '%s', which is neither measured nor in the model.%s"
+        logger.warning(cause, problem.name, name, suggest(name, known))
+    unmeasured = dict.fromkeys(name for name in plain if name in known and name not in measured)
+    added = [series for name in unmeasured for series in _read_in_every_experiment(problem, name)]
+    return replace(problem, observations=(*problem.observations, *added)) if added else problem
 
 
 def _read_in_every_experiment(problem: Problem, name: str) -> list[Observation]:
