@@ -147,6 +147,16 @@ def test_a_warm_start_proposes_from_its_covariance():
     assert_mean(steps[..., 0] * steps[..., 1], -0.5)
 
 
+def test_a_stabilizer_rescues_only_a_chain_that_did_not_mix(decay, caplog):
+    def last_draws(**settings):
+        return run_stages(AdaptiveMetropolis(decay, SEED, **settings), [0], [300] * 4)[1][0]
+
+    assert np.array_equal(last_draws(stabilizer=1e-3).theta, last_draws().theta)
+    assert not caplog.text
+    assert last_draws(step=1e4, stabilizer=1e-3).accepted.mean() > 0.1
+    assert "stabilizer" in caplog.text
+
+
 def test_errors_say_what_to_change(decay):
     with pytest.raises(SamplingError, match="lower `step` or lengthen `mixing`"):
         run_stages(AdaptiveMetropolis(decay, SEED, step=1e4), [0], [50] * 4)

@@ -1,5 +1,6 @@
 """The stages of `am` and `mh`."""
 
+import logging
 import math
 from collections.abc import Sequence
 
@@ -16,6 +17,8 @@ _BLOCK = 512
 """Iterations that share a stream of random numbers. Changing it changes every chain's draws."""
 _START_ATTEMPTS = 1_000
 _SMALLEST_EIGENVALUE = 1e-13
+
+logger = logging.getLogger(__name__)
 
 
 def _for_chain(setting: ArrayLike, dimensions: int, chain: int) -> Array:
@@ -101,7 +104,10 @@ class FixedStep(_Metropolis):
 
 
 class AdaptiveMetropolis(_Metropolis):
-    """`am`. With `covariance` (a warm start) the first stages propose from `scale` × `covariance`."""
+    """`am`. With `covariance` (a warm start) the first stages propose from `scale` × `covariance`.
+
+    `stabilizer` is a variance to add to each parameter's if, and only if, mixing gives too few moves for Σ.
+    """
 
     def __init__(
         self,
@@ -112,30 +118,33 @@ class AdaptiveMetropolis(_Metropolis):
         covariance: ArrayLike | None = None,
         scale: ArrayLike | None = None,
         keep_adapting: bool = False,
+        stabilizer: float | None = None,
     ) -> None:
         super().__init__(target, seed, start, step)
-        self.covariance, self.keep_adapting = covariance, keep_adapting
+        self.covariance, self.keep_adapting, self.stabilizer = covariance, keep_adapting, stabilizer
         self.scale = 2.38**2 / self.dimension if scale is None else scale
 
     def begin(self, stage: str, state: ChainState) -> ChainState:
         if stage != "adaptation":
             return super().begin(stage, state)
-        self._check_mixing(state)
         log_scale = np.array(math.log(_for_chain(self.scale, 0, state.chain)))
-        return ChainState(state.chain, stage, state.arrays | {"log_scale": log_scale})
+        learned = {"log_scale": log_scale, "covariance": self._mixing_covariance(state)}
+        return ChainState(state.chain, stage, state.arrays | learned)
 
-    def _check_mixing(self, state: ChainState) -> None:
+    def _mixing_covariance(self, state: ChainState) -> Array:
         covariance = state.arrays["covariance"]
         spread = np.sqrt(np.diag(covariance))
         enough = state.accepted > self.dimension and (spread > 0).all()
-        if not (
-            enough and np.linalg.eigvalsh(covariance / np.outer(spread, spread))[0] > _SMALLEST_EIGENVALUE
-        ):
-            raise SamplingError(
-                f"chain {state.chain} accepted {state.accepted:,} of its {state.iteration:,} mixing moves, "
-                f"too few to estimate the covariance of {self.dimension} parameters; "
-                "lower `step` or lengthen `mixing`"
-            )
+        if enough and np.linalg.eigvalsh(covariance / np.outer(spread, spread))[0] > _SMALLEST_EIGENVALUE:
+            return covariance
+        cause = (
+            f"chain {state.chain} accepted {state.accepted:,} of its {state.iteration:,} mixing moves, "
+            f"too few to estimate the covariance of {self.dimension} parameters"
+        )
+        if not self.stabilizer:
+            raise SamplingError(f"{cause}; lower `step` or lengthen `mixing`")
+        logger.warning("%s: %s; it adapts from the stabilizer instead", self.seed.problem, cause)
+        return covariance + self.stabilizer * np.eye(self.dimension)
 
     def _first_factor(self, chain: int) -> Array:
         if self.covariance is None:
