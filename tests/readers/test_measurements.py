@@ -53,6 +53,7 @@ def workbook(**sheets):
         "#\ttime\ty\tsd\n\t0\t1.5\t1\n\t5\t1234.5\t2\n\t9\tnan\t3\n",
         "# time\ty\tsd\n0\t1.5\t1\n5\t1234.5\t2\n9\t\t3\n",
         "# A title\n# time \t y \t sd \n  0 \t 1.5 1\n  5 \t 1234.5 2\n  9 \t NaN 3\n",
+        "time,y,sd,tags\n0,1.5,1,a;b\n5,1234.5,2,a;c\n9,,3,b;c\n",
         "# time,y,sd\n0,1.5,1\n5,1234.5,2\n9,,3\n",
         "time y sd\n0 1,5 1\n5 1234,5 2\n9 NA 3\n",
         "id,time,y,sd\na,0,1.5,1\nb,5,1234.5,2\nc,9,,3\nTotal,,1236,6\n",
@@ -107,6 +108,10 @@ def test_options_settle_what_the_content_cannot(read):
     assert read("t;y\n0,5;1,234\n").numbers("y") == [1.234]
     assert read("d,y\n01/02/2020,1\n", date_order="dmy").dates("d") == [date(2020, 2, 1)]
     assert read(workbook(A=[["t", "y"], [0, 1]], B=[["t", "y"], [0, 2]]), sheet="B").numbers("y") == [2]
+
+
+def test_a_title_as_wide_as_the_header(read):
+    assert read("Austin, Texas\nFecha,Casos\nNA,NA\n2020-03-01,4\n").names == ["Fecha", "Casos"]
 
 
 def test_names_that_differ_in_case_stay_apart(read):

@@ -67,11 +67,13 @@ def _find_separator(lines: list[str]) -> str:
         return "\t" if _tabs_mark_gaps(plain) else SPACES
     unquoted = [re.sub(r'"[^"]*"', "x", line).strip() for line in plain]
     shares = Counter({mark: sum(mark in line for line in unquoted) for mark in _SEPARATORS})
-    for mark in _SEPARATORS:
-        # Numbers with decimal commas, set apart by spaces, leave the header without a comma.
-        if 2 * shares[mark] > len(unquoted) or shares[mark] == shares[","] > 0:
-            return SPACES if mark == "," and _spaces_fit_better(unquoted) else mark
-    return shares.most_common(1)[0][0] if shares.total() > 1 else SPACES
+    for mark in _SEPARATORS[:-1]:
+        common = 2 * shares[mark] > len(unquoted) or shares[mark] == shares[","] > 0
+        if common and not _comma_header_precedes(unquoted, mark):
+            return mark
+    if not shares.total() or _spaces_fit_better(unquoted):
+        return SPACES
+    return "," if 2 * shares[","] > len(unquoted) else shares.most_common(1)[0][0]
 
 
 def _has_exp_header(sample: list[str]) -> bool:
@@ -90,7 +92,14 @@ def _tabs_mark_gaps(lines: list[str]) -> bool:
     return any(len(line.split()) < width == len(line.split("\t")) for line in lines)
 
 
+def _comma_header_precedes(lines: list[str], mark: str) -> bool:
+    """Whether `mark` is only part of the text in a table that is split by commas."""
+    first = next(index for index, line in enumerate(lines) if mark in line)
+    return first > 0 and lines[first - 1].count(",") == lines[first].count(",") > 0
+
+
 def _spaces_fit_better(lines: list[str]) -> bool:
+    """Numbers with decimal commas, set apart by spaces, leave the header without a comma."""
     widths = {len(line.split()) for line in lines}
     return len(widths) == 1 and widths != {1} and "," not in lines[0]
 

@@ -195,7 +195,12 @@ def _find_header(path: Path, grid: Grid, columns: list[str]) -> int:
     headers = [i for i in headers if not values or i < values[-1]]
     uncommented = [i for i in headers if not rows[i].commented]
     if uncommented:
-        return max(uncommented, key=lambda i: (_filled(rows[i]), _names_time(rows[i]), -i))
+        # A title with a separator in it can be as wide as the header, which is then the nearer to the values.
+        data = next((i for i in values if i > uncommented[0] and len(rows[i].cells) >= width), 0)
+        near = [i for i in uncommented if i < data and not any(map(numbers.is_missing, rows[i].cells))]
+        return max(
+            uncommented, key=lambda i: (_filled(rows[i]), _names_time(rows[i]), i if i in near else -i)
+        )
     above = [i for i in range(values[0] if values else len(rows)) if wordy[i]]
     if not above:
         cause = "the table needs a header that names its columns, above its first values"
