@@ -10,6 +10,8 @@ from chainwright.plan import MethodPlan
 
 # The sampler decides how much of a warm-up stage it needs; the iterations that remain cost nothing.
 _WARM_UP = {"burn_in": 100, "mixing": 100, "adaptation": 100}
+_WARM_UP_EVALUATIONS = 200_000
+_WARM_UP_SHARE_OF_CAP = 0.8
 _LONGEST_CHAIN = 1_000_000
 
 
@@ -31,10 +33,13 @@ class TemperedSettings(Section):
 
     def plan(self, locator: Locator) -> MethodPlan:
         folder = locator.folder(self.warm_start, "warm_start") if self.warm_start else None
+        # Only a tight cap shortens the warm-up, so that a higher cap or more chains leave the draws alone.
+        share = _WARM_UP_SHARE_OF_CAP * self.max_evaluations / self.chains
+        warm_up = round(min(self.effort * _WARM_UP_EVALUATIONS, share))
         return MethodPlan(
             chains=self.chains,
             lengths={**_WARM_UP, "stationary": _LONGEST_CHAIN},
-            settings={"effort": self.effort, "warm_start": str(folder) if folder else None},
+            settings={"effort": self.effort, "warm_up_evaluations": warm_up, "warm_start": folder},
             stage_settings={
                 "stationary": {"rhat": self.rhat, "ess": self.ess, "max_evaluations": self.max_evaluations}
             },

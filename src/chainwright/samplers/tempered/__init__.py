@@ -1,0 +1,24 @@
+"""The `tempered` method: a search for modes, tempered importance sampling, and a frozen learned proposal."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from chainwright.errors import InputError
+from chainwright.samplers.base import ChainState, Sampler, Seed, Target
+from chainwright.samplers.tempered.sampler import Tempered
+from chainwright.samplers.tempered.schedule import Schedule
+
+__all__ = ["build"]
+
+
+def build(
+    target: Target, seed: Seed, settings: Mapping[str, Any], earlier: Sequence[ChainState] | None = None
+) -> Sampler:
+    """`settings` are those of the method's plan. `earlier` are the final states of a run to refit from."""
+    if any("log_evidence_sum" not in state.arrays for state in earlier or ()):
+        cause = "this must be the `stationary` folder of a `tempered` run, not another method's or stage's"
+        raise InputError(cause, settings.get("warm_start"), "tempered.warm_start")
+    most = settings.get("warm_up_evaluations", math.inf)
+    schedule = Schedule.plan(len(target.prior.names), settings.get("effort", 1.0), most, warm=bool(earlier))
+    return Tempered(target, seed, schedule, earlier or ())
