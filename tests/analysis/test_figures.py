@@ -5,7 +5,6 @@ import numpy as np
 import pytest
 from matplotlib.patches import StepPatch
 from matplotlib.text import Text
-from PIL import Image
 from support.analysis import formula_problem, line_problem, series, subject_of
 
 from chainwright.diagnostics.exact import linear_posterior
@@ -196,9 +195,11 @@ def test_users_text_is_not_mathtext_and_saving_repeats_exactly(tmp_path):
         assert (tmp_path / f"first.v1.{kind}").read_bytes() == (tmp_path / f"second.{kind}").read_bytes()
 
 
-def test_a_picture_that_would_be_too_large_gets_fewer_colours(tmp_path):
-    figure = style.new_figure(7.2, 7.2, automatic_layout=False)
-    figure.figimage(np.random.default_rng(4).random((1_400, 1_400)), cmap="turbo")
-    style.save_figure(figure, tmp_path / "noise")
-    assert (tmp_path / "noise.png").stat().st_size < 2_500_000
-    assert Image.open(tmp_path / "noise.png").mode == "P"
+def test_files_that_would_be_too_large_are_made_smaller(tmp_path, monkeypatch):
+    figure = style.new_figure(2, 2)
+    figure.add_subplot().plot(*np.random.default_rng(4).random((2, 20_000)), "+", markersize=1, alpha=0.3)
+    style.save_figure(figure, tmp_path / "whole")
+    monkeypatch.setattr(style, "_MAX_BYTES", 1_000)
+    style.save_figure(figure, tmp_path / "small")
+    for kind in ("png", "pdf"):
+        assert (tmp_path / f"small.{kind}").stat().st_size < 0.7 * (tmp_path / f"whole.{kind}").stat().st_size

@@ -57,7 +57,7 @@ def results(tmp_path_factory):
         methods = dict.fromkeys(("am", "mh"), MethodPlan(4, {"stationary": 500}))
         plans[name] = ProblemPlan(name, name, {}, (), methods, ("am", "mh"), {"title": TITLE})
     inputs = {name: [part / f"{name}.tsv" for part in parts] for name in ANALYSIS_TABLES}
-    inputs |= {"problems": [folder / name / "problem.json" for name in plans], "draws": []}
+    inputs["mode_check"] = []
     written = {name: [folder / "tables" / f"{name}.tsv"] for name in TABLES}
     tables.main(Job({"published_ess": {}}, inputs, written))
     minor = [("drifting", "am", 2, 0.99, 0.01, True, "It holds 1% of the posterior.")]
@@ -73,7 +73,7 @@ def results(tmp_path_factory):
         "spec": page_contents(scope, []),
         "inputs": {
             "tables": [path for (path,) in written.values()],
-            "problems": inputs["problems"],
+            "problems": [folder / name / "problem.json" for name in plans],
             "figure_1": [],
         },
         "outputs": {"page": [folder / "index.html"], "overview": [folder / "tables" / "overview.tsv"]},
@@ -158,7 +158,7 @@ def test_a_verdict_is_withheld_once_the_draws_have_changed(results, tmp_path):
     ],
 )
 def test_a_problem_agrees_only_if_every_parameter_does(found, overall):
-    rows = pd.DataFrame({"method": "am", "versus": "mh", "verdict": found})
+    rows = pd.DataFrame({"method": "am", "versus": "mh", "distance": 0.1, "verdict": found})
     assert next(Section("p", "p", [], {"agreement": rows}, [], {}).agreement).verdict == overall
 
 

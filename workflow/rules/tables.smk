@@ -41,6 +41,28 @@ rule analyse:
         "{params.command} {log:q}"
 
 
+rule check_modes:
+    """Find out whether other methods sit in a mode that tempered shows to be minor."""
+    input:
+        problem=lambda w: problem_file(w.problem),
+        tempered=lambda w: stage_outputs(w.problem, "tempered"),
+        others=lambda w: [stage_outputs(w.problem, method)[0] for method in w.methods.split("_and_")],
+    output:
+        table=f"{RESULTS}/{{problem}}/analysis/modes_of_{{methods}}.tsv",
+    log:
+        f"{LOGS}/{{problem}}/modes_of_{{methods}}.log",
+    conda:
+        ENVIRONMENT
+    threads: 1
+    resources:
+        mem_mb=growing(2000),
+        runtime=growing(15),
+    params:
+        **job_params("check_modes"),
+    shell:
+        "{params.command} {log:q}"
+
+
 rule trajectories:
     """Simulate the observables of output_trajectory and output_noise_trajectory at posterior draws."""
     input:
@@ -69,7 +91,7 @@ rule trajectories:
 
 
 rule tables:
-    """Join the problems' tables, and place each method's draws among the modes that tempered found."""
+    """Join the problems' rows into the shared tables."""
     input:
         unpack(
             lambda w: {
@@ -77,8 +99,7 @@ rule tables:
                 for name in ANALYSIS_TABLES
             }
         ),
-        problems=[problem_file(name) for name in CAMPAIGN.problems],
-        draws=lambda w: [path for group in groups_in_scope() for path in SCOPE.draws(group)],
+        mode_check=lambda w: SCOPE.mode_checks(groups_in_scope()),
     output:
         **{
             name: report(

@@ -9,16 +9,14 @@ ANALYSIS_TABLES = {
     "agreement": "parameter method versus distance allowance verdict",
     "exact": "method parameter mean exact_mean sd exact_sd distance allowance verdict",
     "coverage": "method observable noise interval measurements covered coverage",
-}
-
-MODE_TABLES = {
     "modes": "mode weight weight_error chains best_log_likelihood",
     "mode_fits": "mode parameter value",
-    "mode_check": "method mode share weight minor message",
 }
 
-TABLES = (*ANALYSIS_TABLES, *MODE_TABLES, "table_S1")
+_JOINED_TABLES = ANALYSIS_TABLES | {"mode_check": "method mode share weight minor message"}
+
+TABLES = (*_JOINED_TABLES, "table_S1")
 
 
 def columns_of(table: str) -> list[str]:
-    return ["problem", *(ANALYSIS_TABLES | MODE_TABLES)[table].split()]
+    return ["problem", *_JOINED_TABLES[table].split()]

@@ -1,30 +1,28 @@
-"""The rows of the tables of modes, and where the other methods' draws lie among them."""
+"""The modes that tempered found, as rows of tables."""
 
-from collections.abc import Iterator, Mapping
-from pathlib import Path
+from collections.abc import Iterator
 from typing import Any
 
-from chainwright.diagnostics.modes import find_modes
-from chainwright.diagnostics.sample import read_sample
-from chainwright.predictive.draws import spread_points
-from chainwright.priors import JointPrior
-from chainwright.store.state import read_states
+import numpy as np
 
-_LOCATED_DRAWS = 2_000
+from chainwright.diagnostics.modes import Modes, find_modes
+from chainwright.diagnostics.sample import Sample
+from chainwright.engines.target import target_for
+from chainwright.problem import Problem
+from chainwright.samplers.base import ChainState
 
 
-def mode_rows(prior: JointPrior, stages: Mapping[str, Path]) -> Iterator[tuple[str, dict[str, Any]]]:
-    """Each with its table's name. `stages` holds every method's stationary folder, tempered's among them."""
-    modes = find_modes(prior, read_states(stages["tempered"]))
-    table, count = modes.table(), len(prior.names)
+def modes_of(problem: Problem, sample: Sample, states: list[ChainState]) -> Modes:
+    theta = np.stack([sample.columns[name] for name in problem.parameter_names], axis=-1)
+    return find_modes(target_for(problem), states, theta)
+
+
+def mode_rows(modes: Modes, names: list[str]) -> Iterator[tuple[str, dict[str, Any]]]:
+    """Each with its table's name."""
+    table = modes.table()
     # By position, since a parameter may itself be called `weight`.
-    for row, values in zip(
-        table.iloc[:, :-count].to_dict("records"), table.iloc[:, -count:].values, strict=True
-    ):
+    described, points = table.iloc[:, : -len(names)], table.iloc[:, -len(names) :]
+    for row, values in zip(described.to_dict("records"), points.to_numpy(), strict=True):
         yield "modes", row
-        for name, value in zip(prior.names, values, strict=True):
+        for name, value in zip(names, values, strict=True):
             yield "mode_fits", {"mode": row["mode"], "parameter": name, "value": value}
-    for method, folder in stages.items():
-        if method != "tempered":
-            theta = spread_points(read_sample(folder, prior, _LOCATED_DRAWS).columns, prior.names)
-            yield "mode_check", {"method": method, **modes.locate(theta)._asdict()}

@@ -17,12 +17,17 @@ _GLUE = "\N{NO-BREAK SPACE}"
 _FRAME_HEIGHT = 0.6  # inches for the heading and the key
 
 
-def grid(count: int, columns: int, height: float, width: float = PAGE_WIDTH) -> tuple[Figure, list[Axes]]:
+def grid(
+    count: int, columns: int, height: float, width: float = PAGE_WIDTH, fill_last_row: bool = False
+) -> tuple[Figure, list[Axes]]:
     """`count` axes in reading order, in rows `height` inches high."""
     rows = math.ceil(count / columns)
     figure = new_figure(width, rows * height + _FRAME_HEIGHT)
     cells = figure.add_gridspec(rows, columns)
-    return figure, [figure.add_subplot(cells[divmod(index, columns)]) for index in range(count)]
+    places = [cells[divmod(index, columns)] for index in range(count)]
+    if fill_last_row:
+        places[-1] = cells[-1, (count - 1) % columns :]
+    return figure, [figure.add_subplot(place) for place in places]
 
 
 def add_heading(figure: Figure, text: str) -> None:

@@ -1,7 +1,10 @@
 """Panels D and E: one method's marginals on the diagonal, and each pair's density contours below it."""
 
+from typing import NamedTuple
+
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.gridspec import GridSpec
 from matplotlib.patches import Patch
@@ -21,30 +24,34 @@ MASSES = (0.95, 0.8, 0.5, 0.2)
 _DRAWS = 20_000
 _BINS = 30
 # Inches. Automatic layout would take longer over 136 axes than all the rest of a problem's figures.
-_MARGIN, _TOP, _RIGHT, _GAP, _MIN_CELL = 1.0, 0.4, 0.1, 0.05, 0.66
+_TOP, _RIGHT, _GAP, _MIN_CELL, _MAX_CELL = 0.4, 0.1, 0.05, 0.66, 2.0
+_CHARACTER, _LINE, _PADDING = 0.062, 0.135, 0.25
+
+
+class _Scale(NamedTuple):
+    draws: Array
+    limits: tuple[float, float]
+    ticks: list[float]
+    label: str
 
 
 def pairs_figure(subject: Subject, result: Result) -> Figure:
     names = subject.problem.parameter_names
     u = subject.problem.prior.to_sampling(spread_points(result.sample.columns, names, _DRAWS))
     chosen = _most_correlated(u)
-    columns = [np.ascontiguousarray(u[:, index]) for index in chosen]
-    limits = [_padded(shown_range([column])) for column in columns]
-    cell = float(np.clip((style.PAGE_WIDTH - _MARGIN - _RIGHT) / len(chosen), _MIN_CELL, 2.0))
-    side = _MARGIN + cell * len(chosen)
-    figure = style.new_figure(max(side + _RIGHT, 5.8), side + _TOP, automatic_layout=False)
-    labels = [_label(subject, names[index], cell) for index in chosen]
-    cells = _cells(figure, len(chosen), cell)
-    for row, column in zip(*np.tril_indices(len(chosen)), strict=True):
-        axes = figure.add_subplot(cells[row, column])
+    cell = float(np.clip((style.PAGE_WIDTH - 1) / len(chosen), _MIN_CELL, _MAX_CELL))
+    scales = [_scale(subject, names[index], np.ascontiguousarray(u[:, index]), cell) for index in chosen]
+    figure, cells = _frame(scales, cell)
+    for row, column in zip(*np.tril_indices(len(scales)), strict=True):
+        axes, x, y = figure.add_subplot(cells[row, column]), scales[column], scales[row]
         if row == column:
-            _draw_marginal(axes, columns[row], result.colour)
+            _draw_marginal(axes, x.draws, result.colour)
         else:
-            _draw_pair(axes, columns[column], columns[row], result.colour)
-            axes.set_ylim(limits[row])
-        axes.set_xlim(limits[column])
-        below = labels[column] if row == len(chosen) - 1 else None
-        _label_edges(axes, below, (labels[row] if row else "Density") if column == 0 else None, row > 0)
+            _draw_pair(axes, x.draws, y.draws, result.colour)
+            axes.set_ylim(y.limits)
+        axes.set_xlim(x.limits)
+        _label_edge(axes.xaxis, x if row == len(scales) - 1 else None, rotation=90)
+        _label_edge(axes.yaxis, None if column else y if row else y._replace(ticks=[], label="Density"))
     figure.align_labels()
     cut = f", the {len(chosen)} most correlated of {len(names)}" if len(chosen) < len(names) else ""
     _add_words(figure, subject.title(f"parameter pairs{cut}"), result, contours=len(chosen) > 1)
@@ -59,20 +66,24 @@ def _most_correlated(u: Array) -> Array:
     return np.sort(np.argsort(-strength, kind="stable")[:MAX_PARAMETERS])
 
 
-def _padded(limits: tuple[float, float]) -> tuple[float, float]:
-    low, high = limits
-    return low - 0.04 * (high - low), high + 0.04 * (high - low)
+def _scale(subject: Subject, name: str, draws: Array, cell: float) -> _Scale:
+    low, high = shown_range([draws])
+    pad = 0.04 * (high - low)
+    places = MaxNLocator(4, steps=[1, 2, 5, 10], min_n_ticks=3).tick_values(low, high)
+    ticks = [float(place) for place in places if low - pad / 4 <= place <= high + pad / 4]
+    label = fitted(subject.parameter_label(name, " " if cell > 1.5 else "\n"), cell + 0.02, lines=4)
+    return _Scale(draws, (low - pad, high + pad), ticks[::2] if len(ticks) > 4 else ticks, label)
 
 
-def _label(subject: Subject, name: str, cell: float) -> str:
-    return fitted(subject.parameter_label(name, " " if cell > 1.5 else "\n"), cell + 0.02)
-
-
-def _cells(figure: Figure, count: int, cell: float) -> GridSpec:
-    width, height = figure.get_size_inches()
-    far, gap = _MARGIN + count * cell - _GAP, _GAP / (cell - _GAP)
-    edges = {"left": _MARGIN / width, "right": far / width, "bottom": _MARGIN / height, "top": far / height}
-    return figure.add_gridspec(count, count, wspace=gap, hspace=gap, **edges)
+def _frame(scales: list[_Scale], cell: float) -> tuple[Figure, GridSpec]:
+    """With a margin that holds the longest number and the tallest label."""
+    longest = max((len(text) for scale in scales for text in style.tick_labels(scale.ticks)), default=0)
+    margin = _PADDING + _CHARACTER * longest + _LINE * max(scale.label.count("\n") + 1 for scale in scales)
+    far = margin + len(scales) * cell - _GAP
+    width, height = max(far + _RIGHT, 5.8), far + _TOP
+    figure, gap = style.new_figure(width, height, automatic_layout=False), _GAP / (cell - _GAP)
+    edges = {"left": margin / width, "right": far / width, "bottom": margin / height, "top": far / height}
+    return figure, figure.add_gridspec(len(scales), len(scales), wspace=gap, hspace=gap, **edges)
 
 
 def _draw_marginal(axes: Axes, draws: Array, colour: str) -> None:
@@ -98,19 +109,12 @@ def _draw_pair(axes: Axes, x: Array, y: Array, colour: str) -> None:
         axes.contourf(*density.coordinates, density.values, increasing, colors=_shades(colour))
 
 
-def _label_edges(axes: Axes, below: str | None, beside: str | None, y_ticks: bool) -> None:
+def _label_edge(axis: Axis, scale: _Scale | None, rotation: float = 0) -> None:
     """Only the outer cells get ticks, which are most of the cost of drawing."""
-    for axis, label, ticks in ((axes.xaxis, below, True), (axes.yaxis, beside, y_ticks)):
-        axis.set_visible(label is not None)
-        if label is not None:
-            axis.set_label_text(label, fontsize=7.5)
-            style.plain_ticks(axis)
-            low, high = axis.get_view_interval()
-            places = np.asarray(MaxNLocator(4, steps=[1, 2, 5, 10], min_n_ticks=3).tick_values(low, high))
-            inset = 0.03 * (high - low)  # clear of the neighbouring cell's last tick
-            axis.set_ticks(places[(low + inset <= places) & (places <= high - inset)] if ticks else [])
-    if below is not None:
-        axes.tick_params(axis="x", labelrotation=90)
+    axis.set_visible(scale is not None)
+    if scale is not None:
+        axis.set_label_text(scale.label, fontsize=7.5)
+        axis.set_ticks(scale.ticks, style.tick_labels(scale.ticks), rotation=rotation)
 
 
 def _add_words(figure: Figure, heading: str, result: Result, contours: bool) -> None:

@@ -8,6 +8,7 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
 
 from chainwright import noise
 from chainwright.arrays import Array
@@ -63,6 +64,9 @@ class _Panel:
             for axes, result in zip(own, results, strict=True):
                 self._draw_facet(axes, facet, result)
             self._set_ordinate(own, facet)
+        if any(label.get_rotation() for axes in cells for label in axes.get_xticklabels()[:1]):
+            figure.set_figheight(figure.get_figheight() + 0.7 * len(cells) / self.columns)
+        figure.align_ylabels()
         kind = "predictions with" if self.with_noise else "predictions without"
         add_heading(figure, self.subject.title(f"{kind} measurement noise"))
         if not self.percentiles:
@@ -142,7 +146,9 @@ class _Panel:
         for axes in cells[1:]:
             axes.sharey(first)
             axes.tick_params(labelleft=False)
-        first.set_ylabel(fitted(self.subject.observable_label(facet.observable), self.height - 0.6))
+        label = self.subject.observable_label(facet.observable)
+        label = f"{label}, predicted" if facet.against == "measurement" else label
+        first.set_ylabel(fitted(label, self.height - 0.6))
         if logarithmic:
             first.set_yscale("log")
         first.autoscale(axis="y")
@@ -163,8 +169,12 @@ class _Panel:
                 Line2D([], [], color=style.GREY, linewidth=0.4, label="5th, 10th, … 95th percentile")
             )
         if len(self.subject.results) == 1 or len(self.facets) > 1:
-            handles += [Line2D([], [], linestyle="", label=result.label) for result in self.subject.results]
+            handles += [self._swatch(result) for result in self.subject.results]
         return handles
+
+    def _swatch(self, result: Result) -> Patch:
+        colour = result.colour if self.percentiles else style.shades(style.BLUE)(0.6)
+        return Patch(color=colour, label=result.label)
 
 
 def _years(origin: str, days: Array) -> str:

@@ -1,6 +1,7 @@
 """The one look of every figure: colours, type, calendar axes and saving."""
 
 import io
+from collections.abc import Sequence
 from datetime import date
 from pathlib import Path
 
@@ -32,7 +33,8 @@ PAGE_WIDTH = 7.2
 
 _DOTS_PER_INCH = 200
 _MAX_PIXELS = 9_000_000
-_MAX_PNG_BYTES = 2_500_000
+_MAX_BYTES = 2_500_000
+_PLAIN = (1e-3, 1e6)  # sizes written without a power of ten
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 _SETTINGS = {
@@ -79,15 +81,18 @@ def shades(colour: str) -> Colormap:
     return sns.light_palette(colour, as_cmap=True)
 
 
-class _EvenFormatter(FuncFormatter):
-    """0.35 and 0.40, not 0.35 and 0.4."""
+def tick_labels(values: Sequence[float]) -> list[str]:
+    """With equal decimals: 0.35 and 0.40."""
+    labels = [_number(value) for value in values]
+    if any(value and not _PLAIN[0] <= abs(value) < _PLAIN[1] for value in values):
+        return labels
+    decimals = max((len(label.partition(".")[2]) for label in labels), default=0)
+    return [f"{value:,.{decimals}f}".replace("-", "−") if value else "0" for value in values]
 
+
+class _EvenFormatter(FuncFormatter):
     def format_ticks(self, values: list[float]) -> list[str]:
-        labels = super().format_ticks(values)
-        if any("×" in label or label.endswith(tuple("⁰¹²³⁴⁵⁶⁷⁸⁹")) for label in labels):
-            return labels
-        decimals = max((len(label.partition(".")[2]) for label in labels), default=0)
-        return [f"{value:z,.{decimals}f}".replace("-", "−") if value else "0" for value in values]
+        return tick_labels(values)
 
 
 def plain_ticks(axis: Axis, most: int = 4) -> None:
@@ -108,7 +113,7 @@ def log_ticks(axis: Axis) -> None:
 
 
 def _number(value: float, _position: int | None = None) -> str:
-    if value == 0 or 1e-3 <= abs(value) < 1e6:
+    if value == 0 or _PLAIN[0] <= abs(value) < _PLAIN[1]:
         return f"{value:,.10g}".replace("-", "−")
     digits, exponent = f"{value:.8e}".split("e")
     power = "10" + str(int(exponent)).translate(_SUPERSCRIPTS)
@@ -133,15 +138,25 @@ def save_figure(figure: Figure, stem: Path) -> None:
     figure.set_layout_engine("none")  # laying it out again for the PDF would double the cost
     picture = Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
     png = _encoded(picture, figure.dpi)
-    if len(png) > _MAX_PNG_BYTES:
+    if len(png) > _MAX_BYTES:
         png = _encoded(picture.quantize(64), figure.dpi)
-    pdf = io.BytesIO()
-    figure.savefig(pdf, format="pdf", metadata={"CreationDate": None})
+    pdf = _as_pdf(figure)
+    if len(pdf) > _MAX_BYTES:  # the data become pixels; words and axes stay sharp
+        for axes in figure.axes:
+            for artist in (*axes.collections, *axes.lines):
+                artist.set_rasterized(True)
+        pdf = _as_pdf(figure)
     write_atomically(stem.with_name(f"{stem.name}.png"), png)
-    write_atomically(stem.with_name(f"{stem.name}.pdf"), pdf.getvalue())
+    write_atomically(stem.with_name(f"{stem.name}.pdf"), pdf)
 
 
 def _encoded(picture: Image.Image, dpi: float) -> bytes:
     png = io.BytesIO()
     picture.save(png, "png", dpi=(dpi, dpi))
     return png.getvalue()
+
+
+def _as_pdf(figure: Figure) -> bytes:
+    pdf = io.BytesIO()
+    figure.savefig(pdf, format="pdf", metadata={"CreationDate": None})
+    return pdf.getvalue()

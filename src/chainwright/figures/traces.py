@@ -20,11 +20,12 @@ _MAX_DIVIDERS = 24
 def traces_figure(subject: Subject) -> Figure:
     """A method's chains are laid end to end, so that one that differs shows as a step."""
     names, cut = first_parameters(subject)
-    figure, cells = grid(len(names) + 1, 2, _ROW_HEIGHT)
+    figure, cells = grid(len(names) + 1, 2, _ROW_HEIGHT, fill_last_row=True)
+    bottom_row = cells[-1:] if len(cells) % 2 else cells[-2:]
     figure.set_figheight(figure.get_figheight() + 0.3)
     totals = {result.sample.chains * result.sample.iterations for result in subject.results}
     span = totals.pop() if len(totals) == 1 else None
-    for index, (axes, name) in enumerate(zip(cells, [*names, None], strict=True)):
+    for axes, name in zip(cells, [*names, None], strict=True):
         for result in subject.results:
             draws = result.sample.coordinate(name) if name else result.sample.columns["log_likelihood"]
             _draw_trace(axes, result, draws, span or 100)
@@ -33,10 +34,10 @@ def traces_figure(subject: Subject) -> Figure:
         axes.set_ylabel(fitted(label, _ROW_HEIGHT - 0.05, lines=4))
         style.plain_ticks(axes.xaxis, 4)
         style.plain_ticks(axes.yaxis, 3)
-        if index >= len(cells) - 2:
+        if axes in bottom_row:
             axes.set_xlabel(_axis_label(subject, in_percent=span is None))
-        else:
-            axes.tick_params(labelbottom=False)
+        # A wide last plot has a scale of its own, so the row above it keeps its numbers.
+        axes.tick_params(labelbottom=axes in cells[-3 if len(cells) % 2 else -2 :])
     figure.align_ylabels()
     add_heading(figure, subject.title(f"traces, without warm-up{cut}"))
     add_key(figure, [Line2D([], [], color=one.fill, linewidth=2, label=one.label) for one in subject.results])
@@ -51,7 +52,7 @@ def _draw_trace(axes: Axes, result: Result, draws: Array, span: float) -> None:
     x, y = (np.hstack([values, gap]).ravel() for values in (x, draws[:, kept]))
     # The trace that moves less goes on top, where the other cannot hide it.
     movement = np.abs(np.diff(draws[:, kept])).sum()
-    axes.plot(x, y, color=result.fill, linewidth=0.4, alpha=0.85, zorder=-movement)
+    axes.plot(x, y, color=result.fill, linewidth=0.45, alpha=0.9, zorder=-movement)
 
 
 def _divide_chains(axes: Axes, sample: Sample, span: float) -> None:

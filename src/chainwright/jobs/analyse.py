@@ -40,7 +40,9 @@ class _Analysis:
         sample = read_sample(stages[-1], self.problem.prior)
         self._add("stages", method, ({"stage": s.name, **rows.stage_row(read_summary(s))} for s in stages))
         self._diagnose(sample, stages[-1])
-        best = self._best_fit(method, stages[-1])
+        best = read_best_fit(stages[-1], self.problem.parameter_names)
+        if method == "tempered":
+            best = max(best, self._add_modes(sample, stages[-1]), key=lambda fit: fit.log_likelihood)
         values = zip(self.problem.parameter_names, best.theta, strict=True)
         fit = ({"parameter": n, "value": value, "log_likelihood": best.log_likelihood} for n, value in values)
         self._add("best_fit", method, fit)
@@ -70,13 +72,14 @@ class _Analysis:
         self.samples.append(sample)
         self.diagnoses.append(diagnoses)
 
-    def _best_fit(self, method: str, stationary: Path) -> BestFit:
-        fits = [read_best_fit(stationary, self.problem.parameter_names)]
-        if method == "tempered":  # its search for modes climbs higher than any draw
-            from chainwright.diagnostics.modes import find_modes
+    def _add_modes(self, sample: Sample, stationary: Path) -> BestFit:
+        """Also gives the best point of tempered's search, which climbs higher than a draw does."""
+        from chainwright.diagnostics.mode_rows import mode_rows, modes_of
 
-            fits.append(BestFit(*find_modes(self.problem.prior, read_states(stationary)).best_fit()))
-        return max(fits, key=lambda fit: fit.log_likelihood)
+        modes = modes_of(self.problem, sample, read_states(stationary))
+        for table, row in mode_rows(modes, self.problem.parameter_names):
+            self._add(table, sample.method, [row])
+        return BestFit(*modes.best_fit())
 
     def _check_predictions(self, sample: Sample, best: BestFit) -> None:
         problem, method = self.problem, sample.method

@@ -79,14 +79,25 @@ class Scope:
         lengths = self.campaign.problems[problem].methods[method].lengths
         return [f"{self.results}/{problem}/{method}/{stage}/{SUMMARY}" for stage in lengths]
 
-    def draws(self, group: Group) -> list[str]:
-        return [self.stages(group.problem, method)[-1] for method in group.methods]
+    def mode_checks(self, groups: Iterable[Group]) -> list[str]:
+        """One for each problem that has tempered and another method."""
+        methods: dict[str, list[str]] = {}
+        for group in groups:
+            methods.setdefault(group.problem, []).extend(group.methods)
+        others = {
+            name: [m for m in own if m != "tempered"] for name, own in methods.items() if "tempered" in own
+        }
+        return [
+            f"{self.results}/{name}/analysis/modes_of_{'_and_'.join(own)}.tsv"
+            for name, own in others.items()
+            if own
+        ]
 
     def figure_inputs(self, group: Group) -> dict[str, str | list[str]]:
         files = ("convergence.tsv", "best_fit.tsv", "predictive.parquet")
         return {
             "problem": f"{self.results}/{group.problem}/problem.json",
-            "draws": self.draws(group),
+            "draws": [self.stages(group.problem, method)[-1] for method in group.methods],
             "analysis": [self.analysis(group, file) for file in files],
         }
 

@@ -52,7 +52,7 @@ class Section:
                 rows = self.tables[table]
                 rows = rows if table == "agreement" else rows.assign(versus="exact")
                 for (method, versus), own in rows.groupby(["method", "versus"], sort=False):
-                    yield _overall(f"{method} vs {versus}", own["verdict"])
+                    yield _overall(f"{method} vs {versus}", own)
 
     def warnings(self, method: str | None = None) -> Iterator[str]:
         for row in self._rows("convergence"):
@@ -73,12 +73,12 @@ class Section:
         return [*(f"{row['method']}: {row['note']}" for row in rows if pd.notna(row["note"])), *self.notes]
 
 
-def _overall(subject: str, verdicts: pd.Series) -> Verdict:
+def _overall(subject: str, rows: pd.DataFrame) -> Verdict:
     """Parameters that converged and disagree are a finding, whatever became of the others."""
-    counts = verdicts.value_counts()
+    counts = rows["verdict"].value_counts()
     present = [verdict for verdict in ("disagree", "not converged", "agree") if verdict in counts]
-    detail = ", ".join(f"{counts[verdict]} {verdict}" for verdict in present) if len(present) > 1 else ""
-    return Verdict(subject, present[0], detail)
+    tally = [f"{counts[verdict]} {verdict}" for verdict in present if len(present) > 1]
+    return Verdict(subject, present[0], ", ".join([f"distance up to {rows['distance'].max():.2f}", *tally]))
 
 
 def overview(sections: Sequence[Section]) -> pd.DataFrame:
