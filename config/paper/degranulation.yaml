@@ -40,9 +40,9 @@ models:
       mixing: 10000
       adaptation: 46000
       stationary: 184000
-      # The published step of 0.2, as a length. As an SD of all 16 parameters, under 0.1% of moves are accepted.
-      step: 0.05
-      mh_step: 0.2
+      step: 0.2
+      # At that step `am` accepts too few mixing moves for a covariance. This is PyBNF's remedy, at its default.
+      stabilizer: 0.001
       start:
         {X_tot: 44.732, k_Xoff: 7.7162e-7, k_Xon: 9929.5, kase: 32.43, kdegX: 5.4371e-4, kdegran: 13930,
          km_Ship1: 1.9144e-3, km_Syk: 0.48257, km_x: 16.194, koff: 1.6498e-3, kp_Ship1: 12661,

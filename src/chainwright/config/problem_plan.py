@@ -77,8 +77,15 @@ def _describe(entry: Entry, locator: Locator, folder: Path, seed: int) -> _Descr
 
 
 def _own(entry: OwnEntry, locator: Locator, seed: int) -> _Described:
-    if entry.sampling.covariance is not None and entry.order is None:
-        raise KeyedError("a covariance needs the entry's `order` of parameters", "sampling", "covariance")
+    if entry.order is None:
+        warm_start = entry.sampling.warm_start and locator.fresh().folder(
+            entry.sampling.warm_start, "sampling", "warm_start"
+        )
+        # These list numbers without names, and the order that the user has in mind may not be alphabetical.
+        if entry.sampling.covariance is not None:
+            raise KeyedError("a covariance needs the entry's `order` of parameters", "sampling", "covariance")
+        if warm_start and Path(warm_start, "diffMatrix.txt").is_file():
+            raise KeyedError("PyBNF's files need the entry's `order` of parameters", "sampling", "warm_start")
     require_known(
         entry.figures.observables or (), entry.observations, "an observation", "figures", "observables"
     )

@@ -21,9 +21,9 @@ class Reference(Section):
     chains: Chains = 4
     """Independent ensembles."""
     walkers: Annotated[Count, Field(ge=8, le=512)] = 48
-    warm_up: Annotated[Count, Field(le=100_000)] = 1_000
+    warm_up: Annotated[Count, Field(le=100_000)] = 800
     """Sweeps of an ensemble that are discarded."""
-    sweeps: Annotated[Count, Field(ge=DRAWS_PER_WALKER, le=100_000, multiple_of=DRAWS_PER_WALKER)] = 2_000
+    sweeps: Annotated[Count, Field(ge=DRAWS_PER_WALKER, le=100_000, multiple_of=DRAWS_PER_WALKER)] = 1_600
     """Sweeps after those. 200 evenly spaced ones are stored."""
 
     def plan(self, start: dict[str, float] | None, prior: JointPrior | None) -> MethodPlan:

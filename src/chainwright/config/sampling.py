@@ -38,15 +38,15 @@ class Sampling(Section):
     start: dict[str, Number] | None = None
     """Every parameter's first value, in natural units. Without it, each chain starts at a prior draw."""
     step: Step = 0.2
-    """The fixed proposal's SD in sampling coordinates: one number, or one for each parameter."""
-    mh_step: Positive | None = None
-    """The length of a step of `mh`, if it is not `step`."""
+    """The fixed proposal's size in sampling coordinates: one number, or one for each parameter."""
     covariance: list[list[Number]] | None = None
     """For `am`, the first proposal's covariance in sampling coordinates, in place of `step`."""
     scale: Positive | None = None
     """For `am`, the factor f on the proposal's covariance."""
     warm_start: str | None = None
     """A finished run's stage folder, or a PyBNF adaptive_files folder."""
+    stabilizer: Positive | None = None
+    """For `am`, a variance to add to the covariance if mixing accepted too few moves, in place of an error."""
     keep_adapting: bool = False
     """Whether `am` goes on adapting in the stationary stage."""
 
@@ -63,7 +63,7 @@ class Sampling(Section):
             _check_covariance(self.covariance, len(names))
 
     def check_mixing(self, parameters: int) -> None:
-        if self.mixing <= parameters:
+        if self.mixing <= parameters and self.stabilizer is None:
             cause = f"`am` cannot learn the covariance of {parameters} parameters from {self.mixing} draws"
             raise KeyedError(f"{cause}; use at least {100 * parameters:,}", "sampling", "mixing")
 
@@ -72,14 +72,19 @@ class Sampling(Section):
         adapts = method == "am"
         settings: dict[str, Any] = {
             "start": self.start,
-            "step": self.step if adapts else self.mh_step or self.step,
+            "step": self.step,
             "covariance": self.covariance if adapts else None,
             "scale": self.scale if adapts else None,
             "warm_start": self.warm_start and locator.folder(self.warm_start, "sampling", "warm_start"),
         }
-        later = {"stationary": {"keep_adapting": self.keep_adapting}} if adapts else {}
+        later: dict[str, dict[str, Any]] = {
+            "adaptation": {"stabilizer": self.stabilizer},
+            "stationary": {"keep_adapting": self.keep_adapting},
+        }
         lengths = {stage: getattr(self, stage) for stage in STAGES}
-        return MethodPlan(self.chains, lengths, settings, later, tuple(locator.files[noted:]))
+        return MethodPlan(
+            self.chains, lengths, settings, later if adapts else {}, tuple(locator.files[noted:])
+        )
 
 
 def _check_covariance(rows: list[list[float]], size: int) -> None:
