@@ -60,7 +60,7 @@ def results(tmp_path_factory):
     inputs["mode_check"] = []
     written = {name: [folder / "tables" / f"{name}.tsv"] for name in TABLES}
     tables.main(Job({"published_ess": {}}, inputs, written))
-    minor = [("drifting", "am", 2, 0.99, 0.01, True, "It holds 1% of the posterior.")]
+    minor = [("drifting", "am", 2, 0.99, 0.01, True, "it holds 1% of the posterior")]
     write_table(pd.DataFrame(minor, columns=columns_of("mode_check")), *written["mode_check"])
     scope = Scope(Campaign(folder, folder, 1, plans), str(folder))
     (folder / "figures").mkdir()
@@ -108,7 +108,7 @@ def test_the_page_opens_on_the_verdicts(page):
     assert "am converged" in good and "mh converged" in good and "am vs mh agree" in good
     assert "mh not converged" in drifting and "am vs mh not converged" in drifting
     assert "am in a minor mode" in drifting and "minor" not in good
-    assert "am sits in a MINOR MODE. It holds 1% of the posterior." in page.text
+    assert "am sits in a MINOR MODE: it holds 1% of the posterior." in page.text
 
 
 def test_every_link_leads_to_something_in_the_results_folder(results, page):

@@ -4,7 +4,7 @@ import zipfile
 
 import numpy as np
 import pytest
-from support.projects import SHORT, Project
+from support.projects import SHORT, Project, copy_checkout
 
 from chainwright.predictive.files import read_predictions
 from chainwright.tables import read_table
@@ -25,7 +25,8 @@ MINOR_WEIGHT = 1 / (1 + np.exp(4))
 
 @pytest.fixture(scope="module")
 def project(tmp_path_factory):
-    project = Project(tmp_path_factory.mktemp("targets"))
+    folder = tmp_path_factory.mktemp("targets")
+    project = Project(folder / "project", copy_checkout(folder / "checkout"))
     (project.folder / "square.csv").write_text("time,y\n0,4\n1,4\n2,4\n")
     project.configure({"models": {"square": TWO_MODES}})
     project.snakemake()

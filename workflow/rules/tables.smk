@@ -36,6 +36,8 @@ rule analyse:
                 "seed": CAMPAIGN.seed,
                 **SCOPE.look(w.problem, "exact"),
             },
+            # A change to it reruns tempered, and so this, without redoing the other methods' analysis.
+            without=["samplers.tempered"],
         ),
     shell:
         "{params.command} {log:q}"

@@ -7,14 +7,12 @@ import numpy as np
 
 from chainwright.diagnostics.modes import Modes, find_modes
 from chainwright.diagnostics.sample import Sample
-from chainwright.engines.target import target_for
-from chainwright.problem import Problem
-from chainwright.samplers.base import ChainState
+from chainwright.samplers.base import ChainState, Target
 
 
-def modes_of(problem: Problem, sample: Sample, states: list[ChainState]) -> Modes:
-    theta = np.stack([sample.columns[name] for name in problem.parameter_names], axis=-1)
-    return find_modes(target_for(problem), states, theta)
+def modes_of(target: Target, sample: Sample, states: list[ChainState]) -> Modes:
+    theta = np.stack([sample.columns[name] for name in target.prior.names], axis=-1)
+    return find_modes(target, states, theta)
 
 
 def mode_rows(modes: Modes, names: list[str]) -> Iterator[tuple[str, dict[str, Any]]]:

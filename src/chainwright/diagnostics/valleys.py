@@ -62,7 +62,7 @@ class Landmarks:
 def heads_of(landmarks: Landmarks, peaks: int) -> Array:
     """For each landmark, the highest peak of its mode. The first `peaks` landmarks are peaks, highest first.
 
-    As the level of density falls, islands merge, unless each has a peak that stands a valley's depth above it.
+    As the level of density falls, islands merge, unless each has a peak a valley's depth above it.
     """
     first, second = _routes(landmarks, peaks)
     height, point = landmarks.log_density, landmarks.point

@@ -12,6 +12,7 @@ from chainwright.diagnostics.columns import ANALYSIS_TABLES, columns_of
 from chainwright.diagnostics.convergence import diagnose
 from chainwright.diagnostics.exact import linear_posterior
 from chainwright.diagnostics.sample import BestFit, Sample, read_best_fit, read_sample
+from chainwright.engines.target import target_for
 from chainwright.jobs.job import Job, run
 from chainwright.predictive.bands import coverage_rows, predictive_bands
 from chainwright.predictive.draws import affordable_draws, spread_points
@@ -75,11 +76,12 @@ class _Analysis:
     def _add_modes(self, sample: Sample, stationary: Path) -> BestFit:
         """Also gives the best point of tempered's search, which climbs higher than a draw does."""
         from chainwright.diagnostics.mode_rows import mode_rows, modes_of
+        from chainwright.diagnostics.modes import best_fit
 
-        modes = modes_of(self.problem, sample, read_states(stationary))
-        for table, row in mode_rows(modes, self.problem.parameter_names):
+        target, states = target_for(self.problem), read_states(stationary)
+        for table, row in mode_rows(modes_of(target, sample, states), self.problem.parameter_names):
             self._add(table, sample.method, [row])
-        return BestFit(*modes.best_fit())
+        return BestFit(*best_fit(target, states))
 
     def _check_predictions(self, sample: Sample, best: BestFit) -> None:
         problem, method = self.problem, sample.method

@@ -7,6 +7,7 @@ import pandas as pd
 from chainwright.diagnostics.columns import columns_of
 from chainwright.diagnostics.mode_rows import modes_of
 from chainwright.diagnostics.sample import read_sample
+from chainwright.engines.target import target_for
 from chainwright.jobs.job import Job, run
 from chainwright.predictive.draws import spread_points
 from chainwright.problem_file import read_problem
@@ -18,13 +19,13 @@ logger = logging.getLogger(__name__)
 
 def main(job: Job) -> None:
     problem, tempered = read_problem(job.input("problem")), job.input("tempered").parent
-    modes = modes_of(problem, read_sample(tempered, problem.prior), read_states(tempered))
+    modes = modes_of(target_for(problem), read_sample(tempered, problem.prior), read_states(tempered))
     rows = []
     for summary in job.inputs["others"]:
         sample = read_sample(summary.parent, problem.prior)
         found = modes.locate(spread_points(sample.columns, problem.parameter_names))
         if found.minor:
-            logger.warning("%s: %s sits in a MINOR MODE. %s", problem.name, sample.method, found.message)
+            logger.warning("%s: %s sits in a MINOR MODE: %s.", problem.name, sample.method, found.message)
         rows.append({"problem": problem.name, "method": sample.method, **found._asdict()})
     write_table(pd.DataFrame(rows, columns=columns_of("mode_check")), job.output("table"))
 

@@ -60,7 +60,7 @@ class Section:
                 yield f"{row['method']} has NOT CONVERGED. {row['note']}"
         for row in self._rows("mode_check"):
             if row["minor"] and method in (None, row["method"]):
-                yield f"{row['method']} sits in a MINOR MODE. {row['message']}"
+                yield f"{row['method']} sits in a MINOR MODE: {row['message']}."
 
     @property
     def in_minor_modes(self) -> list[str]:
