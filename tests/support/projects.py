@@ -53,6 +53,7 @@ class Project:
         self.config_file = folder / "config" / "config.yaml"
         self.config_file.parent.mkdir(parents=True, exist_ok=True)
         self.environment = os.environ | {"PYTHONPATH": str(checkout / "src")}
+        self.environment.pop("PYTHONDONTWRITEBYTECODE", None)  # every job would compile the package anew
 
     def configure(self, config):
         text = yaml.safe_dump({"offline": True, **config}, sort_keys=False, allow_unicode=True)

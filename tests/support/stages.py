@@ -36,6 +36,20 @@ def am_plan(chains=2, settings=None, **lengths) -> MethodPlan:
     return replace(plan, chains=chains, lengths=LENGTHS | lengths, settings=plan.settings | (settings or {}))
 
 
+def tempered_plan(**settings) -> MethodPlan:
+    """With a short warm-up."""
+    plan = _hiv_plan().methods["tempered"]
+    rule = {"stationary": plan.stage_settings["stationary"] | settings}
+    return replace(plan, settings=plan.settings | {"warm_up_evaluations": 8000}, stage_settings=rule)
+
+
+def reference_plan() -> MethodPlan:
+    plan = _hiv_plan().methods["reference"]
+    return replace(
+        plan, chains=1, lengths={"stationary": 40}, settings=plan.settings | {"walkers": 16, "warm_up": 20}
+    )
+
+
 def start_job(problem_file, task, folder, checkpoint_seconds=30, **options):
     """The stage job as the workflow runs it, under `folder`."""
     job = {

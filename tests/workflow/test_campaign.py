@@ -24,7 +24,7 @@ CONFIG = {
     "sources": {"clinic": {"files": {"loads.csv": None}}},
     "models": {
         "linear": {"methods": ["am"], "sampling": {"chains": 4, "stationary": 40_000}},
-        "patient": patient(chains=4, adaptation=20_000, stationary=100_000) | {"data": "clinic/loads.csv"},
+        "patient": patient(chains=4, adaptation=20_000, stationary=200_000) | {"data": "clinic/loads.csv"},
     },
 }
 HIV_QUANTILES = {

@@ -1,6 +1,7 @@
 from dataclasses import replace
 
 import pytest
+from snakemake.cli import parse_config
 from support.stages import SEED, am_plan, hiv
 
 from chainwright.cli import main
@@ -50,6 +51,17 @@ def test_the_campaign_is_that_of_the_arguments(tmp_path):
     ).campaign()
     assert (campaign.seed, campaign.results_dir) == (6, tmp_path / "out")
     assert list(campaign.problems) == ["hiv_303", "hiv_409"]
+
+
+@pytest.mark.parametrize(
+    ("file", "name"),
+    [("my fit (2).conf", "my_fit_2"), ("Linear.conf", "Linear_pybnf"), ("_0001.yaml", "0001")],
+)
+def test_a_job_or_petab_path_becomes_the_only_problem(tmp_path, file, name):
+    (tmp_path / file).write_text("parameter_file: parameters.tsv\n")
+    kind = "pybnf" if file.endswith(".conf") else "petab"
+    given = parse_config(Invocation([file, "--config", "seed=3"]).options.config)
+    assert given == {"models": {name: {kind: str(tmp_path / file)}}, "problems": [name], "seed": 3}
 
 
 @pytest.mark.parametrize("command", ["run", "check", "status"])

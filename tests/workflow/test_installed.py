@@ -1,6 +1,5 @@
 """The package as users install it: from a wheel and from a git URL, outside the checkout."""
 
-import os
 import subprocess
 import sys
 import sysconfig
@@ -59,7 +58,7 @@ def test_init_check_run_and_status_from_the_wheel(from_wheel, tmp_path):
     command, folder = scripts / "chainwright", tmp_path / AWKWARD_NAME
     run(command, "init", folder, cwd=tmp_path)
     project = Project(folder)
-    project.environment = {key: value for key, value in os.environ.items() if key != "PYTHONPATH"}
+    del project.environment["PYTHONPATH"]
     assert project.run(
         scripts / "python", "-c", "import chainwright; print(chainwright.__file__)"
     ).startswith(str(from_wheel))

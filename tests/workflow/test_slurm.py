@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 import yaml
-from support.projects import AWKWARD_NAME, Project, patient
+from support.projects import AWKWARD_NAME, Project, copy_checkout, patient
 from support.slurm import ClusterRefused, one_node_cluster, refuse_existing_setup
 from support.stages import assert_same_draws
 
@@ -29,7 +29,7 @@ def test_an_existing_slurm_set_up_is_left_alone(tmp_path):
 
 @pytest.fixture
 def project(tmp_path):
-    project = Project(tmp_path / AWKWARD_NAME)
+    project = Project(tmp_path / AWKWARD_NAME, copy_checkout(tmp_path / "checkout"))
     project.config_file.parent.rmdir()
     project.chainwright("init", ".")
     project.configure(CONFIG)

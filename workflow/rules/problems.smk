@@ -51,7 +51,9 @@ rule prepare:
         runtime=growing(15),
     params:
         **job_params(
-            "prepare", lambda w: {"name": w.problem, "definition": CAMPAIGN.problems[w.problem].definition}
+            "prepare",
+            lambda w: {"name": w.problem, "definition": CAMPAIGN.problems[w.problem].definition},
+            without=["samplers.tempered"],
         ),
     shell:
         "{params.command} {log:q}"

@@ -2,6 +2,7 @@
 
 import argparse
 import json
+import re
 import subprocess
 import sys
 from collections.abc import Sequence
@@ -9,27 +10,35 @@ from contextlib import chdir
 from pathlib import Path
 from typing import Any
 
-from chainwright.config import campaign as cc
 from chainwright.config.campaign import plan_campaign, read_config
-from chainwright.config.layers import merge
+from chainwright.config.entries import IMPORTED_SUFFIXES
+from chainwright.config.layers import layers_of, merge, merged
+from chainwright.config.schema import SHARED_FOLDERS
+from chainwright.config.validate import with_includes
 from chainwright.errors import ChainwrightError, InputError
 from chainwright.locations import bundled_root
 from chainwright.plan import Campaign
 from chainwright.planning.session import default_config
+from chainwright.readers.text import read_text
 
 _CONFIG = ("--config", "-C")
 _CONFIG_FILES = ("--configfile", "--configfiles")
-_PATH_SUFFIXES = (".conf", ".yaml", ".yml")
+_PETAB_KEY = re.compile(r"""\bparameter_files?["']?\s*:""")
 
 
 class Invocation:
     def __init__(self, arguments: Sequence[str]) -> None:
         self.arguments = list(arguments)
         first = self.arguments[0] if self.arguments else ""
-        if not first.startswith("-") and first.lower().endswith(_PATH_SUFFIXES):
-            self._take_path(Path(self.arguments.pop(0)))
-        self.options = _parser().parse_known_args(self.arguments)[0]
+        takes_path = not first.startswith("-") and Path(first).suffix.lower() in IMPORTED_SUFFIXES
+        path = Path(self.arguments.pop(0)) if takes_path else None
         self.directory = Path(self.options.directory or ".").resolve()
+        if path:
+            self._take_path(path)
+
+    @property
+    def options(self) -> argparse.Namespace:
+        return _parser().parse_known_args(self.arguments)[0]
 
     def command(self, *extra: str) -> list[str]:
         """A project's own Snakefile is used if there is one; `chainwright init` writes one."""
@@ -43,12 +52,8 @@ class Invocation:
 
     def campaign(self) -> Campaign:
         """The campaign that Snakemake will plan from the same arguments."""
-        files = [Path(file).resolve() for file in self.options.configfile]
-        if not self.directory.is_dir():
-            raise InputError("no such folder", self.directory)
-        with chdir(self.directory):
-            files.insert(0, Path(default_config()))
-            return plan_campaign(merge(read_config(*files), self._overrides()), self.directory, files=files)
+        files = self._config_files()
+        return plan_campaign(merge(read_config(*files), self._overrides()), self.directory, files=files)
 
     def pending_outputs(self) -> dict[Path, str]:
         """The files that a run would make or remake, each with its rule."""
@@ -66,16 +71,35 @@ class Invocation:
         except ValueError as error:
             raise InputError(str(error), "--config") from error
 
+    def _config_files(self) -> list[Path]:
+        if not self.directory.is_dir():
+            raise InputError("no such folder", self.directory)
+        with chdir(self.directory):
+            default = Path(default_config()).resolve()
+        return [default, *map(Path, self.options.configfile)]
+
     def _take_path(self, path: Path) -> None:
         if not path.is_file():
             raise InputError("no such file", path)
-        config = cc.config_for_path(path.resolve())
-        if config is None:
+        kind = IMPORTED_SUFFIXES[path.suffix.lower()]
+        if kind == "petab" and not _PETAB_KEY.search(read_text(path)):
             self._prepend_values(_CONFIG_FILES, [str(path)])
-        else:
-            self._prepend_values(
-                _CONFIG, [f"{key}={json.dumps(value, ensure_ascii=False)}" for key, value in config.items()]
-            )
+            return
+        name = self._name_for(path, kind)
+        config = {"models": {name: {kind: str(path.absolute())}}, "problems": [name]}
+        self._prepend_values(
+            _CONFIG, [f"{key}={json.dumps(config[key], ensure_ascii=False)}" for key in config]
+        )
+
+    def _name_for(self, path: Path, kind: str) -> str:
+        """The file's own name, unless its results would replace those of a problem in the config."""
+        name = re.sub(r"[^\w-]+", "_", path.stem).strip("_-")[:50] or kind
+        files = self._config_files()
+        config = merged(
+            with_includes(layers_of(read_config(*files), files), (self.directory, bundled_root()))
+        )
+        taken = (*SHARED_FOLDERS, *(config.get("models") or ()), *(config.get("regions") or ()))
+        return f"{name}_{kind}" if name.casefold() in {str(other).casefold() for other in taken} else name
 
     def _prepend_values(self, flags: Sequence[str], values: Sequence[str]) -> None:
         """Snakemake keeps only the last use of a flag, so ours join the user's, which win."""

@@ -79,12 +79,9 @@ class _Stage:
                 length, stopping = self._advance_until_stopped()
             else:
                 length = task.length
-            for store in self.stores:
-                if store.state.iteration > length:  # no state is kept from the middle of a stage
-                    self._restart(store)
-            self.loop.advance_to(length)
+                self._bring_to(length)
             identity = {"problem": self.problem.name, "method": task.method, "stage": task.stage}
-            settings = task.settings | task.stage_settings
+            settings = task.settings | _shaping_settings(task)
             metadata = {"seed": task.seed, "settings": settings, "parameters": self.problem.parameter_names}
             for store in self.stores:
                 store.finish(identity | metadata)
@@ -101,6 +98,12 @@ class _Stage:
         sampler = self.sampler()
         store.restart(sampler.begin(self.task.stage, last.state) if last else sampler.start(store.chain))
 
+    def _bring_to(self, length: int) -> None:
+        for store in self.stores:
+            if store.state.iteration > length:  # no state is kept from the middle of a stage
+                self._restart(store)
+        self.loop.advance_to(length)
+
     def _advance_until_stopped(self) -> tuple[int, dict[str, Any]]:
         """A resumed job repeats the earlier checks on the same first rows, and so stops at the same one."""
         from chainwright.samplers.tempered.stopping import StoppingRule
@@ -112,6 +115,9 @@ class _Stage:
             if verdict.stop:
                 break
             log.info(verdict.message)
+        if any(state.iteration > length for state in self.loop.states):  # an earlier run went further
+            self._bring_to(length)
+            verdict = rule.judge(self._first_draws(length), self.loop.states)
         level = logging.INFO if verdict.converged else logging.WARNING
         progress.log(level, "%s: %s", self.loop.progress.label, verdict.message)
         return length, verdict._asdict()
@@ -140,12 +146,17 @@ def _last_checkpoint(stage_dir: Path, task: StageTask, chain: int) -> Checkpoint
         raise DamagedFileError(f"{error.cause}. {advice}", error.file) from error
 
 
+def _shaping_settings(task: StageTask) -> dict[str, Any]:
+    """The stages' own settings, but for a stopping rule's, which decides only how many draws there are."""
+    stages = task.stage_settings
+    return {stage: stages[stage] for stage in stages if not has_stopping_rule(task.method, stage)}
+
+
 def _fingerprint(problem: Problem, task: StageTask) -> str:
     settings = dict(task.settings)
     if settings.get("warm_start"):
         settings["warm_start"] = warm_start_digest(settings["warm_start"])
-    # A stopping rule decides only how many draws there are.
-    own = {} if has_stopping_rule(task.method, task.stage) else task.stage_settings
+    own = _shaping_settings(task)
     code = sampling_code(task.method)
     return digest(
         problem_to_json(problem), canonical([task.method, task.stage, task.seed, settings, own]), code
