@@ -1,6 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 ENV := .venv/.installed
+PYBNF := .venv-pybnf/.installed
 
 export PATH := $(CURDIR)/$(BIN):$(PATH)
 
@@ -12,7 +13,7 @@ run: $(ENV)  ## a short campaign on real data, into results/quick/
 env: $(ENV)  ## only build .venv
 
 test: lint  ## the linters, then the tests
-	$(BIN)/pytest --numprocesses auto --dist worksteal
+	$(BIN)/pytest --numprocesses auto --dist loadgroup
 
 lint: $(ENV)
 	$(BIN)/ruff check .
@@ -21,14 +22,14 @@ lint: $(ENV)
 	$(BIN)/snakefmt --check Snakefile workflow
 	$(BIN)/snakemake --lint
 
-test-slow: $(ENV)  ## calibration and the other tests that sample for minutes
-	$(BIN)/pytest -m slow --numprocesses auto
+test-slow: $(ENV) $(PYBNF)  ## calibration, long runs, and the comparison with PyBNF
+	CHAINWRIGHT_PYBNF_PYTHON="$(CURDIR)/.venv-pybnf/bin/python" $(BIN)/pytest -m slow --numprocesses auto
 
 test-slurm: $(ENV)  ## a campaign on a one-node Slurm cluster; needs root on Debian
 	$(BIN)/pytest -m slurm
 
-bench: $(ENV)  ## the ratios in docs/performance.md; keep the machine quiet
-	$(BIN)/uv pip install --quiet --python $(BIN)/python --requirement benchmarks/requirements.txt
+bench: $(ENV) $(PYBNF)  ## the ratios in docs/performance.md; keep the machine quiet
+	$(BIN)/python -m pip install --quiet --requirement benchmarks/requirements.txt
 	$(BIN)/python -m benchmarks $(ONLY)
 
 pins: $(ENV)  ## resolve requirements.txt again from pyproject.toml
@@ -42,4 +43,10 @@ $(ENV): requirements.txt pyproject.toml
 	$(BIN)/uv pip install --quiet --python $(BIN)/python --compile-bytecode --requirement requirements.txt \
 		|| $(BIN)/python -m pip install --quiet --requirement requirements.txt
 	$(BIN)/python -m pip install --quiet --no-deps --no-build-isolation --editable .
+	touch $@
+
+# PyBNF, the peer of some tests and benchmarks, gets an environment of its own.
+$(PYBNF): $(ENV)
+	$(BIN)/uv venv --quiet --clear --python $(BIN)/python .venv-pybnf
+	$(BIN)/uv pip install --quiet --python .venv-pybnf/bin/python --compile-bytecode pybnf==1.8.1 bngsim==0.18.0
 	touch $@

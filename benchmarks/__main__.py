@@ -1,0 +1,35 @@
+"""Run the benchmarks, and rewrite their tables in docs/performance.md."""
+
+import argparse
+import os
+import tempfile
+from importlib import import_module
+from pathlib import Path
+
+from benchmarks.measuring import ROOT
+
+BENCHMARKS = (
+    *("likelihood", "iterations", "pybnf_rate", "effective_rate"),
+    *("start_up", "campaign", "scaling", "model_size"),
+)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
+    parser.add_argument("names", nargs="*", metavar="NAME", help=f"some of: {', '.join(BENCHMARKS)}")
+    parser.add_argument("--keep", type=Path, help="a new folder in which to leave the runs' results")
+    arguments = parser.parse_args()
+    if unknown := set(arguments.names) - set(BENCHMARKS):
+        parser.error(f"unknown benchmark {unknown.pop()}")
+    os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")  # before NumPy loads
+    with tempfile.TemporaryDirectory(prefix="chainwright-bench-") as scratch:
+        folder = (arguments.keep or Path(scratch) / "runs").absolute()
+        folder.mkdir(parents=True)
+        for name in arguments.names or BENCHMARKS:
+            table = import_module(f"benchmarks.{name}").measure(folder)
+            print(f"\n{name}\n{table.markdown()}\n", flush=True)
+            table.write_into(ROOT / "docs" / "performance.md", name)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,92 @@
+"""The problems under test, their posteriors, and libRoadRunner at its best on them."""
+
+import itertools
+import sys
+from dataclasses import replace
+from functools import cache
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+import chainwright
+from benchmarks.measuring import ROOT, best_times, run, seconds
+from chainwright.arrays import Array
+from chainwright.config.campaign import plan_campaign, read_config
+from chainwright.plan import Campaign, MethodPlan
+from chainwright.problem import Problem, SolverOptions
+from chainwright.retrieve import retrieve
+from chainwright.stages.run import run_method
+from chainwright.store.draws import read_draws
+
+ACCURACY = 0.01
+SEED = 1
+
+load_problem = cache(chainwright.load_problem)
+
+
+@cache
+def campaign() -> Campaign:
+    return plan_campaign(read_config(ROOT / "config" / "config.yaml"), ROOT)
+
+
+def method_plan(name: str, method: str) -> MethodPlan:
+    """The configured one, with the files that it names in place."""
+    paper = campaign()
+    plan = paper.problems[name].methods[method]
+    for source in paper.sources.values():
+        if (destination := paper.retrieved_dir / source.path) in plan.files and not destination.is_file():
+            retrieve(source, destination, **paper.options["retrieval"])
+    return plan
+
+
+def snakemake(folder: Path, *arguments: object) -> float:
+    """Run the workflow on two cores, with `folder` as its working directory."""
+    folder.mkdir(parents=True, exist_ok=True)
+    command = [sys.executable, "-m", "snakemake", "--cores", 2, "-s", ROOT / "Snakefile", "-d", folder]
+    return run([*command, *arguments], folder / "snakemake.log")
+
+
+class Posterior(NamedTuple):
+    theta: Array
+    """Shape (chains, draws, d)."""
+    seconds: float
+    """Of all four stages, on one core."""
+
+    def points(self, count: int) -> Array:
+        return np.random.default_rng(SEED).choice(np.concatenate(self.theta), count, replace=False)
+
+
+@cache
+def posterior(name: str, folder: Path) -> Posterior:
+    """From `tempered`, so that the points cover every mode."""
+    problem, plan, output = load_problem(name), method_plan(name, "tempered"), folder / name / "tempered"
+    problem.engine()
+    elapsed = seconds(lambda: run_method(problem, "tempered", plan, SEED, output))
+    draws = read_draws(output / "stationary", problem.parameter_names)
+    return Posterior(np.stack([draws[key] for key in problem.parameter_names], axis=-1), elapsed)
+
+
+def largest_error(problem: Problem, points: Array, exact: Array) -> float:
+    return float(np.abs(problem.log_likelihood(points) - exact).max())
+
+
+def exact_values(problem: Problem, points: Array) -> Array:
+    solver = SolverOptions("roadrunner", rtol=1e-10, atol=1e-10, max_steps=10**6)
+    return replace(problem, solver=solver).log_likelihood(points)
+
+
+@cache
+def fastest_roadrunner(name: str, folder: Path) -> Problem:
+    """Of BDF and Adams over a grid of tolerances, the fastest that is within `ACCURACY` on the posterior."""
+    problem, points = load_problem(name), posterior(name, folder).points(200)
+    exact, few = exact_values(problem, points), points[:12]
+    timed = []
+    for method, rtol, atol in itertools.product(
+        ("stiff", "nonstiff"), (1e-4, 1e-5, 1e-6), (1, 1e-2, 1e-4, 1e-6)
+    ):
+        peer = replace(problem, solver=SolverOptions("roadrunner", method, rtol, atol, max_steps=3_000))
+        if largest_error(peer, few, exact[: len(few)]) <= ACCURACY:
+            timed.append((*best_times(lambda peer=peer: peer.log_likelihood(few), rounds=2), peer))
+    peers = (peer for _, peer in sorted(timed, key=lambda pair: pair[0]))
+    return next(peer for peer in peers if largest_error(peer, points, exact) <= ACCURACY)
