@@ -142,6 +142,8 @@ OBJECTIVES = {
 DOSES = {"sc.exp": table("A", abscissa="dose")}
 PULSED = simulate("first") + 'saveConcentrations()\nsetParameter("dose",3)\n' + simulate("unused")
 PULSED += 'resetConcentrations()\nsetParameter("dose",0.5)\nsetConcentration("X(s~b)","half")\n' + simulate()
+# Where PyBNF's own simulator departs from BioNetGen's actions, we follow BioNetGen.
+BIONETGEN = "bngl_backend = bionetgen"
 TIME_COURSE = "time_course = time:4, step:1, suffix:tc"
 CONDITIONS = "objective = sos\ncondition: rest, perturbations: back = 0.3\n"
 
@@ -183,6 +185,7 @@ FEATURES = {
         lambda k, a: left(k, a, [1, 2, 2 + 3 * 2]),
         'simulate({method=>"ode",suffix=>"tc",t_end=>2,n_steps=>2})\nsetParameter("dose",3)\n'
         'simulate({method=>"ode",suffix=>"tc",t_start=>2,t_end=>4,n_steps=>2,continue=>1})\n',
+        BIONETGEN,
     ),
     "steady_state_first": legacy(
         lambda k, a: left(k, a * 0.3 / (2 * k + 0.3), T),
@@ -194,7 +197,20 @@ FEATURES = {
         lambda k, a: left(k, a, 3 * T), scan("par_min=>1,par_max=>4,n_scan_pts=>3,log_scale=>1"), files=DOSES
     ),
     "scan_without_reset": legacy(
-        lambda k, a: left(k, a, 3 * T.cumsum()), scan("par_scan_vals=>[1,2,4],reset_conc=>0"), files=DOSES
+        lambda k, a: left(k, a, 3 * T.cumsum()),
+        scan("par_scan_vals=>[1,2,4],reset_conc=>0"),
+        BIONETGEN,
+        DOSES,
+    ),
+    "after_a_scan": legacy(
+        lambda k, a: decay(3 * k, a), scan("par_scan_vals=>[1,3]") + simulate(), BIONETGEN
+    ),
+    "after_a_param_scan": legacy(
+        lambda k, a: left(k, T, 3),
+        "generate_network({overwrite=>1})\n",
+        "param_scan = param:dose, min:2, max:3, step:1, time:3, suffix:unused\n"
+        "param_scan = param:a, min:1, max:4, step:1, time:3, suffix:sc",
+        {"sc.exp": table("A", abscissa="a")},
     ),
     "scan_of_an_initial_value": legacy(
         lambda k, a: left(k, T, 3),
@@ -262,13 +278,15 @@ FEATURES = {
     ),
     "sbml_scans": on_sbml(
         lambda k, a: np.append(left(k, a, 3 * T), left(k, T, 3)),
-        "model = s.xml : sc.exp, start.exp\nparam_scan = param:dose, min:1, max:4, step:1, time:3, suffix:sc\n"
+        "model = s.xml : sc.exp, start.exp\n"
+        "param_scan = param:dose, min:1, max:4, step:1, time:3, suffix:sc\n"
         "param_scan = param:A, min:1, max:4, step:1, time:3, suffix:start",
         {**DOSES, "start.exp": table("A", abscissa="A_0")},
     ),
     "experiment_with_condition_and_replicates": modern(
         lambda k, a: decay(2 * k, a / 2).repeat(2),
-        "objective = sos\ncondition: c, perturbations: dose = 2, a / 2\nexperiment: e, condition: c, data: d.exp, e.exp",
+        "objective = sos\ncondition: c, perturbations: dose = 2, a / 2\n"
+        "experiment: e, condition: c, data: d.exp, e.exp",
         {"d.exp": table("A"), "e.exp": table("A")},
     ),
     "experiment_after_equilibration": modern(
@@ -283,7 +301,8 @@ FEATURES = {
     ),
     "observable_column_and_formula": modern(
         lambda k, a: np.append(decay(k, a), 2 * decay(k, a) + k),
-        "objective = sos\nobservable: A, column: left\nobservable: y, formula: 2 * A + k\nexperiment: e, data: d.exp",
+        "objective = sos\nobservable: A, column: left\nobservable: y, formula: 2 * A + k\n"
+        "experiment: e, data: d.exp",
         {"d.exp": table("left", "y")},
     ),
     "cumulative_noise_model": modern(

@@ -31,9 +31,13 @@ def objectives(conf, points, bng_command):
         yield float(config.obj.evaluate_multiple(result.simdata, config.exp_data, pset, config.constraints))
 
 
+def outcome(job, bng_command):
+    try:
+        return list(objectives(Path(job["conf"]), job["points"], bng_command))
+    except Exception as error:  # one job's failure must not hide the others' results
+        return repr(error)
+
+
 if __name__ == "__main__":
     request = json.load(sys.stdin)
-    found = [
-        list(objectives(Path(job["conf"]), job["points"], request["bng_command"])) for job in request["jobs"]
-    ]
-    print("\n" + json.dumps(found))
+    print("\n" + json.dumps([outcome(job, request["bng_command"]) for job in request["jobs"]]))

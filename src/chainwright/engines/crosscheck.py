@@ -11,7 +11,7 @@ from chainwright.problem import Problem
 ABSOLUTE_TOLERANCE = 0.02
 # Far from the data, a solver's relative error shows in proportion to the log-likelihood's fall.
 RELATIVE_TOLERANCE = 1e-3
-# No point is better than this many units of log-likelihood for each measurement by mere noise.
+# A point is plausible if it is within this much, for each measurement, of predicting every one exactly.
 _MISFIT_OF_NOISE = 2.0
 
 
@@ -20,9 +20,10 @@ class EngineDisagreement(ChainwrightError):
 
 
 def compare_engines(problem: Problem, points: ArrayLike) -> float:
-    """The largest difference in log-likelihood at the plausible `points` (natural units), or at all if none is.
+    """The largest difference in log-likelihood at the plausible `points`, or at all of them if none is.
 
-    Raises if any point differs by more than it may. One engine alone may fail only at an implausible point.
+    `points` are in natural units. Raises if any differs by more than it may; one engine alone may fail only
+    at an implausible point.
     """
     if problem.engine().name == "roadrunner":
         return 0.0
@@ -39,16 +40,16 @@ def compare_engines(problem: Problem, points: ArrayLike) -> float:
         raise EngineDisagreement(_explanation(problem, theta[point], ours[point], theirs[point]))
     if not both.any():
         raise ChainwrightError(
-            f"{problem.name}: neither engine gives a finite log-likelihood at any of {len(theta)} points, such "
-            f"as {_spelt(problem, theta[0])}. Check that every value in the model is set, that the noise is "
-            "positive and that log-scale predictions are; then narrow the priors or raise the solver's max_steps"
+            f"{problem.name}: neither engine gives a finite log-likelihood at any of {len(theta)} points, "
+            f"such as {_spelt(problem, theta[0])}. Check that the noise is positive, and so are predictions "
+            "under log-scale noise; then narrow the priors, or raise `max_steps` under the problem's `solver`"
         )
     plausible = both & (misfit == 0)
     return float(difference[plausible if plausible.any() else both].max())
 
 
 def _misfit(problem: Problem, theta: Array, ours: Array, theirs: Array) -> Array:
-    """How far each point is from fitting the data, in log-likelihood: 0 if it is plausible, inf if it failed."""
+    """How far each point is from plausible, in log-likelihood; inf if both engines failed."""
     best = np.maximum(ours, theirs)
     measured = np.concatenate([series.values for series in problem.observations])
     prediction = problem.predict(theta, "compiled")
@@ -68,9 +69,10 @@ def _spelt(problem: Problem, point: Array) -> str:
 
 
 def _explanation(problem: Problem, point: Array, ours: float, theirs: float) -> str:
+    compiled, yardstick = (problem.engine(name).description for name in ("compiled", "roadrunner"))
     found = (
-        f"{problem.name}: the engines disagree. At {_spelt(problem, point)} the log-likelihood is {ours:.4f} "
-        f"({problem.engine('compiled').description}) and {theirs:.4f} ({problem.engine('roadrunner').description})."
+        f"{problem.name}: the engines disagree. At {_spelt(problem, point)} the log-likelihood is "
+        f"{ours:.4f} ({compiled}) and {theirs:.4f} ({yardstick})."
     )
     remedy = (
         "lower `rtol` and `atol`"

@@ -1,6 +1,8 @@
 """Opening and editing SBML documents. An edit is made here so that both engines see it."""
 
 from collections.abc import Iterable, Mapping
+from typing import NoReturn
+from xml.parsers import expat
 
 import libsbml
 
@@ -8,6 +10,8 @@ from chainwright.errors import InputError, suggest
 from chainwright.expressions import Expr, symbols_in
 from chainwright.models.mathml import to_ast
 from chainwright.models.model import Model
+
+MAX_XML_NESTING = 1_200
 
 # Units and modelling advice cannot change a simulation, and many published models break them.
 _UNCHECKED = (
@@ -26,8 +30,7 @@ def open_document(text: str) -> libsbml.SBMLDocument:
     body = text.lstrip()
     if body.startswith("<?xml"):  # the text is decoded already, whatever encoding it declares
         body = body.partition("?>")[2]
-    if "<!ENTITY" in body:
-        raise InputError("XML entity declarations are not supported in SBML")
+    _check_xml(body)
     document = libsbml.readSBMLFromString(f'<?xml version="1.0" encoding="UTF-8"?>{body}')
     _raise_first_error(document)
     if document.getModel() is None:
@@ -45,6 +48,27 @@ def open_document(text: str) -> libsbml.SBMLDocument:
     if document.getModel().getElementBySId("time") is not None:
         rename(document, {"time": "time_"})
     return document
+
+
+def _check_xml(text: str) -> None:
+    """libSBML recurses without a limit, and would crash on what is refused here."""
+    parser, depth = expat.ParserCreate(), 0
+
+    def refuse(cause: str) -> NoReturn:
+        raise InputError(cause, place=f"line {parser.CurrentLineNumber}")
+
+    def nest(step: int) -> None:
+        nonlocal depth
+        if (depth := depth + step) > MAX_XML_NESTING:
+            refuse(f"elements nest more than {MAX_XML_NESTING:,} deep")
+
+    parser.StartElementHandler = lambda *_: nest(1)
+    parser.EndElementHandler = lambda *_: nest(-1)
+    parser.EntityDeclHandler = lambda *_: refuse("XML entity declarations are not supported in SBML")
+    try:
+        parser.Parse(text, True)
+    except expat.ExpatError as error:
+        refuse(f"not valid SBML: {expat.ErrorString(error.code)}")
 
 
 def _raise_first_error(document: libsbml.SBMLDocument) -> None:

@@ -18,6 +18,7 @@ from chainwright.models.sbml import read_equations
 from chainwright.readers.text import read_text
 
 MAX_MODEL_BYTES = 50_000_000
+MAX_ANTIMONY_NESTING = 500
 SBML_SUFFIXES = (".xml", ".sbml")
 ANTIMONY_SUFFIXES = (".ant", ".antimony", ".txt")
 
@@ -61,6 +62,11 @@ def _antimony_to_sbml(text: str) -> str:
         line = text.count("\n", 0, imported.start()) + 1
         cause = "'import' is not supported, as a change to the other file would go unnoticed; paste it in"
         raise InputError(cause, place=f"line {line}")
+    depth = 0
+    for line, code in enumerate(text.split("\n"), start=1):
+        for bracket in re.findall("[()]", re.split("//|#", code)[0]):
+            if (depth := max(depth + (1 if bracket == "(" else -1), 0)) > MAX_ANTIMONY_NESTING:
+                raise InputError(f"brackets nest more than {MAX_ANTIMONY_NESTING} deep", place=f"line {line}")
     antimony.clearPreviousLoads()
     if antimony.loadAntimonyString(text + "\n") < 0:
         message = " ".join(antimony.getLastError().split())

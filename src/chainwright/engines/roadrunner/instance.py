@@ -34,6 +34,9 @@ class Instance:
         import roadrunner
 
         roadrunner.Logger.setLevel(roadrunner.Logger.LOG_FATAL)
+        for parameter in document.getModel().getListOfParameters():
+            if not parameter.isSetValue():  # libRoadRunner wants one even if every point replaces it
+                parameter.setValue(math.nan)
         try:
             self._runner = roadrunner.RoadRunner(libsbml.writeSBMLToString(document))
         except RuntimeError as error:

@@ -25,12 +25,15 @@ class Step:
 
 def first_steps(problem: Problem) -> list[Step]:
     roots: list[Step] = []
+    known: dict[object, Step] = {}
     for series, rows in zip(problem.observations, problem.row_slices, strict=True):
         siblings = roots
         for period in problem.experiments[series.experiment]:
-            if period not in (step.period for step in siblings):
-                siblings.append(Step(period))
-            step = next(step for step in siblings if step.period == period)
+            key = id(siblings), period.start, period.end, frozenset(period.changes.items())
+            if key not in known:
+                known[key] = Step(period)
+                siblings.append(known[key])
+            step = known[key]
             siblings = step.following
         times = series.times if series.windows is None else series.windows.ravel()
         step.observations.append((series, rows))

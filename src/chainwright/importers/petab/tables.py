@@ -133,6 +133,7 @@ def check_with_petab(tables: dict[str, list[Record]]) -> None:
             frame = pd.DataFrame([record.cells for record in records])
             missing = [name for name in _REQUIRED[kind] if name not in frame]
             text = frame.assign(**dict.fromkeys(missing, math.nan)).to_csv(sep="\t", index=False)
+            text = text.replace("**", "^")  # v1 allows both, and the library now parses only one
             frames[kind] = _READERS[kind](pd.read_csv(io.StringIO(text), sep="\t"))
     checks = {
         "parameter": lambda: lint.check_parameter_df(frames["parameter"]),

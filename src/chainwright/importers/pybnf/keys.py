@@ -9,7 +9,7 @@ READ = REPEATABLE | {
     *("edition", "fit_type", "job_type", "objfunc", "objective", "neg_bin_r", "noise_location"),
     *("population_size", "max_iterations", "burn_in", "adaptive", "step_size", "beta", "beta_range"),
     *("starting_params", "continue_run", "output_dir", "output_trajectory", "output_noise_trajectory"),
-    *("ind_var_rounding", "generate_network", "sbml_rtol", "sbml_atol"),
+    *("ind_var_rounding", "generate_network", "sbml_rtol", "sbml_atol", "stablizingcov"),
 }
 
 # None of these can change the posterior.
@@ -26,7 +26,7 @@ IGNORED = frozenset(
         *("smoothing", "constraint_scale", "qualitative_loss"),
         # The inner workings of PyBNF's samplers.
         *("random_seed", "initialization", "initialization_distribution", "sample_every", "rhat_threshold"),
-        *("stablizingcov", "calculate_covari", "exchange_every", "reps_per_beta", "crossover_number"),
+        *("calculate_covari", "exchange_every", "reps_per_beta", "crossover_number"),
         *("gamma_prob", "zeta", "lambda", "delta", "archive_size", "archive_thin_rate", "snooker_prob"),
         *("precondition_adapt", "adaptive_step_size", "outlier_method", "n_try", "kalman_burnin_frac"),
         *("num_warmup", "num_samples", "target_accept"),

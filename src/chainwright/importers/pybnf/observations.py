@@ -33,21 +33,20 @@ def matching_rows(data: Data, simulation: Simulation, nearest: bool) -> Array:
     """The row of output that each row of data is compared with."""
     if data.abscissa not in (simulation.abscissa, simulation.abscissa.removesuffix("_0")):
         raise data.error(f"the first column must be '{simulation.abscissa}', not '{data.abscissa}'")
-    positions = np.array([row.position for row in simulation.rows])
-    found = []
-    for row, wanted in enumerate(data.positions):
-        if wanted == np.inf:
-            found.append(len(positions) - 1)
-            continue
-        distances = np.abs(positions - wanted)
-        found.append(int(distances.argmin()))
-        if np.isinf(wanted) or (not nearest and distances[found[-1]] > _CLOSE * abs(wanted)):
-            raise data.error(
-                f"the simulation has no output at {data.abscissa} = {wanted:g}; the nearest is at "
-                f"{positions[found[-1]]:g}. Change its steps, or set ind_var_rounding = 1",
-                row,
-            )
-    return np.array(found)
+    positions, first_rows = np.unique([row.position for row in simulation.rows], return_index=True)
+    above = np.minimum(np.searchsorted(positions, data.positions), len(positions) - 1)
+    below = np.maximum(above - 1, 0)
+    is_last = data.positions == np.inf
+    wanted = np.where(is_last, 0.0, data.positions)
+    closest = np.where(np.abs(positions[below] - wanted) <= np.abs(positions[above] - wanted), below, above)
+    far = np.abs(positions[closest] - wanted) > _CLOSE * np.abs(wanted)
+    for row in np.flatnonzero(np.isinf(wanted) | (far & ~is_last & (not nearest))):
+        raise data.error(
+            f"the simulation has no output at {data.abscissa} = {wanted[row]:g}; the nearest is at "
+            f"{positions[closest[row]]:g}. Change its steps, or set ind_var_rounding = 1",
+            row,
+        )
+    return np.where(is_last, len(simulation.rows) - 1, first_rows[closest])
 
 
 @dataclass
@@ -61,6 +60,7 @@ class Comparison:
     free: list[str]
     experiments: dict[str, tuple[Period, ...]] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
+    _names: dict[int, str] = field(default_factory=dict)
 
     @property
     def _dose(self) -> str:
@@ -106,15 +106,14 @@ class Comparison:
             return replace(part, abscissa=self._dose)
         if not noise.cumulative:
             return part
-        opened = [self.simulation.rows[row - 1].time if row else np.nan for row in rows[chosen]]
-        if min(opened) < output[0].periods[-1].start or np.nanmax([*opened, -np.inf]) > times.max():
+        opened = np.array([self.simulation.rows[row - 1].time if row else np.nan for row in rows[chosen]])
+        if np.any((opened < output[0].periods[-1].start) | (opened > times)):
             raise self.data.error(f"'{template.name}' is cumulative across simulations that do not join")
         return replace(part, windows=np.column_stack([opened, times]))
 
     def _experiment(self, periods: tuple[Period, ...], position: float) -> str:
-        for name, known in self.experiments.items():
-            if known is periods:
-                return name
+        if id(periods) in self._names:
+            return self._names[id(periods)]
         name = self.name
         if self.simulation.abscissa != "time":
             name += f"[{position:g}]"
@@ -122,7 +121,7 @@ class Comparison:
             name += f" from {periods[-1].start:g}"
         while name in self.experiments:
             name += "'"
-        self.experiments[name] = periods
+        self.experiments[name], self._names[id(periods)] = periods, name
         return name
 
     def _values(self, column: str, noise: Noise) -> Array:

@@ -6,7 +6,7 @@ from typing import Any
 
 from chainwright.errors import InputError, suggest
 from chainwright.importers.pybnf.adaptive_files import POINT
-from chainwright.importers.pybnf.conf import Conf
+from chainwright.importers.pybnf.conf import Conf, Entry
 from chainwright.importers.pybnf.declarations import read_declarations
 from chainwright.importers.pybnf.parameters import read_prior, read_start
 from chainwright.priors import JointPrior
@@ -18,6 +18,7 @@ _OTHERS = ("de", "ade", "pso", "ss", "sa", "sim", "powell", "cmaes", "trf", "lbf
 _OTHERS += ("profile_likelihood", "check")
 _DEFAULT_LENGTH = 10_000
 _DEFAULT_STEP = 0.2
+_DEFAULT_STABILIZER = 0.001
 _LONGEST_ADAPTATION = 20_000
 _FEWEST_DRAWS = 4
 
@@ -95,7 +96,15 @@ def _lengths(conf: Conf, method: str) -> dict[str, Any]:
         "adaptation": adaptation,
         "stationary": rest - adaptation,
     }
-    return {"chains": chains, **lengths, "step": step}
+    sampling = {"chains": chains, **lengths, "step": step}
+    if method == "am":
+        given = conf.get("stablizingcov")
+        sampling["stabilizer"] = _DEFAULT_STABILIZER if given is None else _positive_or_none(given)
+    return sampling
+
+
+def _positive_or_none(entry: Entry) -> float | None:
+    return entry.positive() if entry.number() else None
 
 
 def _adaptive_folder(conf: Conf) -> Path:

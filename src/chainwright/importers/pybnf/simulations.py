@@ -151,7 +151,9 @@ class Interpreter:
 
     def _times(self, options: dict[str, Any]) -> list[float]:
         """The output times. The first is the start."""
-        start = self._number(options, "t_start", self._timeline.time if options.get("continue") else 0.0)
+        start = self._number(
+            options, "t_start", self._timeline.time if self._number(options, "continue", 0) else 0.0
+        )
         key = "n_output_steps" if "n_output_steps" in options else "n_steps"
         if "sample_times" in options and key not in options:
             end = self._number(options, "t_end", max(listed := self._numbers(options, "sample_times")))
@@ -173,7 +175,8 @@ class Interpreter:
         periods = self._advance(options, times)
         rows = [Row(periods, time, time) for time in dict.fromkeys([*times, periods[-1].end])]
         suffix = _suffix(options)
-        if options.get("continue") and suffix in self.simulations:  # BioNetGen appends to the same file
+        # BioNetGen appends a continued simulation to the file of the same suffix.
+        if self._number(options, "continue", 0) and suffix in self.simulations:
             rows = self.simulations[suffix].rows + rows[1:]
         self.simulations[suffix] = Simulation("time", rows)
 
