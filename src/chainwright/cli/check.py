@@ -10,12 +10,12 @@ from pathlib import Path
 from chainwright.cli.invocation import Invocation
 from chainwright.errors import ChainwrightError
 from chainwright.jobs.job import FAILURE_MARK, progress
-from chainwright.plan import Campaign, ProblemPlan, Source
+from chainwright.plan import Campaign, MethodPlan, ProblemPlan, Source
 from chainwright.retrieve import local_copies, retrieve
 from chainwright.samplers.base import STAGES
 from chainwright.stages.methods import build_sampler
 from chainwright.stages.prepare import prepare_problem
-from chainwright.stages.task import stage_task
+from chainwright.stages.task import has_stopping_rule, stage_task
 from chainwright.store.layout import SUMMARY
 
 
@@ -73,6 +73,12 @@ def _fetch_locally(source: Source, file: Path, campaign: Campaign) -> bool:
     return True
 
 
+def _length(method: str, plan: MethodPlan, stage: str) -> str:
+    return (
+        f"{stage} until converged" if has_stopping_rule(method, stage) else f"{stage} {plan.lengths[stage]:,}"
+    )
+
+
 def _planned_work(campaign: Campaign, pending: dict[Path, str]) -> list[str]:
     if not pending:
         return ["Nothing would run: all results are up to date."]
@@ -81,7 +87,7 @@ def _planned_work(campaign: Campaign, pending: dict[Path, str]) -> list[str]:
         for method, method_plan in plan.methods.items():
             folder = campaign.results_dir / name / method
             if stages := [stage for stage in method_plan.lengths if folder / stage / SUMMARY in pending]:
-                lengths = ", ".join(f"{stage} {method_plan.lengths[stage]:,}" for stage in stages)
+                lengths = ", ".join(_length(method, method_plan, stage) for stage in stages)
                 lines.append(f"  {name} {method}, {method_plan.chains} × ({lengths})")
     files = Counter(rule for rule in pending.values() if rule not in (*STAGES, "summarise_stage"))
     return lines + [f"  {rule}: {count} file{'s' * (count > 1)}" for rule, count in files.items()]

@@ -123,6 +123,7 @@ def _parser() -> argparse.ArgumentParser:
     parser.add_argument(*_CONFIG_FILES, nargs="+", default=[])
     for flags in (("--directory", "-d"), ("--snakefile", "-s"), ("--profile",), ("--executor", "-e")):
         parser.add_argument(*flags)
-    for flags in (("--cores", "-c"), ("--jobs", "-j"), ("--quiet", "-q"), ("--dry-run", "--dryrun", "-n")):
+    for flags in (("--cores", "-c"), ("--jobs", "-j"), ("--quiet", "-q")):
         parser.add_argument(*flags, nargs="?", const=True)
+    parser.add_argument("--dry-run", "--dryrun", "-n", nargs="?", const=True)  # also as -np
     return parser

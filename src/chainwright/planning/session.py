@@ -68,6 +68,7 @@ class Session:
             raise SystemExit(f"{FAILURE_MARK}cannot write to {results} ({error.strerror}).") from None
         if not lock(self._lock_file):
             raise SystemExit(f"{FAILURE_MARK}another run is writing to {results}; wait for it, or stop it.")
+        self.succeeded = False  # Snakemake skips `onerror` when it fails itself, as on a full disk
 
     def _close(self) -> None:
         """At exit, so as to come after Snakemake's own last words, and even when it had nothing to do."""
