@@ -171,6 +171,7 @@ def test_the_covid_model_keeps_its_people_and_rests_until_t0():
         (".xml", "<sbml>\n<model>\n</sbml>", {}, r"model.xml, line \d: not valid SBML"),
         (".ant", "x = " + "(" * 501, {}, "line 1: brackets nest more than 500"),
         (".xml", "<a>" * 1201, {}, "line 1: elements nest more than 1,200"),
+        (".ant", "// nothing yet", {}, "the model is empty"),
         (".xml", "<html/>", {}, "not valid SBML"),
         (".xml", "", {}, "not valid SBML"),
         (".xml", '<!DOCTYPE s [<!ENTITY a "b">]><sbml/>', {}, "entity declarations"),

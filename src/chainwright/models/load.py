@@ -11,7 +11,7 @@ from chainwright.expressions import Expr
 from chainwright.models.bngl.network import expand
 from chainwright.models.bngl.source import read_source
 from chainwright.models.bngl.to_sbml import network_to_sbml
-from chainwright.models.document import add_missing_parameters, define_parameters, open_document
+from chainwright.models.document import add_missing_parameters, all_ids, define_parameters, open_document
 from chainwright.models.model import Model
 from chainwright.models.places import in_file
 from chainwright.models.sbml import read_equations
@@ -39,6 +39,8 @@ def load_model(
     extra = {name: _PLACEHOLDER + index / 997 for index, name in enumerate(extra_parameters)}
     with in_file(path):
         document = read_document(path, extra)
+        if not all_ids(document.getModel()):
+            raise InputError("the model is empty")
         add_missing_parameters(document.getModel(), extra)
         define_parameters(document.getModel(), define or {})
         return read_equations(document)

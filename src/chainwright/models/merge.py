@@ -5,8 +5,10 @@ import libsbml
 from chainwright.errors import InputError
 from chainwright.models.document import add_parameter
 
-_LISTS = ("UnitDefinitions", "FunctionDefinitions", "Compartments", "Species", "Parameters")
-_LISTS += ("InitialAssignments", "Rules", "Reactions", "Events")
+_LISTS = (
+    *("UnitDefinitions", "FunctionDefinitions", "Compartments", "Species", "Parameters"),
+    *("InitialAssignments", "Rules", "Reactions", "Events"),
+)
 
 
 def merge_documents(documents: list[libsbml.SBMLDocument]) -> libsbml.SBMLDocument:

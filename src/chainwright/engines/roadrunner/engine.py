@@ -48,7 +48,7 @@ class RoadRunnerEngine:
     def _predict(self, theta: Array) -> tuple[Prediction, Array]:
         shape = len(theta), sum(len(series.times) for series in self._problem.observations)
         prediction = Prediction(np.empty(shape), np.empty(shape))
-        failed = ~np.isfinite(theta).all(axis=1)
+        failed = np.asarray(~np.isfinite(theta).all(axis=1))
         free = dict(zip(map(_free, self._problem.parameter_names), theta.T, strict=True))
         pending = [(step, _evaluated(starts, free, len(theta))) for step, starts in self._roots if len(theta)]
         while pending:

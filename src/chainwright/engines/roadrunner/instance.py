@@ -3,6 +3,7 @@
 import math
 import os
 from collections.abc import Sequence
+from typing import Any
 
 import libsbml
 import numpy as np
@@ -41,7 +42,7 @@ class Instance:
             self._runner = roadrunner.RoadRunner(libsbml.writeSBMLToString(document))
         except RuntimeError as error:
             raise InputError(f"libRoadRunner cannot run the model: {str(error).split(', at ')[0]}") from None
-        self._model = self._runner.model
+        self._model: Any = self._runner.model
         self._has_events = document.getModel().getNumEvents() > 0
         species = document.getModel().getListOfSpecies()
         self._sizes = {item.getId(): item.getCompartment() for item in species if is_concentration(item)}

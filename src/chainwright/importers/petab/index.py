@@ -38,7 +38,7 @@ def _load(path: Path) -> Any:
     try:
         return yaml.safe_load(read_text(path, max_bytes=MAX_BYTES))
     except yaml.MarkedYAMLError as error:
-        line = error.problem_mark and f"line {error.problem_mark.line + 1}"
+        line = f"line {error.problem_mark.line + 1}" if error.problem_mark else None
         raise InputError(f"not valid YAML: {error.problem}", path, line) from None
     except InputError:
         raise

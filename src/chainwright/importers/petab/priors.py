@@ -8,8 +8,10 @@ from chainwright.priors import Prior
 
 # How many decades one unit of each scale is.
 _DECADES = {"lin": None, "log": 1 / math.log(10), "log10": 1.0}
-_TYPES = ("uniform", "normal", "laplace", "logNormal", "logLaplace")
-_TYPES += ("parameterScaleUniform", "parameterScaleNormal", "parameterScaleLaplace")
+_TYPES = (
+    *("uniform", "normal", "laplace", "logNormal", "logLaplace"),
+    *("parameterScaleUniform", "parameterScaleNormal", "parameterScaleLaplace"),
+)
 
 
 def prior_of(record: Record) -> Prior:

@@ -28,8 +28,10 @@ _READERS: dict[str, Callable[[Any], pd.DataFrame]] = {
     "observable": petab.get_observable_df,
     "measurement": petab.get_measurement_df,
 }
-_OPTIONAL = ("nominalValue", "objectivePriorType", "objectivePriorParameters", "observableTransformation")
-_OPTIONAL += ("noiseDistribution", "preequilibrationConditionId", "observableParameters", "noiseParameters")
+_OPTIONAL = (
+    *("nominalValue", "objectivePriorType", "objectivePriorParameters", "observableTransformation"),
+    *("noiseDistribution", "preequilibrationConditionId", "observableParameters", "noiseParameters"),
+)
 _MISSING = ("", "nan", "NaN", "NAN", "NA", "N/A", "n/a", "null", "NULL", "#N/A")
 
 

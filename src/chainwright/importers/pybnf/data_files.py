@@ -64,7 +64,8 @@ def _columns(table: Table, aliases: dict[str, str]) -> dict[str, Array]:
 
 def read_observables(conf: Conf) -> tuple[dict[str, str], dict[str, tuple[str, int]]]:
     """From the `observable:` lines: the name that a column stands for, and a name's formula and line."""
-    aliases, formulas = {}, {}
+    aliases: dict[str, str] = {}
+    formulas = {}
     for entry in conf.all("observable:"):
         fields = entry.fields(("column", "formula"), named=True)
         if len(fields) != 2:

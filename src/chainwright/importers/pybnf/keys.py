@@ -38,8 +38,10 @@ IGNORED = frozenset(
         *("adaptive_abs_tol", "adaptive_rel_tol", "v_stop", "cooling", "beta_max"),
     }
 )
-IGNORED_PREFIXES = ("wall_time_", "simplex_", "powell_", "cmaes_", "trf_", "lbfgs_", "gntr_", "ms_")
-IGNORED_PREFIXES += ("profile_likelihood_",)
+IGNORED_PREFIXES = (
+    *("wall_time_", "simplex_", "powell_", "cmaes_", "trf_", "lbfgs_", "gntr_", "ms_"),
+    "profile_likelihood_",
+)
 
 _NO_MODEL = "an objective without a model"
 REFUSED = {

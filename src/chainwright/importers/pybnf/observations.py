@@ -40,7 +40,7 @@ def matching_rows(data: Data, simulation: Simulation, nearest: bool) -> Array:
     wanted = np.where(is_last, 0.0, data.positions)
     closest = np.where(np.abs(positions[below] - wanted) <= np.abs(positions[above] - wanted), below, above)
     far = np.abs(positions[closest] - wanted) > _CLOSE * np.abs(wanted)
-    for row in np.flatnonzero(np.isinf(wanted) | (far & ~is_last & (not nearest))):
+    for row in np.flatnonzero(np.isinf(wanted) | (far & ~is_last & (not nearest))).tolist():
         raise data.error(
             f"the simulation has no output at {data.abscissa} = {wanted[row]:g}; the nearest is at "
             f"{positions[closest[row]]:g}. Change its steps, or set ind_var_rounding = 1",
@@ -126,7 +126,9 @@ class Comparison:
 
     def _values(self, column: str, noise: Noise) -> Array:
         values = self.data.columns.get(column, np.full(len(self.rows), np.nan))
-        for row in np.flatnonzero(np.isinf(values) | ((values <= 0) & (noise.family in LOG_FAMILIES))):
+        for row in np.flatnonzero(
+            np.isinf(values) | ((values <= 0) & (noise.family in LOG_FAMILIES))
+        ).tolist():
             raise self.data.error(f"'{column}' cannot be {values[row]:g} under {noise.family} noise", row)
         if noise.family != "negative_binomial" or not (negative := values < 0).any():
             return values
@@ -149,7 +151,7 @@ class Comparison:
             with in_file(entry.path, entry.line):
                 return noise.factor * formula_in(self.model, noise.argument, self.free), {}
         scales, origin = self._scales_from_data(column, noise, values)
-        for row in np.flatnonzero(measured & ~((scales > 0) & np.isfinite(scales))):
+        for row in np.flatnonzero(measured & ~((scales > 0) & np.isfinite(scales))).tolist():
             raise self.data.error(f"the noise of '{column}' is {origin}, which is {scales[row]:g} here", row)
         return symbol(_SCALE_COLUMN), {_SCALE_COLUMN: noise.factor * np.where(scales > 0, scales, np.nan)}
 

@@ -14,8 +14,10 @@ from chainwright.priors import JointPrior
 _SAMPLERS = {"am": "am", "mh": "mh", "bmc": "mh"} | dict.fromkeys(
     ("pt", "dream", "p_dream", "hmc"), "tempered"
 )
-_OTHERS = ("de", "ade", "pso", "ss", "sa", "sim", "powell", "cmaes", "trf", "lbfgs", "gntr", "ms")
-_OTHERS += ("profile_likelihood", "check")
+_OTHERS = (
+    *("de", "ade", "pso", "ss", "sa", "sim", "powell", "cmaes", "trf", "lbfgs", "gntr", "ms"),
+    *("profile_likelihood", "check"),
+)
 _DEFAULT_LENGTH = 10_000
 _DEFAULT_STEP = 0.2
 _DEFAULT_STABILIZER = 0.001
@@ -96,7 +98,7 @@ def _lengths(conf: Conf, method: str) -> dict[str, Any]:
         "adaptation": adaptation,
         "stationary": rest - adaptation,
     }
-    sampling = {"chains": chains, **lengths, "step": step}
+    sampling: dict[str, Any] = {"chains": chains, **lengths, "step": step}
     if method == "am":
         given = conf.get("stablizingcov")
         sampling["stabilizer"] = _DEFAULT_STABILIZER if given is None else _positive_or_none(given)

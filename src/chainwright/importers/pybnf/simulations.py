@@ -24,11 +24,16 @@ MAX_SCAN_POINTS = 10_000
 
 _TIMING = ("t_start", "t_end", "n_steps", "n_output_steps", "sample_times", "continue", "steady_state")
 # These choose files and messages, or how the same answer is found.
-_HARMLESS = ("prefix", "verbose", "sparse", "seed", "get_final_state", "save_progress", "ss_method")
-_HARMLESS += ("print_functions", "print_CDAT", "print_end", "print_net", "print_n_species_active")
+_HARMLESS = (
+    *("prefix", "verbose", "sparse", "seed", "get_final_state", "save_progress", "ss_method"),
+    *("print_functions", "print_CDAT", "print_end", "print_net", "print_n_species_active"),
+)
 _SIMULATE = ("method", "suffix", "atol", "rtol", *_TIMING, *_HARMLESS)
-_SCAN = (*_SIMULATE, "parameter", "par_min", "par_max", "n_scan_pts", "par_scan_vals", "log_scale")
-_SCAN += ("reset_conc", "parallel", "num_cores")
+_SCAN = (
+    *_SIMULATE,
+    *("parameter", "par_min", "par_max", "n_scan_pts", "par_scan_vals", "log_scale"),
+    *("reset_conc", "parallel", "num_cores"),
+)
 _STOCHASTIC = ("ssa", "pla", "psa", "nf", "nfsim", "nf_reject", "nf_exact", "rm", "rulemonkey")
 _WITHOUT_EFFECT = ("generate_network", "setOption", "version", "setModelName", "substanceUnits", "visualize")
 _OPERATORS = {"+": "add", "-": "sub", "*": "mul", "/": "div"}

@@ -1,6 +1,7 @@
 """Running BioNetGen. It gets a model's blocks and actions that we write, never a user's own."""
 
 import math
+import os
 import re
 import shutil
 import subprocess
@@ -19,6 +20,8 @@ from chainwright.models.places import in_file
 
 TIME_LIMIT_SECONDS = 300
 
+# Perl shuffles its hashes, which could reorder the network and so change the last digits of every draw.
+_FIXED_ORDER = {"PERL_HASH_SEED": "0", "PERL_PERTURB_KEYS": "0"}
 _NAME = re.compile(r"[A-Za-z_]\w*", re.ASCII)
 _LIMITS = ("max_iter", "max_agg", "check_iso")
 _OUTPUT_OPTIONS = ("overwrite", "print_iter", "verbose", "prefix", "suffix", "TextSpecies", "TextReaction")
@@ -111,6 +114,7 @@ def _run(text: str) -> tuple[str | None, str]:
             finished = subprocess.run(
                 [perl, str(bng2_path()), "model.bngl"],
                 cwd=folder,
+                env=os.environ | _FIXED_ORDER,
                 stdin=subprocess.DEVNULL,
                 capture_output=True,
                 timeout=TIME_LIMIT_SECONDS,
