@@ -42,7 +42,7 @@ class Landmarks:
         return density.reshape(len(_STOPS), -1).min(axis=0)
 
     def reach(self, z: Array) -> tuple[Array, Array]:
-        """For each point, the nearest landmark with no valley between, and whether there is one.
+        """For each point, the nearest landmark with no valley between, and whether there is one close above.
 
         Where there is none, the landmark is the one behind the shallowest valley.
         """
@@ -56,7 +56,8 @@ class Landmarks:
             better = dip <= dips[left]
             chosen[left[better]], dips[left[better]] = candidates[left[better]], dip[better]
             left = left[dip > 1]
-        return chosen, dips < self.valley_depth
+        far_below = own < self.log_density[chosen] - 3 * self.valley_depth
+        return chosen, (dips < self.valley_depth) & ~far_below
 
 
 def heads_of(landmarks: Landmarks, peaks: int) -> Array:

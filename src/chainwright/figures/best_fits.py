@@ -1,5 +1,7 @@
 """The two kinds of panel A that show each method's best fit: a regression, and whole time courses."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
@@ -17,7 +19,7 @@ from chainwright.predictive.curves import TimeCourse, can_interpolate, time_cour
 from chainwright.problem import Observation, Problem
 
 
-def _line(result: Result) -> dict[str, object]:
+def _line(result: Result) -> dict[str, Any]:
     return {"color": result.colour, "linestyle": "-" if result.is_main else (0, (3, 2))}
 
 
@@ -32,7 +34,8 @@ def regression_figure(subject: Subject) -> Figure:
         handles += fits.plot(rank, exact.output_mean[order], color=style.ORANGE, linewidth=3.2, label="Exact")
         widths.plot(rank, np.sort(2 * ndtri(0.975) * exact.output_sd), color=style.ORANGE, linewidth=3.2)
     for result in subject.results[::-1]:
-        rows, look = result.rows(), {"color": result.colour, "linewidth": 1.0, "label": result.label}
+        rows = result.rows()
+        look: dict[str, Any] = {"color": result.colour, "linewidth": 1.0, "label": result.label}
         handles[:0] = fits.plot(rank, rows["best_fit"].to_numpy()[order], **look)
         widths.plot(rank, np.sort(rows["q97.5"] - rows["q2.5"]), **look)
     name = subject.observable_label(subject.problem.observations[0].name)

@@ -42,7 +42,7 @@ def pairs_figure(subject: Subject, result: Result) -> Figure:
     cell = float(np.clip((style.PAGE_WIDTH - 1) / len(chosen), _MIN_CELL, _MAX_CELL))
     scales = [_scale(subject, names[index], np.ascontiguousarray(u[:, index]), cell) for index in chosen]
     figure, cells = _frame(scales, cell)
-    for row, column in zip(*np.tril_indices(len(scales)), strict=True):
+    for row, column in np.transpose(np.tril_indices(len(scales))).tolist():
         axes, x, y = figure.add_subplot(cells[row, column]), scales[column], scales[row]
         if row == column:
             _draw_marginal(axes, x.draws, result.colour)

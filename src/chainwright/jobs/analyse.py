@@ -76,12 +76,11 @@ class _Analysis:
     def _add_modes(self, sample: Sample, stationary: Path) -> BestFit:
         """Also gives the best point of tempered's search, which climbs higher than a draw does."""
         from chainwright.diagnostics.mode_rows import mode_rows, modes_of
-        from chainwright.diagnostics.modes import best_fit
 
-        target, states = target_for(self.problem), read_states(stationary)
-        for table, row in mode_rows(modes_of(target, sample, states), self.problem.parameter_names):
+        modes = modes_of(target_for(self.problem), sample, read_states(stationary))
+        for table, row in mode_rows(modes, self.problem.parameter_names):
             self._add(table, sample.method, [row])
-        return BestFit(*best_fit(target, states))
+        return BestFit(*modes.best_fit())
 
     def _check_predictions(self, sample: Sample, best: BestFit) -> None:
         problem, method = self.problem, sample.method

@@ -59,8 +59,8 @@ def smooth_quantiles(problem: Problem, theta: Array, with_noise: bool) -> list[A
 def _with_common_noise(series: Observation, expected: Array, scale: Array) -> Array:
     """The same random numbers at every time keep the edges of a band smooth."""
     usable = np.isfinite(expected) & ((scale > 0) | (series.family == "poisson"))
-    filled = (np.where(usable, values, 1.0) for values in (expected, scale))
-    return np.where(usable, noise.draw(series.family, *filled, np.random.default_rng(0)), np.nan)
+    expected, scale = np.where(usable, expected, 1.0), np.where(usable, scale, 1.0)
+    return np.where(usable, noise.draw(series.family, expected, scale, np.random.default_rng(0)), np.nan)
 
 
 class TimeCourse(NamedTuple):
