@@ -13,11 +13,11 @@ models:
   hiv_403: *patient
   hiv_409: *patient
   degranulation:
-    sampling: {chains: 4, burn_in: 2000, mixing: 3000, adaptation: 10000, stationary: 20000}
+    sampling: {chains: 4, burn_in: 2000, mixing: 3000, adaptation: 15000, stationary: 30000}
 
 regions:
   example_region:
-    sampling: &region {chains: 4, burn_in: 2000, mixing: 5000, adaptation: 20000, stationary: 60000}
+    sampling: &region {chains: 4, burn_in: 2000, mixing: 10000, adaptation: 30000, stationary: 60000}
   new_york:
     # The counts are all that it needs: no warm start.
     sampling:

@@ -197,11 +197,13 @@ regions:
     on_request: true
     file: resources/measurements/example_region_simulated.csv
     population: 2000000
+    # Under the published [0, 10], this rate has a long curved tail that `am` does not cover in a short run.
+    priors: {lambda0: [0, 0.5]}
     n: 0
     methods: [am, reference]
     reference: {equations: covid19}
     sampling:
-      step: {t0: 0.2, t_delta: 0.2, beta: 0.002, lambda0: 0.01, p0: 0.002, fD: 0.005, r: 0.5}
+      step: {t0: 0.1, t_delta: 0.2, beta: 0.001, lambda0: 0.005, p0: 0.002, fD: 0.005, r: 1}
       # The counts were simulated at these values.
       start: {t0: 25, t_delta: 30, beta: 0.55, lambda0: 0.3, p0: 0.45, fD: 0.3, r: 15}
     figures: {title: Example region (simulated counts)}

@@ -4,7 +4,7 @@ import hashlib
 import logging
 import shutil
 import time
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from chainwright.errors import ChainwrightError
@@ -60,7 +60,7 @@ def retrieve(
     )
 
 
-def advice(source: Source, folders: list[str | Path], destination: Path) -> str:
+def advice(source: Source, folders: Sequence[str | Path], destination: Path) -> str:
     target = Path(folders[0]) / source.path if folders else destination
     return f"Save {source.url or 'the file'} as {target}"
 

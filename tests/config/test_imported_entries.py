@@ -60,6 +60,15 @@ def test_a_petab_problem_in_one_line(tmp_path, shared_data):
     assert set(build_problem("case", plan.definition).parameter_names) == {"a0", "b0", "k1", "k2"}
 
 
+def test_a_start_for_a_petab_problem_is_checked_against_its_parameters(tmp_path, shared_data):
+    entry = {
+        "petab": str(shared_data / "petab-v1" / "0001" / "_0001.yaml"),
+        "sampling": {"start": {"a_0": 1}},
+    }
+    with pytest.raises(InputError, match="Did you mean 'a0'"):
+        plan_files(tmp_path, models={"case": entry})
+
+
 def test_every_published_job_plans_from_one_line(tmp_path, shared_data):
     jobs = {f"job{i}": str(path) for i, path in enumerate((shared_data / "pybnf-jobs").rglob("*.conf"))}
     methods = [plan.default_methods for plan in plan_files(tmp_path, models=jobs).problems.values()]

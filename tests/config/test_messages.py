@@ -39,6 +39,7 @@ def test_a_typo_gets_its_file_line_key_and_a_suggestion(tmp_path):
         ({"models": {"hiv_303": {"constraints": []}}}, "have the constraints"),
         ({"regions": {"boston": {"priors": {"r": {"loguniform": [1, 9]}}}}}, "only uniform priors"),
         ({"regions": {"boston": {"n": 1}}}, "needs a value for t_delta2, lambda1, p1"),
+        ({"regions": {"boston": {"n": "auto"}}}, "need a fixed `n`"),
         ({"sources": {"../up": {"files": {}}}}, r"without '\.\.'"),
         ({"sources": {"x": {"files": {"a": "12ab"}}}}, "64 hexadecimal"),
     ],

@@ -1,3 +1,5 @@
+import os
+
 import pytest
 import yaml
 from support.configs import DECAY, DECAY_DATA, DECAY_MODEL, ROOT
@@ -41,6 +43,21 @@ def test_a_projects_own_entry_loads_from_a_folder_inside_it(tmp_path, offline):
     (tmp_path / "decay.ant").write_text(DECAY_MODEL)
     (tmp_path / "decay.csv").write_text(DECAY_DATA)
     assert chainwright.load_problem("decay").parameter_names == ["k"]
+
+
+def test_a_file_updated_in_its_data_folder_is_retrieved_again(tmp_path, offline):
+    config = {"offline": True, "sources": {"lab": {"files": {"decay.csv": None}}}}
+    for folder in ("config", "data/lab"):
+        (tmp_path / folder).mkdir(parents=True)
+    (tmp_path / "config" / "config.yaml").write_text(
+        yaml.safe_dump(config | {"models": {"decay": DECAY | {"data": "lab/decay.csv"}}})
+    )
+    (tmp_path / "decay.ant").write_text(DECAY_MODEL)
+    (tmp_path / "data/lab/decay.csv").write_text(DECAY_DATA)
+    assert len(chainwright.load_problem("decay").observations[0].values) == 3
+    os.utime(tmp_path / "resources/retrieved/lab/decay.csv", (0, 0))
+    (tmp_path / "data/lab/decay.csv").write_text(DECAY_DATA + "5,1\n")
+    assert len(chainwright.load_problem("decay").observations[0].values) == 4
 
 
 @pytest.mark.parametrize("text", ["samples: [a, b]\n", "a: 1\na: 2\n"])

@@ -1,6 +1,6 @@
 """One entry of the config as a `ProblemPlan`."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -32,7 +32,7 @@ def plan_problem(name: str, entry: Entry, locator: Locator, folder: Path, seed: 
     """`locator` is left holding the third-party files that the problem and its methods need."""
     described = _describe(entry, locator, folder, seed)
     files = tuple(dict.fromkeys(locator.files))
-    chosen = tuple(dict.fromkeys(entry.methods or [described.method]))
+    chosen = tuple(dict.fromkeys(entry.methods)) if entry.methods else (described.method,)
     if "reference" in chosen and entry.reference is None:
         raise KeyedError("the reference method needs `reference: {equations: hiv}` or `covid19`", "methods")
     if described.prior is not None:
@@ -60,18 +60,14 @@ def _tempered(entry: Entry, locator: Locator, folder: Path) -> MethodPlan:
 
 def _describe(entry: Entry, locator: Locator, folder: Path, seed: int) -> _Described:
     if isinstance(entry, RegionEntry):
-        if entry.n == "auto" and entry.sampling.start is not None:
-            raise KeyedError("a start needs a fixed `n`, which sets the parameters", "sampling", "start")
-        described = _Described(entry.definition(locator, folder), entry.sampling, entry.prior())
-        return replace(described, presentation=entry.presentation())
+        if entry.n == "auto" and entry.sampling.names_parameters:
+            raise KeyedError("values by parameter need a fixed `n`, which sets the parameters", "sampling")
+        definition = entry.definition(locator, folder)
+        return _Described(definition, entry.sampling, entry.prior(), presentation=entry.presentation())
     if isinstance(entry, PybnfEntry):
         return _pybnf(entry, locator)
     if isinstance(entry, PetabEntry):
-        from chainwright.importers.petab import petab_files
-
-        path = locator.file(entry.petab, "petab")
-        locator.files += petab_files(Path(path))
-        return _Described({"kind": "petab", "path": path}, entry.sampling)
+        return _petab(entry, locator)
     assert isinstance(entry, OwnEntry)
     return _own(entry, locator, seed)
 
@@ -120,3 +116,13 @@ def _pybnf(entry: PybnfEntry, locator: Locator) -> _Described:
     return _Described(
         {"kind": "pybnf", "path": path}, sampling, job.prior, job.method or "", job.presentation
     )
+
+
+def _petab(entry: PetabEntry, locator: Locator) -> _Described:
+    from chainwright.importers.petab import petab_files, read_petab
+
+    path = locator.file(entry.petab, "petab")
+    locator.files += petab_files(path)
+    # Reading the problem takes seconds, so it is done only if there is something to check against it.
+    prior = read_petab(path).prior if entry.sampling.names_parameters else None
+    return _Described({"kind": "petab", "path": path}, entry.sampling, prior)

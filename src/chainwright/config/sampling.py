@@ -46,9 +46,13 @@ class Sampling(Section):
     warm_start: str | None = None
     """A finished run's stage folder, or a PyBNF adaptive_files folder."""
     stabilizer: Positive | None = None
-    """For `am`, a variance to add to the covariance if mixing accepted too few moves, in place of an error."""
+    """For `am`, a variance to add to the covariance if mixing accepted too few moves."""
     keep_adapting: bool = False
     """Whether `am` goes on adapting in the stationary stage."""
+
+    @property
+    def names_parameters(self) -> bool:
+        return isinstance(self.step, dict) or self.start is not None or self.covariance is not None
 
     def check(self, prior: JointPrior) -> None:
         names = prior.names

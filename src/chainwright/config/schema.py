@@ -71,8 +71,8 @@ class Config(Section):
     regions: dict[Name, RegionEntry] = Field(default={})
     overrides: Run = Run()
     """Settings that replace those of every problem."""
-    forecast: Forecast = Forecast()
-    backtest: Backtest = Backtest()
+    forecast: Forecast = Forecast.model_validate({})
+    backtest: Backtest = Backtest.model_validate({})
     chains_per_job: PositiveCount | None = None
     """Spread a problem's chains over jobs of this many. By default, one job runs them all."""
     sources: dict[InnerPath, SourceFolder] = Field(default={})

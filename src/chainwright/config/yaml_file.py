@@ -42,6 +42,8 @@ def read_layer(path: Path) -> Layer:
     except yaml.MarkedYAMLError as error:
         place = f"line {error.problem_mark.line + 1}" if error.problem_mark else None
         hint = " (indent with spaces, not tabs)" if "'\\t'" in str(error.problem) else ""
+        if "\xa0" in text:
+            hint = " (the file has no-break spaces, which YAML does not take for spaces)"
         raise InputError(f"this is not valid YAML: {error.problem}{hint}", path, place) from None
     except yaml.YAMLError as error:
         raise InputError(f"this is not valid YAML: {str(error).splitlines()[0]}", path) from None

@@ -9,9 +9,10 @@ from chainwright.config.campaign import plan_campaign, read_config
 from chainwright.config.entries import IMPORTED_SUFFIXES
 from chainwright.errors import InputError
 from chainwright.locations import bundled_root
+from chainwright.plan import Source
 from chainwright.problem import Problem
 from chainwright.problems.build import build_problem
-from chainwright.retrieve import retrieve
+from chainwright.retrieve import local_copies, retrieve
 
 _CONFIG = Path("config", "config.yaml")
 
@@ -64,9 +65,17 @@ def _configured(name: str, base_dir: Path, files: list[Path], settings: dict[str
         if (error.place or "").endswith("problems"):
             raise InputError(error.cause, files[-1]) from None
         raise
-    plan = campaign.problems[name]
+    plan, retrieval = campaign.problems[name], campaign.options["retrieval"]
     for source in campaign.sources.values():
         destination = campaign.retrieved_dir / source.path
-        if destination in plan.files and not destination.is_file():
-            retrieve(source, destination, **campaign.options["retrieval"])
+        if destination in plan.files and not _is_current(source, destination, retrieval["folders"]):
+            retrieve(source, destination, **retrieval)
     return build_problem(name, plan.definition)
+
+
+def _is_current(source: Source, destination: Path, folders: list[str]) -> bool:
+    """A file with no pinned checksum may have been updated in its data folder."""
+    originals = [] if source.sha256 else local_copies(source, folders)[:1]
+    return destination.is_file() and all(
+        path.stat().st_mtime <= destination.stat().st_mtime for path in originals
+    )

@@ -32,9 +32,9 @@ STEP, CONTACT, ENTER, LEAVE, WORK_SIZE = (3 * SIZE + row * GROUP for row in rang
 # Single precision doubles the speed, and its rounding is far below the error of a step.
 _real = np.float32
 _K_L, _K_Q, _F_A = 0.94, 0.0038, 0.44
-K_L, TO_A, TO_I, NONE = _real([_K_L, _K_L * _F_A, _K_L * (1 - _F_A), 0])
-FROM_E, FROM_A, FROM_I = _real([_K_L + _K_Q, 0.26 + _K_Q, 0.12 + _K_Q + 0.4])
-RHO_E, RHO_A, M_B = _real([1.1, 0.9, 0.1])
+K_L, TO_A, TO_I, NONE = np.array([_K_L, _K_L * _F_A, _K_L * (1 - _F_A), 0], _real)
+FROM_E, FROM_A, FROM_I = np.array([_K_L + _K_Q, 0.26 + _K_Q, 0.12 + _K_Q + 0.4], _real)
+RHO_E, RHO_A, M_B = np.array([1.1, 0.9, 0.1], _real)
 CLIP = 1e-10
 
 # For each slope of a step: how far along it the next one is taken, and its weight in the result.

@@ -67,7 +67,7 @@ class Posterior:
         failed = ~np.isfinite(values)
         values[failed] = -np.inf
         self.evaluations += len(values)
-        self.failures += np.count_nonzero(failed)
+        self.failures += int(failed.sum())
         density = np.full(len(points), -np.inf)
         density[inside] = values
         return density + self.log_jacobian(coordinates)

@@ -103,7 +103,7 @@ class Ensembles:
             state,
             arrays=state.arrays | {"walkers": walkers, "rows": np.concatenate(np.stack(kept, axis=1))},
             evaluations=state.evaluations + posterior.evaluations,
-            failures=state.failures + int(posterior.failures),
+            failures=state.failures + posterior.failures,
         )
 
     def _sweeps(self, walkers: Array, count: int, rng: np.random.Generator) -> Iterator[emcee.State]:
