@@ -1,11 +1,13 @@
 """Running the `tempered` method in memory."""
 
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from chainwright.config.tempered import TemperedSettings
-from chainwright.samplers.base import STAGES, Seed
+from chainwright.priors import JointPrior, Prior
+from chainwright.samplers.base import STAGES, Seed, Target
 from chainwright.samplers.tempered import build
 from chainwright.samplers.tempered.stopping import StoppingRule
 
@@ -22,7 +24,7 @@ def run_tempered(target, seed=1, earlier=None, **settings):
     plan = TemperedSettings(**settings).plan(None)
     sampler = build(target, Seed(seed, "test", "tempered"), plan.settings, earlier)
     states, warm_up = [sampler.start(chain) for chain in range(plan.chains)], {}
-    for stage, following in zip(STAGES, STAGES[1:], strict=False):
+    for stage, following in pairwise(STAGES):
         states, _ = sampler.advance(states, plan.lengths[stage])
         warm_up[stage] = [state.evaluations for state in states]
         states = [sampler.begin(following, state) for state in states]
@@ -34,3 +36,32 @@ def run_tempered(target, seed=1, earlier=None, **settings):
         if (verdict := rule.judge(theta, states)).stop:
             break
     return Run(theta, states, verdict, warm_up)
+
+
+def uniform_target(log_likelihood, lower, upper):
+    bounds = enumerate(zip(lower, upper, strict=True))
+    return Target(JointPrior({f"x{i}": Prior("uniform", *pair) for i, pair in bounds}), log_likelihood)
+
+
+def gaussian_modes(weights, centres, widths, bound=10.0):
+    """Spherical modes, well inside a flat prior."""
+    weights, centres, widths = (np.array(x, dtype=float) for x in (weights, centres, widths))
+    dimension = centres.shape[1]
+
+    def log_likelihood(theta):
+        squares = ((theta[:, None] - centres) ** 2).sum(axis=2) / widths**2
+        return np.logaddexp.reduce(np.log(weights) - dimension * np.log(widths) - squares / 2, axis=1)
+
+    return uniform_target(log_likelihood, [-bound] * dimension, [bound] * dimension)
+
+
+def assert_mean(values, expected):
+    """For values of shape (chains, draws): within four standard errors, which long batches give."""
+    batches = np.array([batch.mean() for chain in values for batch in np.array_split(chain, 8)])
+    error = batches.std(ddof=1) / np.sqrt(len(batches))
+    assert abs(batches.mean() - expected) < 4 * error, f"{batches.mean()} ± {error}, not {expected}"
+
+
+def assert_law(values, quantile):
+    for level in (0.05, 0.25, 0.5, 0.75, 0.95):
+        assert_mean(values < quantile(level), level)

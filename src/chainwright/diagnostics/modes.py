@@ -7,7 +7,7 @@ so a long curved ridge is one mode however many searches ended on it.
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +16,7 @@ import pandas as pd
 from chainwright.arrays import Array
 from chainwright.diagnostics.valleys import Landmarks, heads_of
 from chainwright.samplers.base import ChainState, Target
+from chainwright.samplers.tempered.climb import Climbers, climb
 from chainwright.samplers.tempered.kernel import BLOCK
 from chainwright.samplers.tempered.laplace import distinct_peaks
 from chainwright.samplers.tempered.search import Peaks
@@ -25,6 +26,7 @@ MINOR_WEIGHT = 0.05
 
 _PEAKS = 60
 _PEAK_DEPTH = 30
+_LONGEST_CLIMB = 200
 _LANDMARK_DRAWS = 400
 _WEIGHED_DRAWS = 4_000
 _LOCATED_DRAWS = 400
@@ -67,6 +69,12 @@ class Modes:
         names = self.landmarks.posterior.space.prior.names
         return pd.concat([summary, pd.DataFrame([m.best_fit for m in self.modes], columns=names)], axis=1)
 
+    def best_fit(self) -> tuple[Array, float]:
+        """The point of highest likelihood that any stage met, in natural units, and its log-likelihood."""
+        best = self.landmarks.log_likelihood.argmax()
+        theta = self.landmarks.posterior.space.to_natural(self.landmarks.point[best][None])[0]
+        return theta, float(self.landmarks.log_likelihood[best])
+
     def locate(self, theta: Array) -> Location:
         """Where draws of shape (n, d), in natural units, lie."""
         z = _to_z(self.landmarks.posterior.space, _spread(theta, _LOCATED_DRAWS))
@@ -91,7 +99,7 @@ def find_modes(target: Target, states: Sequence[ChainState], theta: Array) -> Mo
     """From the final states and the stationary draws, of shape (chains, draws, d) in natural units."""
     posterior = Posterior(target, Space(target.prior))
     searches = [Peaks.load(state.arrays, "peak") for state in states]
-    peaks = distinct_peaks(posterior, sum(searches[1:], searches[0]).ranked(), _PEAK_DEPTH, _PEAKS)
+    peaks = _summits(posterior, sum(searches[1:], searches[0]).ranked())
     per_chain = _WEIGHED_DRAWS // len(theta)
     draws = _to_z(posterior.space, np.concatenate([_spread(chain, per_chain) for chain in theta]))
     best = np.array([state.arrays["best_point"] for state in states])
@@ -119,10 +127,16 @@ def find_modes(target: Target, states: Sequence[ChainState], theta: Array) -> Mo
     return Modes([modes[head] for head in listed], landmarks, labels)
 
 
-def best_fit(target: Target, states: Sequence[ChainState]) -> tuple[Array, float]:
-    """The point of highest likelihood that any stage met, in natural units, and its log-likelihood."""
-    best = max((state.arrays for state in states), key=lambda arrays: float(arrays["best_log_likelihood"]))
-    return Space(target.prior).to_natural(best["best_point"][None])[0], float(best["best_log_likelihood"])
+def _summits(posterior: Posterior, peaks: Peaks) -> Peaks:
+    """The distinct local maxima. A search abandons slow climbs on a ridge, and here they are finished."""
+    peaks = distinct_peaks(posterior, peaks, _PEAK_DEPTH, _PEAKS)
+    climbers = replace(Climbers.at(peaks.point, peaks.value, peaks.from_prior), covariance=peaks.covariance)
+    summits = peaks[:0]
+    while len(climbers):
+        climbers = climb(lambda z: posterior(z).log_density, climbers)
+        done = ((climbers.gain < 1e-3) & (climbers.age > 3)) | (climbers.age == _LONGEST_CLIMB)
+        summits, climbers = summits + Peaks.of(climbers[done]), climbers[~done]
+    return distinct_peaks(posterior, summits.ranked(), _PEAK_DEPTH, _PEAKS)
 
 
 def _heads_reached(landmarks: Landmarks, heads: Array, search: Peaks) -> set[int]:

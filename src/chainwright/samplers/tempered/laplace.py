@@ -31,6 +31,17 @@ def _covariance_root(posterior: Posterior, point: Array, value: float, guess: Ar
     """Second differences along the axes of the climb's own estimate, which is poor where it did not move."""
     variances, axes = np.linalg.eigh(guess)
     root = axes * np.sqrt(np.clip(variances, 1e-16, 2))
+    for _ in range(3):
+        # No direction is taken to be flatter than the prior.
+        curvatures, turn = np.linalg.eigh(_hessian(posterior, point, value, root) + 0.25 * root.T @ root)
+        root = root @ turn / np.sqrt(np.maximum(np.abs(curvatures), 0.02))
+        if (np.abs(curvatures) > 0.02).all() and (np.abs(curvatures) < 10).all():  # probes of a fair length
+            break
+    return root
+
+
+def _hessian(posterior: Posterior, point: Array, value: float, root: Array) -> Array:
+    """Of minus the log density, along the columns of `root`."""
     dimension = len(point)
     unit, (first, second) = np.eye(dimension), np.triu_indices(dimension, 1)
     steps = _PROBE * np.concatenate([unit, unit[first] + unit[second]]) @ root.T
@@ -41,6 +52,4 @@ def _covariance_root(posterior: Posterior, point: Array, value: float, guess: Ar
     across = (np.minimum(bend[dimension:], 2e8) - diagonal[first] - diagonal[second]) / 2
     hessian = np.diag(diagonal)
     hessian[first, second] = hessian[second, first] = np.where(known[dimension:], across, 0)
-    # No direction is taken to be flatter than the prior.
-    curvatures, turn = np.linalg.eigh(hessian + 0.25 * root.T @ root)
-    return root @ turn / np.sqrt(np.maximum(np.abs(curvatures), 0.1))
+    return hessian

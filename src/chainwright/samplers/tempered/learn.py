@@ -21,7 +21,6 @@ from chainwright.samplers.tempered.space import Posterior
 
 _ROUNDS_KEPT = 8
 _SCOUT_SHARE = 0.1
-_LEAN = 0.7
 _BIRTHS = 3
 
 
@@ -121,5 +120,5 @@ class Learner:
         weights = 0.8 * normalised(self.pool.log_weights(power)) + 0.2 * normalised(self.pool.log_weights(1))
         if len(self.efficiencies) > 3:
             neglect = self.pool.log_density(power) - self.mixture.log_density(self.pool.point)
-            weights *= np.exp(_LEAN * np.clip(neglect - weights @ neglect, 0, 3))
+            weights *= np.exp(np.clip(neglect - weights @ neglect, 0, 3))
         return weights / weights.sum()

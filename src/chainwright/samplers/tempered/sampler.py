@@ -40,6 +40,7 @@ class Tempered:
         arrays["earlier_evaluations"] = np.array(before["earlier_evaluations"] + state.evaluations)
         if stage == "adaptation":
             arrays |= Learner.load(before).store() | {"mixing_rounds": np.array(len(before["efficiencies"]))}
+            arrays["search_evaluations"] = before["earlier_evaluations"]
         if stage == "stationary":
             proposal = Learner.load(before).final_proposal(self.seed.generator(state.chain, "freeze"))
             arrays |= proposal.store("proposal") | {"log_evidence_sum": np.array(-np.inf)}
@@ -70,7 +71,7 @@ class Tempered:
             evaluations=state.evaluations + posterior.evaluations,
             failures=state.failures + posterior.failures,
         )
-        return state, Draws(prior.to_natural(u), log_likelihood, prior.log_density(u), moved)
+        return state, Draws(prior.to_natural(u), log_likelihood, self.space.log_prior(u), moved)
 
     def _at(self, z: Array, log_likelihood: float) -> Arrays:
         position = self.space.to_sampling(z[None])[0][0]
@@ -111,7 +112,8 @@ class Tempered:
         if state.stage == "mixing":
             power = self.schedule.mixing_power(learner.efficiencies)
         else:
-            power = self.schedule.adaptation_power(learner.efficiencies[int(arrays["mixing_rounds"]) :])
+            own = learner.efficiencies[int(arrays["mixing_rounds"]) :]
+            power = self.schedule.adaptation_power(own, int(arrays["search_evaluations"]))
         if power is None:
             return {}
         rng = self._generator(state, state.iteration)

@@ -12,7 +12,7 @@ WARM_UP_ITERATIONS = 100
 _POWERS = (0.5, 0.7, 0.85)
 _ROUNDS_PER_POWER = 4
 _ADAPTATION_ROUNDS = 24
-_STEADY_ROUNDS = 4
+_STEADY_ROUNDS = 6
 _GOOD_EFFICIENCY = 0.15
 
 
@@ -27,7 +27,7 @@ class Schedule:
     @classmethod
     def plan(cls, dimension: int, effort: float, most_evaluations: float, warm: bool) -> "Schedule":
         """The schedule of one chain, shrunk if need be to spend about `most_evaluations` at most."""
-        search = effort * max(20_000, 1_000 * dimension**2) / (2 if warm else 1)
+        search = effort * max(40_000, 1_000 * dimension**2) / (2 if warm else 1)
         size = effort * max(1_000, 200 * dimension)
         powers = _POWERS[-1:] if warm else _POWERS
         rounds = _ADAPTATION_ROUNDS // (2 if warm else 1)
@@ -43,7 +43,10 @@ class Schedule:
                 level, rounds = level + 1, 0
         return self.powers[level] if level < len(self.powers) else None
 
-    def adaptation_power(self, efficiencies: Array) -> float | None:
-        recent = efficiencies[-_STEADY_ROUNDS:]
-        steady = len(recent) == _STEADY_ROUNDS and np.mean(1 / recent) < 1 / _GOOD_EFFICIENCY
-        return None if steady or len(efficiencies) >= self.adaptation_rounds else 1.0
+    def adaptation_power(self, efficiencies: Array, search_evaluations: int) -> float | None:
+        """Likewise. Efficiency cannot see a corner that no draw reached, so a long search sets a minimum."""
+        if len(efficiencies) >= self.adaptation_rounds:
+            return None
+        if len(efficiencies) < max(_STEADY_ROUNDS, (search_evaluations - 10_000) / (1.5 * self.round_size)):
+            return 1.0
+        return None if np.mean(1 / efficiencies[-_STEADY_ROUNDS:]) < 1 / _GOOD_EFFICIENCY else 1.0

@@ -14,7 +14,9 @@ _CLIMBERS = 24
 _DRAWS_PER_START = 16
 _JUMPS_PER_START = 3
 _PEAKS_BEFORE_JUMPING = 8
-_PRIOR_SHARE = 0.4
+_PRIOR_SHARE = 0.5
+_UNSCREENED_SHARE = 0.4
+_SHORTEST_SEARCH = 16_000
 _SAME_HEIGHT = 1.5
 """Peaks whose log densities differ by less than this count as equally good."""
 
@@ -58,7 +60,8 @@ class Search:
             self.spent += len(z)
             return posterior(z).log_density
 
-        if (vacant := _CLIMBERS - len(self.climbers)) > 0:
+        # With few parameters it takes more climbers to fill a batch.
+        if (vacant := max(_CLIMBERS, 240 // posterior.space.dimension) - len(self.climbers)) > 0:
             candidates, from_prior = self._candidates(posterior, rng, vacant)
             values = np.split(objective(np.concatenate(candidates)), np.cumsum([len(c) for c in candidates]))
             points = np.array([c[v.argmax()] for c, v in zip(candidates, values, strict=False)])
@@ -72,9 +75,10 @@ class Search:
         """Whether the budget is spent, or so long has passed without a better peak that none is likely."""
         if self.spent >= budget or self.spent >= max(0.4 * budget, self.record_at + 0.3 * budget):
             return len(self.peaks) + len(self.climbers) > 0 or self.spent >= budget
+        # A posterior is taken to be simple if nearly every climb from the prior ends at the same height.
         heights = self.peaks.value[self.peaks.from_prior]
         agreeing = np.count_nonzero(heights > self.record - 2 * _SAME_HEIGHT)
-        return self.spent >= 5_000 and agreeing >= max(16, 0.6 * len(heights))
+        return self.spent >= _SHORTEST_SEARCH and agreeing >= max(16, 0.85 * len(heights))
 
     def result(self) -> Peaks:
         """Every peak, and where the unfinished climbers stand."""
@@ -114,11 +118,14 @@ class Search:
         """For each new climber, the points whose best is its start."""
         from_prior = (rng.random(count) < _PRIOR_SHARE) | (len(self.peaks) < _PEAKS_BEFORE_JUMPING)
         draws = posterior.space.draw(rng, count * _DRAWS_PER_START).reshape(count, _DRAWS_PER_START, -1)
-        if from_prior.all():
-            return list(draws), from_prior
-        parents = varied_points(self.peaks)
-        pairs = zip(draws, from_prior, strict=True)
-        return [z if fresh else _jump(parents, z[:_JUMPS_PER_START], rng) for z, fresh in pairs], from_prior
+        parents = draws[0] if from_prior.all() else varied_points(self.peaks)
+        # The best of several draws starts higher, but nearly always on the slopes of a wide mode.
+        sizes = np.where(rng.random(count) < _UNSCREENED_SHARE, 1, _DRAWS_PER_START)
+        candidates = [
+            z[:size] if fresh else _jump(parents, z[:_JUMPS_PER_START], rng)
+            for z, size, fresh in zip(draws, sizes, from_prior, strict=True)
+        ]
+        return candidates, from_prior
 
 
 def varied_points(peaks: Peaks) -> Array:

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from chainwright.arrays import Array
+from chainwright.expressions import apply, evaluate, number, substitute, symbol
 from chainwright.priors import JointPrior
 from chainwright.samplers.base import Target
 
@@ -33,6 +34,11 @@ class Space:
         low, middle, high = self._unbind(prior.quantile(np.tile(_LANDMARKS[:, None], self.dimension)))
         self._centre, self._scale = middle, (high - low) / 2
         self._log_volume = np.log(np.abs(self._scale)).sum() + np.log(self._upper - self._lower).sum()
+        # No z is out of bounds, and testing the bounds is most of what a small batch would cost.
+        self._log_prior = sum((p.log_density(symbol(name)) for name, p in prior.marginals.items()), number(0))
+        for constraint in prior.constraints:
+            holds = substitute(constraint, prior.natural_formulas)
+            self._log_prior = apply("if", holds, self._log_prior, -np.inf)
 
     def from_sampling(self, u: Array) -> Array:
         return (self._unbind(u) - self._centre) / self._scale
@@ -49,6 +55,10 @@ class Space:
         u[:, self._one] = self._bound + self._side * np.exp(logarithm)
         stretch = logarithm.sum(axis=1) - (distance + 2 * np.log(1 + odds)).sum(axis=1)
         return u, stretch + self._log_volume
+
+    def log_prior(self, u: Array) -> Array:
+        """The prior's log density at sampling coordinates that `to_sampling` gave."""
+        return np.zeros(len(u)) + evaluate(self._log_prior, dict(zip(self.prior.names, u.T, strict=True)))
 
     def to_natural(self, z: Array) -> Array:
         return self.prior.to_natural(self.to_sampling(z)[0])
@@ -89,8 +99,10 @@ class Posterior:
 
     def __call__(self, z: Array) -> Values:
         u, log_jacobian = self.space.to_sampling(z)
-        log_likelihood, log_prior = self.target.evaluate(u)
-        simulated, succeeded = np.isfinite(log_prior), np.isfinite(log_likelihood)
+        log_prior, log_likelihood = self.space.log_prior(u), np.full(len(z), -np.inf)
+        if (simulated := np.isfinite(log_prior)).any():
+            log_likelihood[simulated] = self.target.log_likelihood(self.space.prior.to_natural(u[simulated]))
+        succeeded = np.isfinite(log_likelihood)
         log_likelihood[~succeeded] = -np.inf
         self.evaluations += int(simulated.sum())
         self.failures += int(simulated.sum() - succeeded.sum())

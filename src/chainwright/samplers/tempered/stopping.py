@@ -14,7 +14,7 @@ from chainwright.samplers.tempered.kernel import BLOCK, EVALUATIONS_PER_DRAW
 
 _FEWEST_DRAWS = 4 * BLOCK
 _SHARE_OF_WARM_UP = 0.3
-"""A posterior that was hard to learn has rare corners, which a short chain can pass the bar without seeing."""
+"""A posterior that was hard to learn has rare corners, and a short chain can pass without seeing them."""
 _GROWTH = 1.4
 
 
