@@ -33,7 +33,7 @@ def merged(layers: Iterable[Layer]) -> dict[str, Any]:
 def layers_of(raw: dict[str, Any], files: Sequence[Path]) -> list[Layer]:
     """`files` as we read them, then whatever else `raw`, Snakemake's merge of them, holds."""
     layers = [read_layer(path) for path in files]
-    ours = reduce(merge, (layer.data for layer in layers), {})
+    ours: dict[str, Any] = reduce(merge, (layer.data for layer in layers), {})
     added = _difference(raw, ours)
     if added:
         added = _difference(added, reduce(merge, map(_as_snakemake_reads, files), {}))

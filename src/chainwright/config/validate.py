@@ -87,7 +87,7 @@ def _validate(data: dict[str, Any], layers: Sequence[Layer]) -> Config:
         # An entry that says nothing of what it is may be meant to change another, under a misspelt name.
         if keys[:1] in (("models",), ("regions",)) and (len(keys), error["type"]) in _INCOMPLETE:
             others = [str(name) for name in data[str(keys[0])] if name != keys[1]]
-            if error["loc"][-1] != "[key]" and (hint := suggest(str(keys[1]), others)):
+            if error["loc"][-1:] not in ((), ("[key]",)) and (hint := suggest(str(keys[1]), others)):
                 cause += f". If '{keys[1]}' is not meant to be a new problem:{hint}"
         raise located_error(cause, keys, layers) from None
 

@@ -13,7 +13,7 @@ from chainwright.arrays import Array
 
 _compiled = njit(cache=True, error_model="numpy", fastmath={"contract"})
 # Reference counting would keep a loop from being vectorised, and these allocate nothing.
-_bare = njit(cache=True, error_model="numpy", fastmath={"contract"}, _nrt=False)
+_bare = njit(cache=True, error_model="numpy", fastmath={"contract"}, _nrt=False)  # type: ignore[call-overload]
 _inlined = njit(inline="always", error_model="numpy")
 
 GROUP = 8
