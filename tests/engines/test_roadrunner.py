@@ -147,3 +147,25 @@ def test_what_cannot_be_run_is_refused(tmp_path):
     delayed = model_from(tmp_path, "x = 0; at 2 after time > 1: x = 1")
     with pytest.raises(InputError, match="event with a delay"):
         predicted(problem_of(delayed, [observe("x", [1])], experiments={"main": (Period(2), Period(1))}))
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ("x = 1; x' = 1; var y = 2; 0 = y - 2 * x", 6),
+        ("x = 1; x' = time; y := rateOf(x)", 2),
+        ("compartment c; c := 1 + time; species y in c = 6", 2),
+    ],
+)
+def test_what_only_libroadrunner_can_run(tmp_path, text, expected):
+    assert trajectory(model_from(tmp_path, text), "y", [2])[0] == pytest.approx(expected, rel=1e-6)
+
+
+def test_a_concentration_starts_right_in_a_compartment_that_follows_a_free_parameter(tmp_path):
+    model = model_from(tmp_path, "compartment c; c := 2 * z; z = 1; species a in c = 6; -> a; 1")
+    assert trajectory(model, "a", [2], z=5.0)[0] == pytest.approx(6.2)
+
+
+def test_a_delay_equation_is_refused(tmp_path):
+    with pytest.raises(InputError, match=r"libRoadRunner cannot run the model.*delay"):
+        trajectory(model_from(tmp_path, "y = 1; y' = delay(y, 1)"), "y", [2])

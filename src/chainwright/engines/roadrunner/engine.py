@@ -6,7 +6,6 @@ from chainwright.arrays import Array
 from chainwright.engines.base import Prediction
 from chainwright.engines.roadrunner.protocol import Step, first_steps
 from chainwright.engines.roadrunner.simulator import Simulator, Values
-from chainwright.errors import InputError
 from chainwright.expressions import Expr, evaluate, number, resolve, substitute, symbol, symbols_in
 from chainwright.problem import Observation, Period, Problem
 
@@ -25,8 +24,6 @@ class RoadRunnerEngine:
         self._problem, model = problem, problem.model
         self._roots = [(step, _starting_values(problem, step.period)) for step in first_steps(problem)]
         changed = {name for periods in problem.experiments.values() for p in periods for name in p.changes}
-        for name in model.assignments.keys() & {*changed, *problem.parameter_names}:
-            raise InputError(f"'{name}' follows a formula of the model, so it cannot be given a value")
         for _, starts in self._roots:
             changed |= {name for name, formula in model.initial.items() if starts[name] is not formula}
         formulas = [part for series in problem.observations for part in (series.formula, series.scale)]

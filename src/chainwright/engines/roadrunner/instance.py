@@ -43,6 +43,7 @@ class Instance:
         except RuntimeError as error:
             raise InputError(f"libRoadRunner cannot run the model: {str(error).split(', at ')[0]}") from None
         self._model: Any = self._runner.model
+        self.ruled = set(self._model.getAssignmentRuleIds())  # solved algebraic rules too
         self._has_events = document.getModel().getNumEvents() > 0
         species = document.getModel().getListOfSpecies()
         self._sizes = {item.getId(): item.getCompartment() for item in species if is_concentration(item)}
@@ -91,7 +92,7 @@ class Instance:
         return [self._model.getValue(self._selection(name)) for name in names]
 
     def write(self, names: Sequence[str], values: Array) -> None:
-        """Compartments must come before their species."""
+        """Species must come last: a concentration is stored as an amount, at the present size."""
         for name, value in zip(names, values.tolist(), strict=True):
             self._model.setValue(self._selection(name), value)
 

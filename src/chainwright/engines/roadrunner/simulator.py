@@ -1,7 +1,7 @@
 """Running one period for a batch of points. A batch's values are a dict of arrays, one entry a point."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Sequence
 
 import libsbml
 import numpy as np
@@ -20,7 +20,7 @@ Values = dict[str, Array]
 
 
 class Simulator:
-    def __init__(self, problem: Problem, written: Iterable[str], observed: Sequence[str]) -> None:
+    def __init__(self, problem: Problem, written: Collection[str], observed: Sequence[str]) -> None:
         """Besides the states, `written` are set before each period. `observed` are read during it."""
         model = problem.model
         document = libsbml.readSBMLFromString(model.sbml) if model.sbml else document_from_equations(model)
@@ -33,11 +33,12 @@ class Simulator:
         self._observed = list(observed)
         self._states = list(model.initial if model.beyond_equations else model.rates)
         self._watched = self._states if model.beyond_equations else _states_behind(model, problem)
-        compartments = ids(document.getModel().getListOfCompartments())
-        needed = {*written, *self._states, *(ids(document.getModel().getListOfSpecies()))}
-        self._written = sorted(
-            needed & model.initial.keys(), key=lambda name: (name not in compartments, name)
-        )
+        species = set(ids(document.getModel().getListOfSpecies()))
+        given = {name for periods in problem.experiments.values() for p in periods for name in p.changes}
+        for name in self.instance.ruled & {*given, *problem.parameter_names}:
+            raise InputError(f"'{name}' follows a formula of the model, so it cannot be given a value")
+        needed = {*written, *self._states, *species} & (model.initial.keys() - self.instance.ruled)
+        self._written = sorted(needed, key=lambda name: (name in species, name))
         self._frozen = list(self._switches.parameters.values())
 
     def run(self, step: Step, values: Values, wanted: Sequence[str], failed: Array) -> tuple[Values, Values]:
