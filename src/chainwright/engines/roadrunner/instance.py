@@ -43,7 +43,7 @@ class Instance:
         except RuntimeError as error:
             raise InputError(f"libRoadRunner cannot run the model: {str(error).split(', at ')[0]}") from None
         self._model: Any = self._runner.model
-        self.ruled = set(self._model.getAssignmentRuleIds())  # solved algebraic rules too
+        self.ruled = set(self._runner.getAssignmentRuleIds())  # solved algebraic rules too
         self._has_events = document.getModel().getNumEvents() > 0
         species = document.getModel().getListOfSpecies()
         self._sizes = {item.getId(): item.getCompartment() for item in species if is_concentration(item)}
