@@ -111,7 +111,9 @@ def test_checkpoints_of_other_settings_are_never_used(tmp_path, computed):
     assert computed(tmp_path, am_plan(), seed=SEED + 1) == everything(2)
     assert computed(tmp_path, other_step, seed=SEED + 1) == everything(2)
     assert computed(tmp_path, other_step, other_data, SEED + 1) == everything(2)
-    adapting = replace(other_step, stage_settings={"stationary": {"keep_adapting": True}})
+    adapting = replace(
+        other_step, stage_settings=other_step.stage_settings | {"stationary": {"keep_adapting": True}}
+    )
     assert computed(tmp_path, adapting, other_data, SEED + 1) == [0, 0, 0, 2 * 1100]
 
 
