@@ -1,5 +1,6 @@
 """Result tables: tab-separated UTF-8 text whose last column is the format version."""
 
+from io import StringIO
 from pathlib import Path
 from typing import Any
 
@@ -7,6 +8,7 @@ import pandas as pd
 
 from chainwright.errors import InputError
 from chainwright.files import write_atomically
+from chainwright.readers.text import read_text
 
 FORMAT_VERSION = 1
 
@@ -43,12 +45,13 @@ def write_table(frame: pd.DataFrame, path: Path) -> None:
 
 def read_table(path: Path) -> pd.DataFrame:
     """What `write_table` was given."""
+    text = StringIO(read_text(path))
     try:
         table = pd.read_csv(
-            path, sep="\t", dtype=dict.fromkeys(_NAME_COLUMNS, str), keep_default_na=False, na_values=[""]
+            text, sep="\t", dtype=dict.fromkeys(_NAME_COLUMNS, str), keep_default_na=False, na_values=[""]
         )
         newer = (table.pop("format_version") > FORMAT_VERSION).any()
-    except (OSError, ValueError, KeyError, TypeError) as error:
+    except (ValueError, KeyError, TypeError) as error:
         raise InputError(f"cannot be read as a result table ({error})", path) from error
     if newer:
         raise InputError("has a newer format version; upgrade chainwright to read it", path)

@@ -146,7 +146,7 @@ def test_a_verdict_is_withheld_once_the_draws_have_changed(results, tmp_path):
     copy = shutil.copytree(results, tmp_path / "copy")
     assert verdicts(copy)["drifting", "mh"] == "not converged" and verdicts(copy)["good", "am"] == "converged"
     (copy / "good" / "am" / "stationary" / "_stage.json").touch()
-    assert ("good", "am") not in verdicts(copy)
+    assert ("good", "am") not in verdicts(copy) and closing_lines(copy) == []
 
 
 @pytest.mark.parametrize(

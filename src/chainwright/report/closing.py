@@ -17,21 +17,28 @@ def _rows(path: Path) -> list[dict[str, str]]:
         return []
 
 
+def _is_current(table: Path, method_dir: Path) -> bool:
+    summary = method_dir / "stationary" / SUMMARY
+    return summary.is_file() and summary.stat().st_mtime <= table.stat().st_mtime
+
+
 def verdicts(results_dir: Path) -> dict[tuple[str, str], str]:
     """By problem and method: `converged` or `not converged`, for draws that have not changed since."""
     found = {}
     for path in results_dir.glob("*/analysis/*/convergence.tsv"):
         for row in _rows(path):
-            summary = path.parents[2] / row["method"] / "stationary" / SUMMARY
-            if summary.is_file() and summary.stat().st_mtime <= path.stat().st_mtime:
+            if _is_current(path, path.parents[2] / row["method"]):
                 found[path.parents[2].name, row["method"]] = row["verdict"]
     return found
 
 
 def closing_lines(results_dir: Path) -> list[str]:
-    """Where the results are and which not to trust; nothing before there is a report."""
-    rows = _rows(results_dir / "tables" / OVERVIEW)
-    if not rows:
+    """Where the results are and which not to trust; nothing if there is no report of the present draws."""
+    overview = results_dir / "tables" / OVERVIEW
+    rows = _rows(overview)
+    if not rows or not all(
+        _is_current(overview, results_dir / row["problem"] / row["method"]) for row in rows
+    ):
         return []
     width = max(len(row["problem"]) for row in rows)
     lines = ["Predictive checks:"]
