@@ -7,6 +7,7 @@ from itertools import cycle
 import numpy as np
 import pytest
 from scipy import stats
+from support.tempered import assert_law, assert_mean, gaussian_modes, run_tempered
 
 from chainwright.config.tempered import TemperedSettings
 from chainwright.errors import InputError
@@ -14,7 +15,6 @@ from chainwright.samplers.base import STAGES, ChainState, Seed
 from chainwright.samplers.tempered import build
 from chainwright.samplers.tempered.schedule import WARM_UP_ITERATIONS
 from chainwright.samplers.tempered.stopping import StoppingRule
-from support.tempered import assert_law, assert_mean, gaussian_modes, run_tempered
 
 TARGET = gaussian_modes([0.7, 0.3], [[-4, 0, 1], [4, 2, 0]], [0.3, 0.6])
 LENGTHS = dict.fromkeys(STAGES, WARM_UP_ITERATIONS) | {"stationary": 600}

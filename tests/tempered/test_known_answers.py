@@ -3,11 +3,11 @@
 import numpy as np
 import pytest
 from scipy import stats
+from support.tempered import assert_law, assert_mean, gaussian_modes, run_tempered, uniform_target
 
 from chainwright.expressions import apply, symbol
 from chainwright.priors import JointPrior, Prior
 from chainwright.samplers.base import SamplingError, Target
-from support.tempered import assert_law, assert_mean, gaussian_modes, run_tempered, uniform_target
 
 
 def converged_draws(target, **settings):

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
+from support.tempered import gaussian_modes, run_tempered, uniform_target
 
 from chainwright.diagnostics.modes import find_modes
-from support.tempered import gaussian_modes, run_tempered, uniform_target
 
 CENTRES = np.array([[-5, -5, 0], [5, 4, -3], [0, 6, 6]])
 WEIGHTS, WIDTHS = [0.8, 0.2, 1e-6], [0.3, 0.8, 0.6]

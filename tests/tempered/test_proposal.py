@@ -3,13 +3,13 @@
 import numpy as np
 import pytest
 from scipy import stats
+from support.tempered import assert_law, assert_mean, uniform_target
 
 from chainwright.samplers.tempered.features import Features
 from chainwright.samplers.tempered.fit import refit
 from chainwright.samplers.tempered.kernel import Point, move_locally, run_block
 from chainwright.samplers.tempered.mixture import Components, Mixture
 from chainwright.samplers.tempered.space import Posterior, Space
-from support.tempered import assert_law, assert_mean, uniform_target
 
 
 @pytest.fixture(params=[(True, True), (False, False), (True, False)], ids=str)

@@ -117,7 +117,7 @@ def find_modes(target: Target, states: Sequence[ChainState], theta: Array) -> Mo
         top = members[landmarks.log_likelihood[members].argmax()]
         modes[head] = Mode(
             *_weight(visits.reshape(len(theta), -1) == head, masses[head]),
-            sum(head in reached for reached in found),
+            max(1, sum(head in reached for reached in found)),  # every summit came from some search
             float(landmarks.log_likelihood[top]),
             posterior.space.to_natural(landmarks.point[top][None])[0],
         )

@@ -16,7 +16,6 @@ from chainwright.samplers.tempered.space import Posterior, Space
 
 Arrays = dict[str, Array]
 
-_PEAKS_KEPT = 200
 _SHARED = ("z", "log_likelihood", "position", "best_point", "best_log_likelihood")
 
 
@@ -36,7 +35,7 @@ class Tempered:
     def begin(self, stage: str, state: ChainState) -> ChainState:
         before = state.arrays
         peaks = Search.load(before).result() if stage == "mixing" else Peaks.load(before, "peak")
-        arrays = {key: before[key] for key in _SHARED} | peaks[:_PEAKS_KEPT].store("peak")
+        arrays = {key: before[key] for key in _SHARED} | peaks.store("peak")
         arrays["earlier_evaluations"] = np.array(before["earlier_evaluations"] + state.evaluations)
         if stage == "adaptation":
             arrays |= Learner.load(before).store() | {"mixing_rounds": np.array(len(before["efficiencies"]))}
