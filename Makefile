@@ -8,7 +8,7 @@ export PATH := $(CURDIR)/$(BIN):$(PATH)
 .PHONY: run env test lint test-slow test-slurm bench pins
 
 run: $(ENV)  ## a short campaign on real data, into results/quick/
-	$(BIN)/snakemake --cores all --configfile config/quick.yaml --quiet rules host
+	$(BIN)/snakemake --cores all --configfile config/quick.yaml --quiet rules host progress
 
 env: $(ENV)  ## only build .venv
 

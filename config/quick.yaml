@@ -13,7 +13,7 @@ models:
   hiv_403: *patient
   hiv_409: *patient
   degranulation:
-    sampling: {chains: 4, burn_in: 2000, mixing: 3000, adaptation: 15000, stationary: 30000}
+    sampling: {chains: 4, burn_in: 2000, mixing: 3000, adaptation: 15000, stationary: 30000, step: 0.05}
 
 regions:
   example_region:

@@ -7,3 +7,6 @@ nolock: true
 
 # Compare data files by content, so that touching one reruns nothing.
 max-checksum-file-size: 1GB
+
+# Every job takes one core, so starting a solver to choose among them would gain nothing.
+scheduler: greedy

@@ -22,6 +22,7 @@ for stage_name in STAGES:
             stage=stage_name,
         conda:
             ENVIRONMENT
+        priority: 1  # stages wait for each other, so the analysis fills the cores at the end
         threads: 1
         resources:
             mem_mb=growing(1000),

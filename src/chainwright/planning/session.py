@@ -17,6 +17,8 @@ from chainwright.store.summary import is_intact, withdraw
 
 CONFIG = Path("config/config.yaml")
 _LOCK = ".lock"
+_DEFAULT_RATE_LIMIT = (100, 1)
+"""Snakemake's, in jobs and seconds."""
 
 
 def default_config() -> str:
@@ -51,6 +53,7 @@ class Session:
         files = [*workflow.configfiles[len(given) :], *given]
         with _exit_on_error():
             self.campaign = plan_campaign(workflow.config, Path.cwd(), files=files)
+        _lift_default_rate_limit(workflow.scheduling_settings)
         self.succeeded: bool | None = None
         self._began = time.time()
         self._lock_file: IO[bytes] | None = None
@@ -109,6 +112,16 @@ class Session:
                             [f"Files in {local(folder)} are missing or damaged; their chains will be redone."]
                         )
                         withdraw(folder)
+
+
+def _lift_default_rate_limit(settings: Any) -> None:
+    """Under a rate limit each finished job starts a timer that wakes the scheduler every second from then on.
+
+    After a few hundred jobs that takes a whole core, and no campaign comes near the default limit.
+    """
+    limit = getattr(settings, "max_jobs_per_timespan", None)
+    if limit is not None and (limit.max_jobs, limit.timespan) == _DEFAULT_RATE_LIMIT:
+        settings.max_jobs_per_timespan = None
 
 
 @contextmanager

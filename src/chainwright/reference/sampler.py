@@ -46,6 +46,7 @@ class Ensembles:
         self.columns = [posterior.names.index(name) for name in names]
         self.first_point = np.array([settings["start"][name] for name in posterior.names], dtype=float)
         self.walkers, self.warm_up = settings["walkers"], settings["warm_up"]
+        self.block = _PATH * self.walkers
         self.thinning = settings["sweeps"] // DRAWS_PER_WALKER
         size = len(names)
         # Short jumps get along curved ridges, and whole ones from one lobe of a posterior to another.
@@ -70,10 +71,9 @@ class Ensembles:
         return [state for state, _ in advanced], [draws for _, draws in advanced]
 
     def _advance(self, state: ChainState, count: int) -> tuple[ChainState, Draws]:
-        size = _PATH * self.walkers
         end, parts = state.iteration + count, [np.empty((0, len(self.columns) + 2))]
         while state.iteration < end:
-            half, offset = divmod(state.iteration, size)
+            half, offset = divmod(state.iteration, self.block)
             if offset == 0:
                 state = self._run_half(state, half)
             parts.append(state.arrays["rows"][offset : offset + end - state.iteration])

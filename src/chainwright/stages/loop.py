@@ -44,7 +44,9 @@ class Loop:
     def advance_to(self, length: int) -> None:
         while active := [store for store in self.stores if store.state.iteration < length]:
             began = time.monotonic()
-            count = min(self._count, *(length - store.state.iteration for store in active))
+            # A sampler that works a block at a time is given whole blocks, or its rate would mean nothing.
+            wanted = max(self._count, getattr(self._sampler(), "block", 1))
+            count = min(wanted, *(length - store.state.iteration for store in active))
             states, draws = self._sampler().advance([store.state for store in active], count)
             for store, state, rows in zip(active, states, draws, strict=True):
                 store.append(state, rows)
