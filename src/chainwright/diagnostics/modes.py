@@ -116,7 +116,7 @@ def find_modes(target: Target, states: Sequence[ChainState], theta: Array) -> Mo
         members = np.flatnonzero(heads == head)
         top = members[landmarks.log_likelihood[members].argmax()]
         modes[head] = Mode(
-            *_weight(visits.reshape(len(theta), -1) == head, masses[head]),
+            *_weight(visits.reshape(len(theta), -1) == head, float(masses[head])),
             max(1, sum(head in reached for reached in found)),  # every summit came from some search
             float(landmarks.log_likelihood[top]),
             posterior.space.to_natural(landmarks.point[top][None])[0],
@@ -154,7 +154,7 @@ def _laplace_weights(peaks: Peaks, states: Sequence[ChainState]) -> Array:
 def _weight(inside: Array, approximation: float) -> tuple[float, float]:
     """A mode's weight and its error, from whether each chain's draws are in it."""
     if not inside.any():
-        return float(approximation), math.nan
+        return approximation, math.nan
     batches = [batch.mean() for chain in inside for batch in np.array_split(chain, _BATCHES_PER_CHAIN)]
     return float(inside.mean()), float(np.std(batches, ddof=1) / math.sqrt(len(batches)))
 

@@ -12,7 +12,8 @@ _PROBE = 0.3
 def distinct_peaks(posterior: Posterior, peaks: Peaks, depth: float, most: int) -> Peaks:
     """Of ranked peaks at most `depth` below the first, those outside the Gaussian of every higher one."""
     peaks = peaks[peaks.value > peaks.value[0] - depth]
-    rows, roots = [], []
+    rows: list[int] = []
+    roots = []
     uncovered = np.ones(len(peaks), bool)
     while uncovered.any() and len(rows) < most:
         row = int(uncovered.argmax())

@@ -20,7 +20,7 @@ _SHARED = ("z", "log_likelihood", "position", "best_point", "best_log_likelihood
 
 
 class Tempered:
-    """`earlier` holds the final states of a run to start from; chain c uses that of chain c alone, if any."""
+    """`earlier` holds the final states of a run to start from; each chain draws on one of them."""
 
     def __init__(self, target: Target, seed: Seed, schedule: Schedule, earlier: Sequence[ChainState]) -> None:
         self.target, self.seed, self.schedule, self.earlier = target, seed, schedule, earlier

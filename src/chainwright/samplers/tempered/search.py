@@ -77,7 +77,7 @@ class Search:
             return len(self.peaks) + len(self.climbers) > 0 or self.spent >= budget
         # A posterior is taken to be simple if nearly every climb from the prior ends at the same height.
         heights = self.peaks.value[self.peaks.from_prior]
-        agreeing = np.count_nonzero(heights > self.record - 2 * _SAME_HEIGHT)
+        agreeing = int(np.count_nonzero(heights > self.record - 2 * _SAME_HEIGHT))
         return self.spent >= _SHORTEST_SEARCH and agreeing >= max(16, 0.85 * len(heights))
 
     def result(self) -> Peaks:
