@@ -48,5 +48,5 @@ $(ENV): requirements.txt pyproject.toml
 # PyBNF, the peer of some tests and benchmarks, gets an environment of its own.
 $(PYBNF): $(ENV)
 	$(BIN)/uv venv --quiet --clear --python $(BIN)/python .venv-pybnf
-	$(BIN)/uv pip install --quiet --python .venv-pybnf/bin/python --compile-bytecode pybnf==1.8.1 bngsim==0.18.0
+	$(BIN)/uv pip install --quiet --python .venv-pybnf/bin/python --compile-bytecode 'pybnf[petab]==1.8.1' bngsim==0.18.0
 	touch $@

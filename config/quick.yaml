@@ -19,6 +19,7 @@ regions:
   example_region:
     sampling: &region {chains: 4, burn_in: 2000, mixing: 10000, adaptation: 30000, stationary: 60000}
   new_york:
+    methods: [am, reference, tempered]
     # The counts are all that it needs: no warm start.
     sampling:
       <<: *region
