@@ -11,7 +11,7 @@ from chainwright.planning.fingerprint import canonical
 from chainwright.planning.regions import RegionJobs
 
 DATE, LAST_DAY = "2020-03-21", 60
-TOWN = {"file": "a.csv", "population": POPULATION, "tempered": {"effort": 0.25, "max_evaluations": 1}}
+TOWN = {"file": "a.csv", "population": POPULATION, "tempered": {"effort": 0.25, "max_evaluations": 20_000}}
 
 
 def refit_spec(folder, entry, **backtest):

@@ -38,7 +38,7 @@ def test_the_daily_job(tmp_path):
 
 @pytest.mark.slow
 def test_the_true_model_beats_the_baseline(tmp_path):
-    """Cases double every few weeks here, which the baseline cannot follow."""
+    """The counts follow a steep trend, which the baseline cannot."""
     write_counts(tmp_path / "a.csv", simulated_counts(ONE_PERIOD | {"p0": 0.3}, 100))
     snakemake(
         tmp_path, {"regions": {"town": TOWN}, "backtest": {"dates": ["2020-04-10"], "max_n": 0}}, "backtest"

@@ -51,9 +51,10 @@ class RegionJobs:
         plan = self.plans[name]
         priors = plan.definition["priors"] if self.backtest["keep_priors"] else {}
         tempered = plan.methods["tempered"]
+        cold = {key: value for key, value in tempered.settings.items() if key != "cold_if_empty"}
         return {
             "definition": _without_n(plan) | {"end": date, "max_n": self.backtest["max_n"], "priors": priors},
-            "plan": replace(tempered, settings=tempered.settings | {"warm_start": None}, files=()),
+            "plan": replace(tempered, settings=cold | {"warm_start": None}, files=()),
             "horizon": self.horizon,
             "seed": self.seed,
         }
