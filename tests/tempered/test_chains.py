@@ -47,13 +47,18 @@ def history(chains, slices, seed=1):
     return np.concatenate(rows), counts
 
 
-def test_draws_depend_on_neither_slices_nor_companions():
+@pytest.mark.parametrize("gradients", [False, True])
+def test_draws_depend_on_neither_slices_nor_companions(gradients, monkeypatch):
+    monkeypatch.setattr("chainwright.samplers.tempered.schedule._HOPELESS_EFFICIENCY", float(gradients))
     whole, counts = history([2], [1000])
     sliced, sliced_counts = history([0, 2], [1, 2, 7, 1, 30, 215])
     np.testing.assert_array_equal(sliced, whole)
     assert sliced_counts == counts
-    assert not np.array_equal(history([1], [1000])[0][-1], whole[-1])
-    assert not np.array_equal(history([2], [1000], seed=2)[0][-1], whole[-1])
+
+
+def test_another_chain_or_seed_gives_other_draws():
+    last_draws = [history([chain], [1000], seed)[0][-1, 0] for chain, seed in [(0, 1), (1, 1), (0, 2)]]
+    assert len(set(last_draws)) == 3
 
 
 def test_stored_densities_belong_to_the_draws():

@@ -100,3 +100,17 @@ def test_a_model_that_always_fails_is_an_error():
     target = uniform_target(lambda theta: np.full(len(theta), -np.inf), [0], [1])
     with pytest.raises(SamplingError, match="finite likelihood"):
         run_tempered(target)
+
+
+@pytest.mark.slow
+def test_the_hamiltonian_fallback_on_a_thin_shell(monkeypatch):
+    def log_likelihood(theta):
+        return -(((np.linalg.norm(theta, axis=1) - 3) / 0.05) ** 2) / 2
+
+    prior = JointPrior({f"x{i}": Prior("normal") for i in range(10)})
+    monkeypatch.setattr("chainwright.samplers.tempered.schedule._HOPELESS_EFFICIENCY", 1)
+    run = run_tempered(Target(prior, log_likelihood), effort=0.5)
+    assert all("hamiltonian_root" in state.arrays for state in run.states)
+    assert run.verdict.converged, run.verdict.message
+    direction = run.theta[:, :, 0] / np.linalg.norm(run.theta, axis=2)
+    assert_law((direction + 1) / 2, stats.beta(4.5, 4.5).ppf)

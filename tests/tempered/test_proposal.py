@@ -7,6 +7,7 @@ from support.tempered import assert_law, assert_mean, uniform_target
 
 from chainwright.samplers.tempered.features import Features
 from chainwright.samplers.tempered.fit import refit
+from chainwright.samplers.tempered.hamiltonian import Hamiltonian
 from chainwright.samplers.tempered.kernel import Point, move_locally, run_block
 from chainwright.samplers.tempered.mixture import Components, Mixture
 from chainwright.samplers.tempered.space import Posterior, Space
@@ -67,3 +68,12 @@ def test_blocks_keep_the_posterior_and_estimate_its_evidence(beta_posterior):
     theta = beta_posterior.space.to_natural(np.array([p.z for p in points[1:]]))
     assert_law(theta.reshape(4, -1), stats.beta(3, 2).ppf)
     assert_mean(np.reshape(evidence, (4, -1)), 1 / 12)
+
+
+def test_hamiltonian_moves_keep_the_posterior_even_with_long_steps(beta_posterior):
+    rng, hamiltonian = np.random.default_rng(5), Hamiltonian(np.eye(1), step=1.4, duration=4.0)
+    z = np.zeros((8000, 1))
+    for _ in range(30):
+        z, acceptance = hamiltonian.fly(beta_posterior, z, rng)
+    assert 0.3 < acceptance.mean() < 0.95
+    assert_law(beta_posterior.space.to_natural(z).reshape(4, -1), stats.beta(3, 2).ppf)

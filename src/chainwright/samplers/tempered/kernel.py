@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from chainwright.arrays import Array
+from chainwright.samplers.tempered.hamiltonian import Hamiltonian
 from chainwright.samplers.tempered.mixture import Mixture, choose, log_sum, normalised
 from chainwright.samplers.tempered.space import Posterior
 
@@ -17,7 +18,7 @@ BLOCK = 256
 _PROPOSALS_PER_DRAW = 8
 _DRAWS_PER_LOCAL_MOVE = 16
 _LOCAL_CANDIDATES = 16
-EVALUATIONS_PER_DRAW = _PROPOSALS_PER_DRAW + _LOCAL_CANDIDATES / _DRAWS_PER_LOCAL_MOVE
+_DRAWS_PER_TRAJECTORY = 4
 
 
 class Point(NamedTuple):
@@ -39,7 +40,22 @@ class Block(NamedTuple):
     """The importance-sampling estimate that its independent proposals give."""
 
 
-def run_block(posterior: Posterior, proposal: Mixture, point: Point, rng: np.random.Generator) -> Block:
+def block_evaluations(hamiltonian: Hamiltonian | None) -> int:
+    """The most that a block can cost, with its starting point."""
+    local = BLOCK // _DRAWS_PER_LOCAL_MOVE * _LOCAL_CANDIDATES
+    if hamiltonian:
+        local = BLOCK // _DRAWS_PER_TRAJECTORY * (hamiltonian.evaluations + 1)
+    return 1 + BLOCK * _PROPOSALS_PER_DRAW + local
+
+
+def run_block(
+    posterior: Posterior,
+    proposal: Mixture,
+    point: Point,
+    rng: np.random.Generator,
+    hamiltonian: Hamiltonian | None = None,
+) -> Block:
+    """With `hamiltonian`, its trajectories take the place of the local moves."""
     z = proposal.draw(rng, BLOCK * _PROPOSALS_PER_DRAW)
     values, joint = posterior(z), proposal.log_joint(z)
     log_density = values.log_density
@@ -48,8 +64,11 @@ def run_block(posterior: Posterior, proposal: Mixture, point: Point, rng: np.ran
     thresholds = (log_weights + rng.standard_exponential(len(z))).tolist()
     weights, points = log_weights.tolist(), []
     for draw in range(BLOCK):
-        if draw % _DRAWS_PER_LOCAL_MOVE == 0:
-            point = move_locally(posterior, proposal, point, rng)
+        if draw % (_DRAWS_PER_TRAJECTORY if hamiltonian else _DRAWS_PER_LOCAL_MOVE) == 0:
+            if hamiltonian:
+                point = Point.at(hamiltonian.fly(posterior, point.z[None], rng)[0][0], posterior, proposal)
+            else:
+                point = move_locally(posterior, proposal, point, rng)
             current = float(point.log_density - log_sum(point.log_joint))
         taken = -1
         for index in range(draw * _PROPOSALS_PER_DRAW, (draw + 1) * _PROPOSALS_PER_DRAW):

@@ -41,6 +41,11 @@ class Pool(Table):
     def log_weights(self, power: float) -> Array:
         return self.log_density(power) - self.log_proposal
 
+    def cut_weights(self) -> Array:
+        """The posterior's weights with the largest cut down, so that no few points decide an estimate."""
+        log_weights = self.log_weights(1)
+        return normalised(np.minimum(log_weights, np.sort(log_weights)[-min(150, len(self))]))
+
 
 @dataclass(eq=False)
 class Learner:

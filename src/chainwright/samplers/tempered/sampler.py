@@ -7,6 +7,7 @@ import numpy as np
 
 from chainwright.arrays import Array
 from chainwright.samplers.base import ChainState, Draws, Seed, Target
+from chainwright.samplers.tempered.hamiltonian import Hamiltonian
 from chainwright.samplers.tempered.kernel import BLOCK, Point, run_block
 from chainwright.samplers.tempered.learn import Learner
 from chainwright.samplers.tempered.mixture import Mixture, choose, normalised
@@ -16,6 +17,8 @@ from chainwright.samplers.tempered.space import Posterior, Space
 
 Arrays = dict[str, Array]
 
+_TUNING_ROUNDS = 4
+_TUNING_POINTS = 12
 _SHARED = ("z", "log_likelihood", "position", "best_point", "best_log_likelihood")
 
 
@@ -43,6 +46,8 @@ class Tempered:
         if stage == "stationary":
             proposal = Learner.load(before).final_proposal(self.seed.generator(state.chain, "freeze"))
             arrays |= proposal.store("proposal") | {"log_evidence_sum": np.array(-np.inf)}
+            if hamiltonian := Hamiltonian.load(before):
+                arrays |= hamiltonian.store()
         return ChainState(state.chain, stage, arrays)
 
     def advance(self, states: Sequence[ChainState], count: int) -> tuple[list[ChainState], list[Draws]]:
@@ -112,6 +117,8 @@ class Tempered:
             power = self.schedule.mixing_power(learner.efficiencies)
         else:
             own = learner.efficiencies[int(arrays["mixing_rounds"]) :]
+            if self.schedule.needs_gradients(own):
+                return self._tune(posterior, state, learner)
             power = self.schedule.adaptation_power(own, int(arrays["search_evaluations"]))
         if power is None:
             return {}
@@ -119,6 +126,23 @@ class Tempered:
         learner.round(posterior, rng, power, self.schedule.round_size)
         row = choose(normalised(learner.pool.log_weights(power)), rng.random(1))[0]
         return learner.store() | self._at(learner.pool.point[row], learner.pool.log_likelihood[row])
+
+    def _tune(self, posterior: Posterior, state: ChainState, learner: Learner) -> Arrays:
+        """An iteration flies some points to tune the Hamiltonian step, and its draw is the first of them."""
+        rounds = int(state.arrays.get("tuning_rounds", 0))
+        if rounds == _TUNING_ROUNDS:
+            return {}
+        rng = self._generator(state, state.iteration)
+        if hamiltonian := Hamiltonian.load(state.arrays):
+            points = state.arrays["tuning_points"]
+        else:
+            weights = learner.pool.cut_weights()
+            hamiltonian = Hamiltonian.fit(posterior, learner.pool.point, weights, rng)
+            points = learner.pool.point[choose(weights, rng.random(_TUNING_POINTS))]
+        points, acceptance = hamiltonian.fly(posterior, points, rng)
+        arrays = {"tuning_rounds": np.array(rounds + 1), "tuning_points": points}
+        draw = self._at(points[0], posterior(points[:1]).log_likelihood[0])
+        return arrays | hamiltonian.tuned(acceptance).store() | draw
 
     def _sample(self, posterior: Posterior, state: ChainState, count: int) -> tuple[Arrays, Array, Array]:
         """Draws are computed a whole block at a time, and wait in the state until they are asked for."""
@@ -128,7 +152,8 @@ class Tempered:
             number, first = divmod(state.iteration + done, BLOCK)
             if first == 0:
                 start = Point.at(arrays["block"][-1, :-1] if number else arrays["z"], posterior, proposal)
-                block = run_block(posterior, proposal, start, self._generator(state, number))
+                rng = self._generator(state, number)
+                block = run_block(posterior, proposal, start, rng, Hamiltonian.load(arrays))
                 columns = [p.z for p in block.points], [p.log_likelihood for p in block.points]
                 arrays["block"] = np.column_stack(columns)
                 arrays["log_evidence_sum"] = np.logaddexp(arrays["log_evidence_sum"], block.log_evidence)

@@ -14,6 +14,8 @@ _ROUNDS_PER_POWER = 4
 _ADAPTATION_ROUNDS = 24
 _STEADY_ROUNDS = 6
 _GOOD_EFFICIENCY = 0.15
+_HOPELESS_EFFICIENCY = 0.025
+_BUDGET_FOR_GRADIENTS = 100_000
 
 
 @dataclass(frozen=True)
@@ -23,6 +25,7 @@ class Schedule:
     powers: tuple[float, ...]
     """Those of the likelihood in the mixing stage."""
     adaptation_rounds: int
+    affords_gradients: bool
 
     @classmethod
     def plan(cls, dimension: int, effort: float, most_evaluations: float, warm: bool) -> "Schedule":
@@ -32,7 +35,8 @@ class Schedule:
         powers = _POWERS[-1:] if warm else _POWERS
         rounds = _ADAPTATION_ROUNDS // (2 if warm else 1)
         shrink = min(1, most_evaluations / (search + size * (len(powers) * _ROUNDS_PER_POWER + rounds)))
-        return cls(int(search * shrink), max(100, int(size * shrink)), powers, rounds)
+        affords_gradients = most_evaluations >= _BUDGET_FOR_GRADIENTS
+        return cls(int(search * shrink), max(100, int(size * shrink)), powers, rounds, affords_gradients)
 
     def mixing_power(self, efficiencies: Array) -> float | None:
         """The next round's, from the efficiencies of the rounds so far; None when the stage is done."""
@@ -42,6 +46,11 @@ class Schedule:
             if rounds == _ROUNDS_PER_POWER or efficiency > 1.5 * _GOOD_EFFICIENCY:
                 level, rounds = level + 1, 0
         return self.powers[level] if level < len(self.powers) else None
+
+    def needs_gradients(self, efficiencies: Array) -> bool:
+        """Whether the adaptation stage's first rounds show that independent proposals will not do."""
+        hopeless = len(efficiencies) == _STEADY_ROUNDS and efficiencies.max() < _HOPELESS_EFFICIENCY
+        return self.affords_gradients and bool(hopeless)
 
     def adaptation_power(self, efficiencies: Array, search_evaluations: int) -> float | None:
         """Likewise. Efficiency cannot see a corner that no draw reached, so a long search sets a minimum."""

@@ -10,7 +10,8 @@ import numpy as np
 
 from chainwright.arrays import Array
 from chainwright.samplers.base import ChainState
-from chainwright.samplers.tempered.kernel import BLOCK, EVALUATIONS_PER_DRAW
+from chainwright.samplers.tempered.hamiltonian import Hamiltonian
+from chainwright.samplers.tempered.kernel import BLOCK, block_evaluations
 
 _FEWEST_DRAWS = 4 * BLOCK
 _SHARE_OF_WARM_UP = 0.3
@@ -39,7 +40,7 @@ class StoppingRule:
     def lengths(self, states: Sequence[ChainState]) -> list[int]:
         """The lengths at which to judge the chains. The last is the longest that the cap allows."""
         warm_up = _warm_up_evaluations(states)
-        per_block = len(states) * (BLOCK * EVALUATIONS_PER_DRAW + 1)
+        per_block = sum(block_evaluations(Hamiltonian.load(state.arrays)) for state in states)
         last = max(1, int((self.max_evaluations - warm_up) / per_block))
         blocks = math.ceil(max(_FEWEST_DRAWS / BLOCK, _SHARE_OF_WARM_UP * warm_up / per_block))
         lengths = []
