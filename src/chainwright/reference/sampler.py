@@ -46,7 +46,6 @@ class Ensembles:
         self.columns = [posterior.names.index(name) for name in names]
         self.first_point = np.array([settings["start"][name] for name in posterior.names], dtype=float)
         self.walkers, self.warm_up = settings["walkers"], settings["warm_up"]
-        self.block = _PATH * self.walkers
         self.thinning = settings["sweeps"] // DRAWS_PER_WALKER
         size = len(names)
         # Short jumps get along curved ridges, and whole ones from one lobe of a posterior to another.
@@ -66,6 +65,9 @@ class Ensembles:
         """There is only one stage, and `start` is already in it."""
         return state
 
+    def block_length(self, stage: str) -> int:
+        return int(_PATH * self.walkers)
+
     def advance(self, states: Sequence[ChainState], count: int) -> tuple[list[ChainState], list[Draws]]:
         advanced = [self._advance(state, count) for state in states]
         return [state for state, _ in advanced], [draws for _, draws in advanced]
@@ -73,7 +75,7 @@ class Ensembles:
     def _advance(self, state: ChainState, count: int) -> tuple[ChainState, Draws]:
         end, parts = state.iteration + count, [np.empty((0, len(self.columns) + 2))]
         while state.iteration < end:
-            half, offset = divmod(state.iteration, self.block)
+            half, offset = divmod(state.iteration, self.block_length(state.stage))
             if offset == 0:
                 state = self._run_half(state, half)
             parts.append(state.arrays["rows"][offset : offset + end - state.iteration])

@@ -81,7 +81,11 @@ class Draws(NamedTuple):
 
 
 class Sampler(Protocol):
-    """A chain's draws depend neither on how its iterations are split into calls nor on the other chains."""
+    """A chain's draws depend neither on how its iterations are split into calls nor on the other chains.
+
+    One that computes each chain alone, a block of iterations at a time, also has `block_length(stage)`. It is
+    given one chain and a whole block in each call, so that checkpoints can fall between the chains.
+    """
 
     def start(self, chain: int) -> ChainState:
         """The state at iteration 0 of the first stage."""

@@ -44,8 +44,10 @@ class Loop:
     def advance_to(self, length: int) -> None:
         while active := [store for store in self.stores if store.state.iteration < length]:
             began = time.monotonic()
-            # A sampler that works a block at a time is given whole blocks, or its rate would mean nothing.
-            wanted = max(self._count, getattr(self._sampler(), "block", 1))
+            wanted = self._count
+            if block_length := getattr(self._sampler(), "block_length", None):
+                active = [min(active, key=lambda store: store.state.iteration)]
+                wanted = max(wanted, block_length(active[0].state.stage))
             count = min(wanted, *(length - store.state.iteration for store in active))
             states, draws = self._sampler().advance([store.state for store in active], count)
             for store, state, rows in zip(active, states, draws, strict=True):

@@ -50,6 +50,9 @@ class Tempered:
                 arrays |= hamiltonian.store()
         return ChainState(state.chain, stage, arrays)
 
+    def block_length(self, stage: str) -> int:
+        return BLOCK if stage == "stationary" else 1
+
     def advance(self, states: Sequence[ChainState], count: int) -> tuple[list[ChainState], list[Draws]]:
         results = [self._advance(state, count) for state in states]
         return [state for state, _ in results], [draws for _, draws in results]
