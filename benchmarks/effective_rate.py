@@ -12,7 +12,7 @@ import numpy as np
 import pints
 
 from benchmarks.measuring import Table, rounded, seconds, verdict
-from benchmarks.subjects import SEED, fastest_roadrunner, load_problem, posterior
+from benchmarks.subjects import SEED, fastest_roadrunner, load_problem, posterior_points, tempered_run
 from chainwright.arrays import Array
 from chainwright.diagnostics.convergence import diagnose
 from chainwright.problem import Problem
@@ -62,7 +62,7 @@ def log_posterior(problem: Problem) -> Density:
 def peer_rate(run: Callable[[Density, Array, int], Array], name: str, folder: Path) -> float:
     """The peer starts from posterior draws and pays for no warm-up."""
     problem, (long, short) = load_problem(name), PROPOSALS[name]
-    draws = problem.prior.to_sampling(posterior(name, folder).points(1000))
+    draws = problem.prior.to_sampling(posterior_points(name, 1000, folder))
     per_proposal = least_ess(run(log_posterior(problem), draws, long)) / long
     slow = log_posterior(fastest_roadrunner(name, folder))
     return per_proposal * short / seconds(lambda: run(slow, draws, short))
@@ -70,7 +70,7 @@ def peer_rate(run: Callable[[Density, Array, int], Array], name: str, folder: Pa
 
 def compare(name: str, folder: Path) -> list[object]:
     least_ess(np.random.default_rng(SEED).random((4, 100, 1)))  # its imports are not to be timed
-    found = posterior(name, folder)
+    found = tempered_run(name, folder)
     ours = least_ess(found.theta) / found.seconds
     peers = [peer_rate(run, name, folder) for run in (run_emcee, run_pints)]
     ratio = ours / max(peers)

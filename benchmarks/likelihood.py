@@ -3,7 +3,13 @@
 from pathlib import Path
 
 from benchmarks.measuring import Table, best_times, duration, rounded, verdict
-from benchmarks.subjects import exact_values, fastest_roadrunner, largest_error, load_problem, posterior
+from benchmarks.subjects import (
+    exact_values,
+    fastest_roadrunner,
+    largest_error,
+    load_problem,
+    posterior_points,
+)
 
 TARGETS = {"new_york": (20, 60), "degranulation": (12, 40)}
 """One point at a time, and in batches."""
@@ -11,7 +17,7 @@ TARGETS = {"new_york": (20, 60), "degranulation": (12, 40)}
 
 def compare(name: str, folder: Path) -> list[list[object]]:
     ours, peer = load_problem(name), fastest_roadrunner(name, folder)
-    points = posterior(name, folder).points(200)
+    points = posterior_points(name, 200, folder)
     exact = exact_values(ours, points)
     singly, batched, theirs = best_times(
         lambda: [ours.log_likelihood(point) for point in points],

@@ -9,7 +9,7 @@ import numpy as np
 
 from benchmarks.campaign import job_costs
 from benchmarks.measuring import ROOT, Table, best_times, duration, rounded, verdict
-from benchmarks.subjects import campaign, load_problem, posterior, snakemake
+from benchmarks.subjects import campaign, load_problem, posterior_points, snakemake
 from chainwright.config.campaign import read_config
 from chainwright.problem import Period, Problem
 
@@ -72,7 +72,7 @@ def with_days(problem: Problem, count: int) -> Problem:
 
 
 def days(folder: Path) -> list[str]:
-    problem, points = load_problem("new_york"), posterior("new_york", folder).points(200)
+    problem, points = load_problem("new_york"), posterior_points("new_york", 200, folder)
     usual, tenfold = with_days(problem, 171), with_days(problem, 1710)
     times = best_times(lambda: usual.log_likelihood(points), lambda: tenfold.log_likelihood(points))
     return time_row("days: new_york's log-likelihood, 171 and 1,710", *(time / len(points) for time in times))

@@ -47,24 +47,37 @@ def snakemake(folder: Path, *arguments: object) -> float:
     return run([*command, *arguments], folder / "snakemake.log")
 
 
-class Posterior(NamedTuple):
+class Run(NamedTuple):
     theta: Array
     """Shape (chains, draws, d)."""
     seconds: float
     """Of all four stages, on one core."""
 
-    def points(self, count: int) -> Array:
-        return np.random.default_rng(SEED).choice(np.concatenate(self.theta), count, replace=False)
+
+def timed_run(name: str, method: str, plan: MethodPlan, folder: Path) -> Run:
+    problem, output = load_problem(name), folder / name / method
+    problem.engine()
+    elapsed = seconds(lambda: run_method(problem, method, plan, SEED, output))
+    draws = read_draws(output / "stationary", problem.parameter_names)
+    return Run(np.stack([draws[key] for key in problem.parameter_names], axis=-1), elapsed)
 
 
 @cache
-def posterior(name: str, folder: Path) -> Posterior:
-    """From `tempered`, so that the points cover every mode."""
-    problem, plan, output = load_problem(name), method_plan(name, "tempered"), folder / name / "tempered"
-    problem.engine()
-    elapsed = seconds(lambda: run_method(problem, "tempered", plan, SEED, output))
-    draws = read_draws(output / "stationary", problem.parameter_names)
-    return Posterior(np.stack([draws[key] for key in problem.parameter_names], axis=-1), elapsed)
+def tempered_run(name: str, folder: Path) -> Run:
+    return timed_run(name, "tempered", method_plan(name, "tempered"), folder)
+
+
+@cache
+def posterior_points(name: str, count: int, folder: Path) -> Array:
+    """From `tempered`, which covers every mode; but on degranulation that takes a quarter of an hour."""
+    if name == "degranulation":
+        plan = method_plan(name, "am")
+        lengths = dict(zip(plan.lengths, (2_000, 3_000, 10_000, 10_000), strict=True))
+        plan = replace(plan, chains=4, lengths=lengths, settings=plan.settings | {"step": 0.05})
+        theta = timed_run(name, "am", plan, folder).theta
+    else:
+        theta = tempered_run(name, folder).theta
+    return np.random.default_rng(SEED).choice(np.concatenate(theta), count, replace=False)
 
 
 def largest_error(problem: Problem, points: Array, exact: Array) -> float:
@@ -79,7 +92,7 @@ def exact_values(problem: Problem, points: Array) -> Array:
 @cache
 def fastest_roadrunner(name: str, folder: Path) -> Problem:
     """Of BDF and Adams over a grid of tolerances, the fastest that is within `ACCURACY` on the posterior."""
-    problem, points = load_problem(name), posterior(name, folder).points(200)
+    problem, points = load_problem(name), posterior_points(name, 200, folder)
     exact, few = exact_values(problem, points), points[:12]
     timed = []
     for method, rtol, atol in itertools.product(
