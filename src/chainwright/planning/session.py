@@ -53,7 +53,6 @@ class Session:
         files = [*workflow.configfiles[len(given) :], *given]
         with _exit_on_error():
             self.campaign = plan_campaign(workflow.config, Path.cwd(), files=files)
-        _lift_default_rate_limit(workflow.scheduling_settings)
         self.succeeded: bool | None = None
         self._began = time.time()
         self._lock_file: IO[bytes] | None = None
@@ -63,6 +62,7 @@ class Session:
             atexit.register(self._close)
 
     def start(self) -> None:
+        _lift_default_rate_limit(self._workflow)
         results = self.campaign.results_dir
         try:
             results.mkdir(parents=True, exist_ok=True)
@@ -114,14 +114,14 @@ class Session:
                         withdraw(folder)
 
 
-def _lift_default_rate_limit(settings: Any) -> None:
+def _lift_default_rate_limit(workflow: Any) -> None:
     """Under a rate limit each finished job starts a timer that wakes the scheduler every second from then on.
 
     After a few hundred jobs that takes a whole core, and no campaign comes near the default limit.
     """
-    limit = getattr(settings, "max_jobs_per_timespan", None)
+    limit = workflow.scheduling_settings.max_jobs_per_timespan
     if limit is not None and (limit.max_jobs, limit.timespan) == _DEFAULT_RATE_LIMIT:
-        settings.max_jobs_per_timespan = None
+        workflow.scheduler.job_rate_limiter = None
 
 
 @contextmanager
