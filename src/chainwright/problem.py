@@ -127,8 +127,8 @@ class Problem:
         return {}
 
     def _points(self, theta: ArrayLike) -> Array:
-        points = np.ascontiguousarray(np.atleast_2d(np.asarray(theta, dtype=float)))
-        if points.ndim != 2 or points.shape[1] != len(self.parameter_names):
+        points = np.array(theta, dtype=float, order="C", ndmin=2, copy=None)
+        if points.ndim != 2 or points.shape[1] != len(self.prior.marginals):
             names = ", ".join(self.parameter_names)
             raise InputError(f"theta has shape {np.shape(theta)}; it needs one column for each of {names}")
         return points

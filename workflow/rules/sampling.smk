@@ -20,9 +20,9 @@ for stage_name in STAGES:
             f"{LOGS}/{{problem}}/{{method}}/{{stage}}_{{batch}}.benchmark.tsv"
         wildcard_constraints:
             stage=stage_name,
+        priority: 1  # stages wait for each other, so the analysis fills the cores at the end
         conda:
             ENVIRONMENT
-        priority: 1  # stages wait for each other, so the analysis fills the cores at the end
         threads: 1
         resources:
             mem_mb=growing(1000),

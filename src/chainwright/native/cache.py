@@ -55,7 +55,7 @@ def object_code(module: object, cpu: Cpu) -> bytes:
     parsed = llvm.parse_assembly(str(module))
     parsed.triple, parsed.data_layout = cpu.triple, str(machine.target_data)
     parsed.verify()
-    tuning = llvm.create_pipeline_tuning_options(speed_level=1)
+    tuning = llvm.create_pipeline_tuning_options(speed_level=2)
     tuning.loop_vectorization = tuning.slp_vectorization = tuning.loop_unrolling = False
     passes = llvm.create_pass_builder(machine, tuning)
     passes.getModulePassManager().run(parsed, passes)

@@ -1,7 +1,7 @@
 """Running a problem's generated code."""
 
 import logging
-from ctypes import c_int64, c_void_p
+from ctypes import byref, c_double, c_int64, c_void_p
 from threading import Lock
 
 import numpy as np
@@ -55,7 +55,7 @@ class CompiledEngine:
             )
 
     def log_likelihood(self, theta: Array) -> Array:
-        return self._run(theta, np.empty((len(theta), 0)))
+        return self._run(theta, None)
 
     def predict(self, theta: Array) -> Prediction:
         chunks = int(self._rows.chunk_counts.sum())
@@ -76,18 +76,14 @@ class CompiledEngine:
         self._memory.set(max_steps=usual)
         return counts
 
-    def _run(self, theta: Array, predictions: Array) -> Array:
-        theta, values = np.ascontiguousarray(theta, dtype=float), np.empty(len(theta))
+    def _run(self, theta: Array, predictions: Array | None) -> Array:
+        count = len(theta)
+        # For one point, NumPy's ways to an address would cost a tenth of the time.
+        points, values = np.asarray(theta, dtype=float).tobytes(), np.empty(count + 1)
+        kept = (None, 0) if predictions is None else (predictions.ctypes.data, predictions[:1].size)
         with self._lock:
-            self._batch(
-                self._memory.address,
-                theta.ctypes.data,
-                len(theta),
-                values.ctypes.data,
-                predictions.ctypes.data,
-                predictions[:1].size,
-            )
-        return values
+            self._batch(self._memory.address, points, count, byref(c_double.from_buffer(values)), *kept)
+        return values[:count]
 
     def _clear(self) -> None:
         self._memory.set(status=IDLE)
