@@ -34,17 +34,15 @@ def definition(folder, **entry):
     return campaign(folder, entry).problems["town"].definition
 
 
+def _region(counts, n):
+    model = bundled_root() / "resources/models/covid19.ant"
+    settings = {"start": None, "end": None, "priors": {}, "model": model}
+    return region_problem("town", settings, RegionData(counts, POPULATION, ""), n)
+
+
 def simulated_counts(truth, days, seed=0):
     n = sum(name.startswith("lambda") for name in truth) - 1
-    settings = {
-        "start": None,
-        "end": None,
-        "priors": {},
-        "model": bundled_root() / "resources/models/covid19.ant",
-    }
-    problem = region_problem(
-        "truth", settings, RegionData(DailyCounts(ORIGIN, np.ones(days)), POPULATION, ""), n
-    )
+    problem = _region(DailyCounts(ORIGIN, np.ones(days)), n)
     expected, scale = problem.predict([truth[name] for name in problem.parameter_names])
     return noise.draw("negative_binomial", expected[0], scale[0], np.random.default_rng(seed))
 
@@ -58,3 +56,9 @@ def snakemake(folder, config, *arguments):
     done = subprocess.run(command, cwd=folder, capture_output=True, text=True, env=os.environ, check=False)
     assert done.returncode == 0, done.stderr[-3000:]
     return done.stdout + done.stderr
+
+
+def small_town(days):
+    """A region with that many days of made-up counts, and those counts."""
+    counts = DailyCounts(ORIGIN, np.resize([3.0, 1.0], days))
+    return _region(counts, 0), counts

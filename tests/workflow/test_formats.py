@@ -7,8 +7,10 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from support.regions import ORIGIN, small_town
 from support.stages import SEED, am_plan, tempered_plan
 
+from chainwright.forecast import history, quantiles
 from chainwright.predictive.bands import coverage_rows
 from chainwright.predictive.files import read_predictions
 from chainwright.problem_file import read_problem
@@ -74,3 +76,11 @@ def test_a_stored_run_warm_starts_a_new_one(samples, problem, tmp_path, method):
 def test_stored_predictions_give_the_stored_table(samples):
     coverage = pd.DataFrame(coverage_rows(read_predictions(samples / "predictive.parquet")))
     pd.testing.assert_frame_equal(read_table(samples / "coverage.tsv"), coverage, check_dtype=False)
+
+
+def test_a_stored_forecast_is_found_by_a_later_refit(samples):
+    later = history.describe(small_town(23)[0], ORIGIN.isoformat())
+    entry = history.earlier_fit(samples / history.HISTORY, later)
+    forecast = read_table(entry.folder / history.FORECAST)
+    assert quantiles.origin_date(forecast) == "2020-02-09"
+    assert quantiles.ahead(forecast)[quantiles.COLUMNS].shape == (7, 23)
