@@ -11,9 +11,11 @@ from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
 from pathlib import Path
 
+from benchmarks.iterations import shortened
 from benchmarks.measuring import ROOT, Table, rounded, seconds, verdict
 from benchmarks.subjects import SEED, campaign, load_problem, method_plan
 from chainwright.models.bngl.bionetgen import bng2_path
+from chainwright.plan import MethodPlan
 from chainwright.stages.run import run_stage
 from chainwright.stages.task import stage_task
 from chainwright.store.layout import receipt_name
@@ -26,12 +28,17 @@ JOBS = {
 }
 BACKENDS = ("bngsim", "bionetgen")
 PYBNF = ROOT / ".venv-pybnf" / "bin" / "pybnf"
-WATCH_SECONDS = 12
+WATCH_SECONDS = 8
+_SHORTER = {"new_york": 2, "degranulation": 15}
 _NEVER = 10**9
 
 
+def our_plan(name: str) -> MethodPlan:
+    return shortened(name, method_plan(name, "am").chains, _SHORTER.get(name, 1))
+
+
 def our_share(name: str, chains: range, folder: Path) -> float:
-    problem, plan = load_problem(name), method_plan(name, "am")
+    problem, plan = load_problem(name), our_plan(name)
     problem.engine()
     return sum(
         seconds(
@@ -44,8 +51,8 @@ def our_share(name: str, chains: range, folder: Path) -> float:
 
 
 def our_rate(name: str, folder: Path) -> float:
-    """The whole published run, with the chains dealt out to two processes."""
-    plan = method_plan(name, "am")
+    """With the chains dealt out to two processes."""
+    plan = our_plan(name)
     shares = [chains for first in (0, 1) if (chains := range(first, plan.chains, 2))]
     with ProcessPoolExecutor(2, get_context("spawn")) as pool:
         times = [pool.submit(our_share, name, chains, folder / name / "two cores") for chains in shares]
