@@ -79,10 +79,11 @@ class CompiledEngine:
     def _run(self, theta: Array, predictions: Array | None) -> Array:
         count = len(theta)
         # For one point, NumPy's ways to an address would cost a tenth of the time.
+        # The spare value gives an empty batch an address too.
         points, values = np.asarray(theta, dtype=float).tobytes(), np.empty(count + 1)
         kept = (None, 0) if predictions is None else (predictions.ctypes.data, predictions[:1].size)
         with self._lock:
-            self._batch(self._memory.address, points, count, byref(c_double.from_buffer(values)), *kept)
+            self._batch(self._memory.address, points, count, byref(c_double.from_buffer(values.data)), *kept)
         return values[:count]
 
     def _clear(self) -> None:
