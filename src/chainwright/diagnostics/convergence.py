@@ -1,14 +1,12 @@
 """Effective sample sizes, R-hat, and the bar that a converged parameter clears."""
 
 import math
-import warnings
-from functools import cache
-from types import ModuleType
 from typing import NamedTuple
 
 import numpy as np
 
 from chainwright.arrays import Array
+from chainwright.arviz_import import load_arviz
 
 MAX_RHAT = 1.01
 MIN_ESS = 400
@@ -31,18 +29,6 @@ class Diagnosis(NamedTuple):
         return enough and self.rhat <= MAX_RHAT and not self.stuck_chains
 
 
-@cache
-def _arviz() -> ModuleType:
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", FutureWarning)  # its daily notice of a coming release
-        try:
-            import arviz
-        except FileNotFoundError:
-            # Two jobs raced to rename the file in which it dates that notice. The winner has written it.
-            import arviz
-    return arviz
-
-
 def _paper_ess(chain: Array) -> float:
     from tensorflow_probability.substrates.numpy import mcmc
 
@@ -63,7 +49,7 @@ def diagnose(chains: Array) -> Diagnosis:
         return Diagnosis(ess_tfp, math.nan, math.nan, math.nan, len(chains))
     # ArviZ has no R-hat for one chain, so its halves stand in for two.
     compared = chains if len(chains) > 1 else chains[0, chains.size % 2 :].reshape(2, -1)
-    arviz = _arviz()
+    arviz = load_arviz()
     with np.errstate(all="ignore"):
         bulk, tail = (float(arviz.ess(chains, method=method)) for method in ("bulk", "tail"))
         rhat = float(arviz.rhat(compared, method="rank"))

@@ -1,7 +1,6 @@
 """When the stationary stage ends: at convergence, or at the cap on evaluations."""
 
 import math
-import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -9,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from chainwright.arrays import Array
+from chainwright.arviz_import import load_arviz
 from chainwright.samplers.base import ChainState
 from chainwright.samplers.tempered.hamiltonian import Hamiltonian
 from chainwright.samplers.tempered.kernel import BLOCK, block_evaluations
@@ -76,10 +76,8 @@ def _warm_up_evaluations(states: Sequence[ChainState]) -> int:
 
 
 def _worst_measures(theta: Array) -> tuple[float, float, float]:
-    with warnings.catch_warnings(), np.errstate(all="ignore"):
-        warnings.simplefilter("ignore", FutureWarning)  # its daily notice of a coming release
-        import arviz
-
+    arviz = load_arviz()
+    with np.errstate(all="ignore"):
         columns = np.moveaxis(theta, 2, 0)
         rhat = np.max([arviz.rhat(column, method="rank") for column in columns])
         bulk, tail = (np.min([arviz.ess(c, method=kind) for c in columns]) for kind in ("bulk", "tail"))
