@@ -1,4 +1,4 @@
-"""Measurement noise: each family's normalised log density, and draws from it."""
+"""Measurement noise: each family's normalised log density, its Fisher information, and draws from it."""
 
 import math
 from typing import Literal
@@ -42,6 +42,27 @@ def log_density_formula(family: NoiseFamily, value: Expr, expected: Expr, scale:
 def log_density(family: NoiseFamily, value: Array, expected: Array, scale: Array) -> Array:
     formula = log_density_formula(family, symbol("value"), symbol("expected"), symbol("scale"))
     return np.asarray(evaluate(formula, {"value": value, "expected": expected, "scale": scale}))
+
+
+def standard_changes(family: NoiseFamily, expected: Array, scale: Array) -> list[Array]:
+    """How far predictions lie from the first along axis 1, in units in which the Fisher information is 1.
+
+    There is an array for the expected value, and one for the scale if the family has one.
+    """
+
+    def change(values: Array) -> Array:
+        return values[:, 1:] - values[:, :1]
+
+    if family == "poisson":
+        return [2 * change(np.sqrt(np.maximum(expected, 0)))]
+    widening = change(np.log(scale))
+    if family == "negative_binomial":
+        mean = np.maximum(expected, _PROBABILITY_CLIP * scale)
+        excess = mean[:, :1] / (mean[:, :1] + scale[:, :1])
+        # The information on the size has no closed form. This is its limit for a large size.
+        return [change(np.log(mean)) * np.sqrt(scale[:, :1] * excess), widening * excess * math.sqrt(0.5)]
+    shift = change(np.log(expected) if family in LOG_FAMILIES else expected) / scale[:, :1]
+    return [shift, widening * (math.sqrt(2) if family in ("normal", "lognormal") else 1)]
 
 
 def draw(family: NoiseFamily, expected: Array, scale: Array, rng: np.random.Generator) -> Array:

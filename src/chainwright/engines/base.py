@@ -25,6 +25,9 @@ class Engine(Protocol):
 
     def predict(self, theta: Array) -> Prediction: ...
 
+    def simulate(self, theta: Array) -> tuple[Array, Prediction]:
+        """Both of those, for the price of one."""
+
 
 class NotCompilableError(ChainwrightError):
     """The compiled engine does not cover this problem; the message says why."""

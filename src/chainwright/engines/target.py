@@ -1,7 +1,9 @@
 """A problem's posterior in the form that samplers take."""
 
 import logging
+from functools import partial
 
+from chainwright.engines.information import probe
 from chainwright.problem import Problem
 from chainwright.samplers.base import Target
 
@@ -11,4 +13,6 @@ logger = logging.getLogger(__name__)
 def target_for(problem: Problem) -> Target:
     engine = problem.engine()
     logger.info("%s: %s", problem.name, engine.description)
-    return Target(problem.prior, engine.log_likelihood, getattr(engine, "lanes", None))
+    return Target(
+        problem.prior, engine.log_likelihood, getattr(engine, "lanes", None), partial(probe, problem)
+    )

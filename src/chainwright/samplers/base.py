@@ -29,6 +29,9 @@ class Target:
     log_likelihood: Callable[[Array], Array]
     lanes: "Lanes | None" = None
     """The same log-likelihood as machine code that takes points one by one, if there is such."""
+    probe: Callable[[Array], tuple[Array, Array]] | None = None
+    """For groups of nearby points, of shape (k, 1 + m, d): their log-likelihoods, and for each group the
+    (m, m) inner products, under the Fisher information, of the steps from its first point to the others."""
 
     def evaluate(self, u: Array) -> tuple[Array, Array]:
         """Log-likelihoods and log priors at sampling coordinates. Nothing outside the prior is simulated."""

@@ -58,11 +58,14 @@ class CompiledEngine:
         return self._run(theta, None)
 
     def predict(self, theta: Array) -> Prediction:
+        return self.simulate(theta)[1]
+
+    def simulate(self, theta: Array) -> tuple[Array, Prediction]:
         chunks = int(self._rows.chunk_counts.sum())
         predictions = np.empty((len(theta), chunks, 2, CHUNK))
-        self._run(theta, predictions)
+        values = self._run(theta, predictions)
         chunk, row = np.divmod(self._rows.real_rows, CHUNK)
-        return Prediction(predictions[:, chunk, 0, row], predictions[:, chunk, 1, row])
+        return values, Prediction(predictions[:, chunk, 0, row], predictions[:, chunk, 1, row])
 
     def count_steps(self, theta: Array, limit: int) -> Array:
         """The solver's steps for each point; inf if it fails, or needs over `limit` for one leg."""

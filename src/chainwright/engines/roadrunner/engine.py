@@ -34,10 +34,13 @@ class RoadRunnerEngine:
         self.description = f"libRoadRunner: CVODE {method}, rtol {instance.rtol:g}, atol {instance.atol:g}"
 
     def log_likelihood(self, theta: Array) -> Array:
+        return self.simulate(theta)[0]
+
+    def simulate(self, theta: Array) -> tuple[Array, Prediction]:
         prediction, failed = self._predict(theta)
         with np.errstate(all="ignore"):
             total = self._problem.pointwise_log_likelihood(prediction).sum(axis=1)
-        return np.where(np.isfinite(total) & ~failed, total, -np.inf)
+        return np.where(np.isfinite(total) & ~failed, total, -np.inf), prediction
 
     def predict(self, theta: Array) -> Prediction:
         return self._predict(theta)[0]
