@@ -40,8 +40,10 @@ class Run(NamedTuple):
     def read(cls, folder: Path, names: list[str]) -> "Run":
         summaries = [read_summary(folder / stage) for stage in STAGES]
         evaluations = sum(chain["evaluations"] for summary in summaries for chain in summary["chains"])
+        if stopping := summaries[-1]["stopping"]:  # which counts the attempts that were given up too
+            evaluations = stopping["evaluations"]
         draws = read_draws(folder / "stationary", names)
-        return cls(np.stack([draws[name] for name in names], axis=-1), evaluations, summaries[-1]["stopping"])
+        return cls(np.stack([draws[name] for name in names], axis=-1), evaluations, stopping)
 
 
 def agreement(first: Run, second: Run) -> str:

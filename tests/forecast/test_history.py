@@ -38,7 +38,7 @@ def describe(tmp_path):
 )
 def test_a_refit_starts_from_the_last_like_fit_to_fewer_days(tmp_path, describe, end, changes, expected):
     entry = history.earlier_fit(tmp_path / "history", describe(end, **changes))
-    history.copy_states(tmp_path / "stationary", tmp_path / "start")
-    history.copy_states(entry and entry.folder, tmp_path / "start")
+    history.copy_fit(tmp_path / "stationary", tmp_path / "start")
+    history.copy_fit(entry and entry.folder, tmp_path / "start")
     copied = [json.loads(path.read_text()) for path in (tmp_path / "start").rglob("*.*")]
     assert copied == ([expected] * 2 if expected else [])

@@ -1,13 +1,16 @@
 """Simulation-based calibration (Talts et al. 2018): the truth's rank among the draws must be uniform."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy import stats
 from support.handmade import problem, series
 
 from chainwright import noise
+from chainwright.engines.target import target_for
 from chainwright.priors import Prior
-from chainwright.samplers.base import STAGES, Seed, Target
+from chainwright.samplers.base import STAGES, Seed
 from chainwright.samplers.tempered import build
 from chainwright.samplers.tempered.schedule import WARM_UP_ITERATIONS
 
@@ -32,19 +35,15 @@ def ranks_of_truth(model, replicate):
     """Of each parameter, and of the log-likelihood, which notices a sampler that ignores the data."""
     rng = np.random.default_rng(replicate)
     truth = model.prior.to_natural(model.prior.draw(rng, 1))
-    data = noise.draw("normal", *model.predict(truth), rng)
-
-    def log_likelihood(theta):
-        return noise.log_density("normal", data, *model.predict(theta)).sum(axis=1)
-
-    seed = Seed(replicate, "oscillator", "tempered")
-    sampler = build(Target(model.prior, log_likelihood), seed, {"effort": 0.5})
+    data = noise.draw("normal", *model.predict(truth), rng)[0]
+    target = target_for(replace(model, observations=(replace(model.observations[0], values=data),)))
+    sampler = build(target, Seed(replicate, "oscillator", "tempered"), {"effort": 0.5})
     state = sampler.start(0)
     for following in STAGES[1:]:
         state = sampler.begin(following, sampler.advance([state], WARM_UP_ITERATIONS)[0][0])
     (draws,) = sampler.advance([state], DRAWS * THINNING)[1]
     kept = np.column_stack([draws.theta, draws.log_likelihood])[THINNING - 1 :: THINNING]
-    return (kept < np.append(truth, log_likelihood(truth))).sum(axis=0)
+    return (kept < np.append(truth, target.log_likelihood(truth))).sum(axis=0)
 
 
 @pytest.mark.slow

@@ -85,12 +85,22 @@ def test_the_cap_counts_every_simulation_and_is_reported():
         simulated.append(len(theta))
         return TARGET.log_likelihood(theta)
 
-    verdict = run_tempered(
-        replace(TARGET, log_likelihood=counting), ess=10**6, max_evaluations=60_000
-    ).verdict
+    def probing(theta):
+        simulated.append(theta.shape[0] * theta.shape[1])
+        return TARGET.probe(theta)
+
+    target = replace(TARGET, log_likelihood=counting, probe=probing)
+    verdict = run_tempered(target, ess=10**6, max_evaluations=60_000).verdict
     assert verdict.stop and not verdict.converged
     assert "NOT converged at the cap of 60,000" in verdict.message
     assert 45_000 < verdict.evaluations == sum(simulated) <= 60_000
+
+
+def after_warm_up(evaluations):
+    counts = {"attempt": 1, "abandoned_evaluations": 0, "earlier_evaluations": evaluations}
+    return [
+        ChainState(chain, "stationary", {k: np.array(v) for k, v in counts.items()}) for chain in range(4)
+    ]
 
 
 @pytest.mark.parametrize("fault", ["none", "another mode", "stuck", "sticky"])
@@ -102,9 +112,38 @@ def test_the_rule_stops_early_only_for_sound_chains(fault):
         theta[:, :, 1] = 0
     elif fault == "sticky":
         theta = np.repeat(theta[:, :64], 16, axis=1)
-    states = [ChainState(chain, "stationary", {"earlier_evaluations": np.array(0)}) for chain in range(4)]
-    verdict = StoppingRule(1.01, 400, 2_000_000).judge(theta, states)
+    verdict = StoppingRule(1.01, 400, 2_000_000).judge(theta, after_warm_up(0))
     assert verdict.stop == verdict.converged == (fault == "none")
+
+
+@pytest.mark.parametrize(
+    ("offset", "ess", "cap", "again"),
+    [
+        (1, 400, 2_000_000, True),
+        (1, 400, 400_000, False),
+        (0.35, 400, 2_000_000, False),
+        (0, 10**6, 10**7, False),
+    ],
+    ids=["another mode", "no room", "nearly there", "a high bar"],
+)
+def test_another_attempt_is_only_for_chains_that_stall(offset, ess, cap, again):
+    theta = np.random.default_rng(0).standard_normal((4, 1024, 2))
+    theta[0, :, 1] += offset
+    verdict = StoppingRule(1.01, ess, cap, retry_evaluations=50_000).judge(theta, after_warm_up(50_000))
+    assert not verdict.converged
+    assert verdict.stop == verdict.again == again
+
+
+def test_a_warm_start_gives_every_chain_what_one_earlier_chain_found():
+    """No search finds the needle, so it can only be inherited."""
+    needle = [6, 5, -5]
+    wide, sharp = (
+        run_tempered(gaussian_modes([1], [at], [width])) for at, width in [([0] * 3, 3), (needle, 1e-3)]
+    )
+    both = gaussian_modes([0.5, 0.5], [[0] * 3, needle], [1, 1e-3])
+    warm = run_tempered(both, earlier=[*wide.states[:3], sharp.states[3]])
+    assert warm.verdict.converged and warm.verdict.attempts == 1
+    assert_mean(np.linalg.norm(warm.theta - needle, axis=2) < 0.1, 0.5)
 
 
 def test_a_warm_start_is_cheaper_and_follows_the_new_posterior():

@@ -3,11 +3,11 @@
 import numpy as np
 import pytest
 from scipy import stats
-from support.tempered import assert_law, assert_mean, gaussian_modes, run_tempered, uniform_target
+from support.tempered import assert_law, assert_mean, gaussian_modes, run_tempered, toy_target, uniform_target
 
 from chainwright.expressions import apply, symbol
 from chainwright.priors import JointPrior, Prior
-from chainwright.samplers.base import SamplingError, Target
+from chainwright.samplers.base import SamplingError
 
 
 def converged_draws(target, **settings):
@@ -62,7 +62,7 @@ def test_without_data_every_kind_of_prior_comes_back():
         "slow": Prior("uniform", 0, 1),
     }
     prior = JointPrior(marginals, (apply("le", symbol("slow"), symbol("fast")),))
-    x = converged_draws(Target(prior, lambda theta: np.zeros(len(theta))))
+    x = converged_draws(toy_target(prior, lambda theta: np.zeros(len(theta))))
     assert_law(x[0], stats.loguniform(1e-3, 1e2).ppf)
     assert_law(np.log10(x[1]), stats.norm(-6, 2).ppf)
     assert_law(x[2], stats.halfnorm.ppf)
@@ -79,7 +79,7 @@ def test_scales_many_decades_apart_and_a_tight_correlation():
 
     normal = Prior("normal", spread=1e3)
     x, y, z = converged_draws(
-        Target(JointPrior({"x": Prior("uniform", 0, 10), "y": normal, "z": normal}), log_likelihood)
+        toy_target(JointPrior({"x": Prior("uniform", 0, 10), "y": normal, "z": normal}), log_likelihood)
     )
     assert_law(x, stats.norm(3, 1e-6).ppf)
     assert_law(y, stats.norm.ppf)
@@ -109,7 +109,7 @@ def test_the_hamiltonian_fallback_on_a_thin_shell(monkeypatch):
 
     prior = JointPrior({f"x{i}": Prior("normal") for i in range(10)})
     monkeypatch.setattr("chainwright.samplers.tempered.schedule._HOPELESS_EFFICIENCY", 1)
-    run = run_tempered(Target(prior, log_likelihood), effort=0.5)
+    run = run_tempered(toy_target(prior, log_likelihood), effort=0.5)
     assert all("hamiltonian_root" in state.arrays for state in run.states)
     assert run.verdict.converged, run.verdict.message
     direction = run.theta[:, :, 0] / np.linalg.norm(run.theta, axis=2)

@@ -22,7 +22,10 @@ from chainwright.store.state import read_states
 from chainwright.store.summary import summarise
 
 LONG = stage_task("am", am_plan(burn_in=700_000), "burn_in", SEED, [0, 1])
-WRITERS = tuple(str(PACKAGE / name) for name in ("store", "stages/loop.py", "stages/run.py", "files.py"))
+WRITERS = tuple(
+    str(PACKAGE / name)
+    for name in ("store", "stages/loop.py", "stages/run.py", "stages/stage.py", "files.py")
+)
 
 
 def run_here(task, folder):

@@ -11,7 +11,7 @@ from chainwright.config.own_format import OwnProblem
 from chainwright.config.reference import Reference
 from chainwright.config.regions import Region
 from chainwright.config.sampling import Sampling
-from chainwright.config.tempered import TemperedSettings
+from chainwright.config.tempered import RegionTemperedSettings, TemperedSettings
 
 Method = Literal["am", "mh", "reference", "tempered"]
 IMPORTED_SUFFIXES = {".conf": "pybnf", ".yaml": "petab", ".yml": "petab"}
@@ -43,6 +43,8 @@ class OwnEntry(Entry, OwnProblem):
 
 class RegionEntry(Entry, Region):
     """A place whose daily COVID-19 cases are fitted."""
+
+    tempered: RegionTemperedSettings = RegionTemperedSettings()
 
 
 class PybnfEntry(Entry):

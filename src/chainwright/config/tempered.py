@@ -10,7 +10,7 @@ from chainwright.plan import MethodPlan
 
 # The sampler decides how much of a warm-up stage it needs; the iterations that remain cost nothing.
 _WARM_UP = {"burn_in": 100, "mixing": 100, "adaptation": 100}
-_WARM_UP_EVALUATIONS = 200_000
+_WARM_UP_EVALUATIONS = 400_000
 _WARM_UP_SHARE_OF_CAP = 0.8
 _LONGEST_CHAIN = 1_000_000
 
@@ -44,3 +44,10 @@ class TemperedSettings(Section):
                 "stationary": {"rhat": self.rhat, "ess": self.ess, "max_evaluations": self.max_evaluations}
             },
         )
+
+
+class RegionTemperedSettings(TemperedSettings):
+    """The same with a higher cap: a long series has many parameters, and a simulation of it is cheap."""
+
+    max_evaluations: PositiveCount = 10_000_000
+    """Sampling stops, converged or not, at this many simulations over all stages and chains."""

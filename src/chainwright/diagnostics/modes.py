@@ -14,12 +14,12 @@ import numpy as np
 import pandas as pd
 
 from chainwright.arrays import Array
+from chainwright.diagnostics.laplace import distinct_peaks
 from chainwright.diagnostics.valleys import Landmarks, heads_of
 from chainwright.samplers.base import ChainState, Target
 from chainwright.samplers.tempered.climb import Climbers, climb
 from chainwright.samplers.tempered.kernel import BLOCK
-from chainwright.samplers.tempered.laplace import distinct_peaks
-from chainwright.samplers.tempered.search import Peaks
+from chainwright.samplers.tempered.peaks import Peaks
 from chainwright.samplers.tempered.space import Posterior, Space
 
 MINOR_WEIGHT = 0.05

@@ -8,6 +8,7 @@ from chainwright.store.draws import read_metadata
 
 def fit_summary(stage_dir: Path) -> dict[str, Any]:
     metadata = read_metadata(stage_dir)
-    keys = ("converged", "rhat", "ess_bulk", "ess_tail", "evaluations")
+    keys = ("converged", "rhat", "ess_bulk", "ess_tail", "evaluations", "attempts")
     periods = sum(name.startswith("lambda") for name in metadata["parameters"])
-    return {"n": periods - 1, **{key: metadata["stopping"][key] for key in keys}}
+    stopping = {"attempts": 1} | metadata["stopping"]  # an older fit does not say
+    return {"n": periods - 1, **{key: stopping[key] for key in keys}}

@@ -1,12 +1,12 @@
 """A region's earlier forecasts and fits, a folder for each origin date. Snakemake never deletes them."""
 
-import shutil
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from chainwright.files import write_atomically
 from chainwright.problem import Problem
 from chainwright.store.layout import STATE_FOLDER, SUMMARY, chain_files, read_record, write_record
+from chainwright.store.state import copy_states
 
 HISTORY = "history"
 FORECAST = "forecast.tsv"
@@ -45,7 +45,7 @@ def archive(folder: Path, description: dict[str, Any], forecast: Path, stage_dir
     """The record goes first and comes back last, so that a half-written entry is never read."""
     (folder / _RECORD).unlink(missing_ok=True)
     write_atomically(folder / FORECAST, forecast.read_bytes())
-    copy_states(stage_dir, folder)
+    copy_fit(stage_dir, folder)
     write_record(folder / _RECORD, description)
 
 
@@ -59,10 +59,8 @@ def earlier_fit(history: Path, description: dict[str, Any]) -> Entry | None:
     return usable[-1] if usable else None
 
 
-def copy_states(stage_dir: Path | None, destination: Path) -> None:
+def copy_fit(stage_dir: Path | None, destination: Path) -> None:
     """Leave in `destination` what a warm start needs of a finished stage, or nothing of the kind."""
-    (destination / SUMMARY).unlink(missing_ok=True)
-    shutil.rmtree(destination / STATE_FOLDER, ignore_errors=True)
+    copy_states(chain_files(stage_dir / STATE_FOLDER, ".npz").values() if stage_dir else (), destination)
     if stage_dir is not None:
-        for path in (*chain_files(stage_dir / STATE_FOLDER, ".npz").values(), stage_dir / SUMMARY):
-            write_atomically(destination / path.relative_to(stage_dir), path.read_bytes())
+        write_atomically(destination / SUMMARY, (stage_dir / SUMMARY).read_bytes())

@@ -10,7 +10,7 @@ def main(job: Job) -> None:
     problem = read_problem(job.input("problem"))
     folder = job.input("problem").with_name(history.HISTORY)
     entry = history.earlier_fit(folder, history.describe(problem, job.spec["origin"]))
-    history.copy_states(entry.folder if entry else None, job.output("choice").parent)
+    history.copy_fit(entry.folder if entry else None, job.output("choice").parent)
     write_record(job.output("choice"), {"date": entry.folder.name if entry else None})
     if entry:
         progress.info("%s: starting from the fit of %s", problem.name, entry.folder.name)

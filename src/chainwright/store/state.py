@@ -1,6 +1,8 @@
 """A chain's state as an `.npz` file: a checkpoint while a stage runs, and the next stage's start after."""
 
 import json
+import shutil
+from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 from zipfile import BadZipFile
@@ -8,11 +10,12 @@ from zipfile import BadZipFile
 import numpy as np
 
 from chainwright.errors import InputError
-from chainwright.files import atomic_path
+from chainwright.files import atomic_path, write_atomically
 from chainwright.samplers.base import ChainState
 from chainwright.store.layout import (
     FORMAT_VERSION,
     STATE_FOLDER,
+    SUMMARY,
     DamagedFileError,
     chain_files,
     check_version,
@@ -73,3 +76,11 @@ def read_checkpoints(stage_dir: Path) -> list[Checkpoint]:
 def read_states(stage_dir: Path) -> list[ChainState]:
     """Each chain's last state, with the stage's counts of accepted moves, evaluations and failures."""
     return [checkpoint.state for checkpoint in read_checkpoints(stage_dir)]
+
+
+def copy_states(states: Iterable[Path], destination: Path) -> None:
+    """Leave in a stage folder just these state files, and no summary: the caller writes that last."""
+    (destination / SUMMARY).unlink(missing_ok=True)
+    shutil.rmtree(destination / STATE_FOLDER, ignore_errors=True)
+    for path in states:
+        write_atomically(destination / STATE_FOLDER / path.name, path.read_bytes())

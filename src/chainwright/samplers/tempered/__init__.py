@@ -9,16 +9,23 @@ from chainwright.samplers.base import ChainState, Sampler, Seed, Target
 from chainwright.samplers.tempered.sampler import Tempered
 from chainwright.samplers.tempered.schedule import Schedule
 
-__all__ = ["build"]
+__all__ = ["build", "schedule_for"]
 
 
 def build(
     target: Target, seed: Seed, settings: Mapping[str, Any], earlier: Sequence[ChainState] | None = None
 ) -> Sampler:
-    """`settings` are those of the method's plan. `earlier` are the final states of a run to refit from."""
+    """`settings` are those of the method's plan. `earlier` are the final states of a run to start from.
+
+    With an `attempt` above 1 among the settings, that run is the attempt before, and its cost counts.
+    """
     if any("log_evidence_sum" not in state.arrays for state in earlier or ()):
         cause = "this must be the `stationary` folder of a `tempered` run, not another method's or stage's"
         raise InputError(cause, settings.get("warm_start"), "tempered.warm_start")
+    schedule = schedule_for(len(target.prior.names), settings, warm=bool(earlier))
+    return Tempered(target, seed, schedule, earlier or (), settings.get("attempt", 1))
+
+
+def schedule_for(dimension: int, settings: Mapping[str, Any], warm: bool) -> Schedule:
     most = settings.get("warm_up_evaluations", math.inf)
-    schedule = Schedule.plan(len(target.prior.names), settings.get("effort", 1.0), most, warm=bool(earlier))
-    return Tempered(target, seed, schedule, earlier or ())
+    return Schedule.plan(dimension, settings.get("effort", 1.0), most, warm)

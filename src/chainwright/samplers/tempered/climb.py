@@ -4,7 +4,7 @@ Every climber's evaluations share a batch, which is why this is not SciPy's BFGS
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from chainwright.samplers.tempered.record import Table
 Objective = Callable[[Array], Array]
 
 _LINE_SEARCH_TRIALS = 6
+_FIRST_DAMPING = 30.0
 _VARIANCE_RANGE = (1e-16, 10.0)
 
 
@@ -22,12 +23,16 @@ class Climbers(Table):
     point: Array
     value: Array
     covariance: Array
-    """The BFGS estimate of the inverse of minus the Hessian."""
+    """An estimate of the inverse of minus the Hessian."""
     gradient: Array
     """At the point before the last step."""
     step: Array
     gain: Array
     """A moving average of the rise per step."""
+    damping: Array
+    """What Fisher scoring adds to every precision."""
+    held: Array
+    """Shape (n, d): the coordinates that Fisher scoring leaves as they are."""
     age: Array
     from_prior: Array
 
@@ -35,7 +40,17 @@ class Climbers(Table):
     def at(cls, point: Array, value: Array, from_prior: Array) -> "Climbers":
         count, dimension = point.shape
         covariance, zero = np.tile(np.eye(dimension), (count, 1, 1)), np.zeros_like(point)
-        return cls(point, value, covariance, zero, zero, np.zeros(count), np.zeros(count, int), from_prior)
+        damping, age = np.full(count, _FIRST_DAMPING), np.zeros(count, int)
+        return cls(point, value, covariance, zero, zero, np.zeros(count), damping, zero != 0, age, from_prior)
+
+    def moved(
+        self, step: Array, value: Array, covariance: Array, gradient: Array, damping: Array
+    ) -> "Climbers":
+        rise = value - self.value
+        # A leap from a very poor start says nothing of the steps to come.
+        gain = np.where(self.age == 0, rise, 0.6 * np.minimum(self.gain, 10 + 10 * rise) + 0.4 * rise)
+        changes = {"value": value, "covariance": covariance, "gradient": gradient, "damping": damping}
+        return replace(self, point=self.point + step, step=step, gain=gain, age=self.age + 1, **changes)
 
 
 def climb(objective: Objective, climbers: Climbers) -> Climbers:
@@ -48,11 +63,7 @@ def climb(objective: Objective, climbers: Climbers) -> Climbers:
     direction = np.matvec(covariance, gradient)
     direction /= np.maximum(1, np.abs(direction).max(axis=1, keepdims=True))
     length, value = _line_search(objective, climbers, direction, np.vecdot(direction, gradient))
-    step, rise = length[:, None] * direction, np.minimum(value - climbers.value, 1e3)
-    gain = np.where(climbers.age == 0, rise, 0.75 * climbers.gain + 0.25 * rise)
-    return Climbers(
-        climbers.point + step, value, covariance, gradient, step, gain, climbers.age + 1, climbers.from_prior
-    )
+    return climbers.moved(length[:, None] * direction, value, covariance, gradient, climbers.damping)
 
 
 def _gradient(objective: Objective, climbers: Climbers, variances: Array, axes: Array) -> Array:

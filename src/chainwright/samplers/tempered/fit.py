@@ -9,10 +9,13 @@ from chainwright.arrays import Array
 from chainwright.samplers.tempered.features import CURVES, Features
 from chainwright.samplers.tempered.mixture import Components, Mixture, choose, effective_size, log_sum
 
-_USUAL_COMPONENTS = 8
+_USUAL_COMPONENTS = 32
 """More would share out the points too thinly to learn the tails. Separate modes may add to them."""
-_MOST_COMPONENTS = 32
+_MOST_COMPONENTS = 48
+_LEAST_LOSS = 5e-4
+"""A component stays only if the mean log density would fall by this much without it."""
 _SCALE_PER_VARIANCE = 0.85
+_FIRST_REFITS = 4
 
 
 class _Group(NamedTuple):
@@ -20,6 +23,23 @@ class _Group(NamedTuple):
 
     features: Array
     weights: Array
+
+
+def first_fit(z: Array, is_logit: Array, rng: np.random.Generator) -> Mixture:
+    """Components for the cells around well-spread points, as k-means++ picks them, and then a few refits."""
+    features, standard = Features.around(is_logit, z), z / (z.std(axis=0) + 1e-300)
+    nearest, cells = np.full(len(z), 1e300), np.zeros(len(z), int)
+    for cell in range(max(1, min(_USUAL_COMPONENTS, len(z) // (6 * z.shape[1])))):
+        squares = ((standard - standard[choose(nearest / len(z), rng.random(1))]) ** 2).sum(axis=1)
+        cells[squares < nearest], nearest = cell, np.minimum(nearest, squares)
+    sizes, table = np.bincount(cells), features(z)
+    full = np.flatnonzero(sizes >= min(sizes.max(), 2 * z.shape[1] + 4))
+    mixture = Mixture(
+        _components([_Group(table[cells == cell], np.ones(sizes[cell])) for cell in full]), features
+    )
+    for _ in range(_FIRST_REFITS):
+        mixture = refit(mixture, z, np.full(len(z), 1 / len(z)), rng, split=True)
+    return mixture
 
 
 def refit(mixture: Mixture, z: Array, weights: Array, rng: np.random.Generator, split: bool) -> Mixture:
@@ -30,16 +50,21 @@ def refit(mixture: Mixture, z: Array, weights: Array, rng: np.random.Generator, 
     typical = z[choose(np.minimum(weights, np.quantile(weights, 0.99)), rng.random(500))]
     features = Features.around(mixture.features.is_logit, typical)
     # Draws from a component itself steady it when it has few points of its own.
-    residuals = 1.05 * rng.standard_normal((len(kept) * 10 * dimension, dimension))
-    anchors = np.split(features(mixture.place(np.repeat(kept, 10 * dimension), residuals)), len(kept))
+    anchors = _own_draws(mixture, kept, features, 10 * dimension, rng)
     table = features(z)
     groups = [_group(table, share, weights, own) for share, own in zip(shares, anchors, strict=True)]
     groups.sort(key=lambda group: -group.weights.sum())
     if split and effective_size(groups[0].weights) > 12 * dimension:
         groups += _split(groups.pop(0), rng)
-    orders, slopes, offsets = map(np.array, zip(*map(_regress, groups), strict=True))
-    log_weight = np.log([group.weights.sum() for group in groups])
-    return Mixture(Components(log_weight, orders, slopes, offsets).with_share(1), features)
+    return Mixture(_components(groups), features)
+
+
+def in_features(mixture: Mixture, features: Features, rng: np.random.Generator) -> Components:
+    """Nearly the same components, as regressions on other features."""
+    count, masses = 100 * len(features), np.exp(mixture.components.log_weight)
+    tables = _own_draws(mixture, np.arange(len(masses)), features, count, rng)
+    pairs = zip(tables, masses, strict=True)
+    return _components([_Group(table, np.full(count, mass / count)) for table, mass in pairs])
 
 
 def seed_components(mixture: Mixture, z: Array) -> Components:
@@ -48,23 +73,32 @@ def seed_components(mixture: Mixture, z: Array) -> Components:
     return replace(copies, log_weight=np.zeros(len(z)), offset=-np.matvec(copies.slope, mixture.features(z)))
 
 
+def _own_draws(
+    mixture: Mixture, chosen: Array, features: Features, count: int, rng: np.random.Generator
+) -> list[Array]:
+    """For each chosen component, the features of `count` draws without its heavy tails."""
+    residuals = 1.05 * rng.standard_normal((len(chosen) * count, len(features)))
+    return np.split(features(mixture.place(np.repeat(chosen, count), residuals)), len(chosen))
+
+
+def _components(groups: list[_Group]) -> Components:
+    orders, slopes, offsets = map(np.array, zip(*map(_regress, groups), strict=True))
+    log_weight = np.log([group.weights.sum() for group in groups])
+    return Components(log_weight, orders, slopes, offsets).with_share(1)
+
+
 def _prune(shares: Array, weights: Array) -> tuple[Array, Array]:
     """Remove the components that would be missed least. Returns the others, and their share of each point."""
     kept = np.arange(len(shares))
     while True:
         mass = shares @ weights
-        if mass.min() < 1e-6:
-            removed = mass.argmin()
-        elif len(kept) > _USUAL_COMPONENTS:
-            loss = -np.log(np.maximum(1 - shares, 1e-6)) @ weights - mass
-            if len(kept) <= _MOST_COMPONENTS:
-                alone = (loss > 3 * mass) & (mass > 1e-3)
-                if np.count_nonzero(~alone) <= _USUAL_COMPONENTS // 2:
-                    return kept, shares
-                loss[alone] = np.inf
-            removed = loss.argmin()
-        else:
-            return kept, shares
+        loss = -np.log(np.maximum(1 - shares, 1e-6)) @ weights - mass
+        if loss.min() >= _LEAST_LOSS and len(kept) <= _MOST_COMPONENTS:
+            alone = (loss > 3 * mass) & (mass > 1e-3)
+            if len(kept) <= _USUAL_COMPONENTS or np.count_nonzero(~alone) <= _USUAL_COMPONENTS // 2:
+                return kept, shares
+            loss[alone] = np.inf
+        removed = loss.argmin()
         kept, shares = np.delete(kept, removed), np.delete(shares, removed, axis=0)
         shares /= shares.sum(axis=0)
 
@@ -74,7 +108,7 @@ def _group(table: Array, share: Array, weights: Array, anchors: Array) -> _Group
     own = share[rows] * weights[rows]
     if len(own) > 3:
         # Cut the largest weights within each component, so that a rare arm keeps its mass.
-        cut = max(2, int(np.sqrt(len(own)) / 2))
+        cut = int(1.5 * np.sqrt(len(own)))
         own = np.minimum(own, np.partition(own, -cut)[-cut])
     own = own / max(own.max(initial=0), 1e-300)
     counts = np.append(own * effective_size(own) / max(own.sum(), 1e-300), np.full(len(anchors), 0.2))

@@ -3,6 +3,7 @@
 Independent proposals do not depend on the chain's state, so a whole block of them is simulated at once.
 """
 
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +11,7 @@ import numpy as np
 from chainwright.arrays import Array
 from chainwright.samplers.tempered.hamiltonian import Hamiltonian
 from chainwright.samplers.tempered.mixture import Mixture, choose, log_sum, normalised
+from chainwright.samplers.tempered.record import Table
 from chainwright.samplers.tempered.space import Posterior
 
 BLOCK = 256
@@ -19,6 +21,7 @@ _PROPOSALS_PER_DRAW = 8
 _DRAWS_PER_LOCAL_MOVE = 16
 _LOCAL_CANDIDATES = 16
 _DRAWS_PER_TRAJECTORY = 4
+_TRAPS = 4
 
 
 class Point(NamedTuple):
@@ -38,6 +41,26 @@ class Block(NamedTuple):
     points: list[Point]
     log_evidence: float
     """The importance-sampling estimate that its independent proposals give."""
+
+
+@dataclass(eq=False)
+class Traps(Table):
+    """The draws that the proposal serves worst, one from a block at most. They hold a chain longest."""
+
+    point: Array
+    log_weight: Array
+
+    @classmethod
+    def of(cls, arrays: dict[str, Array]) -> "Traps":
+        if "trap_point" in arrays:
+            return cls.load(arrays, "trap")
+        return cls(np.empty((0, len(arrays["z"]))), np.empty(0))
+
+    def after(self, block: Block) -> "Traps":
+        z, _, log_density, log_joint = map(np.array, zip(*block.points, strict=True))
+        visited = Traps(z, log_density - log_sum(log_joint.T))
+        traps = self + visited[[visited.log_weight.argmax()]]
+        return traps[np.unique(traps.log_weight, return_index=True)[1][-_TRAPS:]]
 
 
 def block_evaluations(hamiltonian: Hamiltonian | None) -> int:

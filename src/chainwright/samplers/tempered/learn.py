@@ -1,26 +1,26 @@
 """Learning the proposal by rounds of importance sampling from the posterior, tempered at first.
 
-The danger is a proposal that settles on the easy bulk and never sees the thin arms. So light components
-get more than their share of draws, the fit leans towards points that the proposal under-serves, and each
-round's worst-served points get components of their own.
+The danger is a proposal that settles on the easy bulk and loses the thin arms. So the witnesses take part in
+every fit, light components get more than their share of draws, the fit leans towards points that the
+proposal under-serves, and each round's worst-served points get components of their own.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from chainwright.arrays import Array
 from chainwright.samplers.base import SamplingError
-from chainwright.samplers.tempered.features import Features
-from chainwright.samplers.tempered.fit import refit, seed_components
-from chainwright.samplers.tempered.laplace import distinct_peaks
-from chainwright.samplers.tempered.mixture import Components, Mixture, effective_size, log_sum, normalised
+from chainwright.samplers.tempered.fit import first_fit, in_features, refit, seed_components
+from chainwright.samplers.tempered.mixture import Mixture, effective_size, log_sum, normalised
 from chainwright.samplers.tempered.record import Table
-from chainwright.samplers.tempered.search import Peaks
 from chainwright.samplers.tempered.space import Posterior
+from chainwright.samplers.tempered.witnesses import Witnesses
 
-_ROUNDS_KEPT = 8
-_SCOUT_SHARE = 0.1
+_ROUNDS_KEPT = 16
+_WITNESS_SHARE = 0.15
+_INHERITED_SHARE = 0.7
 _BIRTHS = 3
 
 
@@ -50,52 +50,50 @@ class Pool(Table):
 @dataclass(eq=False)
 class Learner:
     mixture: Mixture
-    scouts: Components
-    """The Gaussians of the search's peaks. They stay as they are, so that no mode is lost to an early fit."""
+    witnesses: Witnesses
     pool: Pool
     efficiencies: Array
     """Each round's effective share of its draws."""
 
     @classmethod
-    def begin(cls, posterior: Posterior, peaks: Peaks, earlier: Mixture | None) -> "Learner":
-        found = distinct_peaks(posterior, peaks, depth=15 + peaks.point.shape[1], most=16)
-        scouts = Components.elliptical(found.value / 4, found.point, 2 * found.covariance)
+    def begin(
+        cls, witnesses: Witnesses, is_logit: Array, earlier: Sequence[Mixture], rng: np.random.Generator
+    ) -> "Learner":
+        """`earlier` are the proposals of a run to start from, if any."""
+        mixture = first_fit(witnesses.point, is_logit, rng)
         if earlier:
-            mixture = replace(earlier, components=earlier.components.with_share(0.7) + scouts.with_share(0.3))
-        else:
-            features = Features.around(posterior.space.is_logit, found.point)
-            mixture = Mixture(scouts.with_share(1), features)
+            components = mixture.components.with_share(1 - _INHERITED_SHARE)
+            for proposal in earlier:
+                inherited = in_features(proposal, mixture.features, rng)
+                components += inherited.with_share(_INHERITED_SHARE / len(earlier))
+            mixture = replace(mixture, components=components)
         nothing = np.empty(0)
-        return cls(mixture, scouts, Pool(found.point[:0], nothing, nothing, nothing, nothing), nothing)
+        return cls(mixture, witnesses, Pool(witnesses.point[:0], nothing, nothing, nothing, nothing), nothing)
 
     def round(self, posterior: Posterior, rng: np.random.Generator, power: float, size: int) -> None:
         """Draw `size` points and refit, to the prior times the likelihood raised to `power`."""
-        components = self.mixture.components.with_share(1, power=0.5)
-        if power < 1:
-            components = components.with_share(1 - _SCOUT_SHARE) + self.scouts.with_share(_SCOUT_SHARE)
-        proposal = replace(self.mixture, components=components)
+        proposal = replace(self.mixture, components=self.mixture.components.with_share(1, power=0.5))
         fresh = self._sample(posterior, proposal, rng, power, size)
         self.pool = self.pool[self.pool.round > len(self.efficiencies) - _ROUNDS_KEPT] + fresh
-        self.mixture = refit(self.mixture, self.pool.point, self._emphasis(power), rng, split=True)
+        self.mixture = refit(self.mixture, *self._emphasis(power), rng, split=True)
         if len(self.efficiencies) > 2 and len(fresh):
             neglected = fresh.point[np.argsort(-fresh.log_weights(power), kind="stable")[:_BIRTHS]]
-            sources = self.mixture.components + self.scouts.with_share(0.01)
-            born = seed_components(replace(self.mixture, components=sources), neglected)
+            born = seed_components(self.mixture, neglected)
             components = self.mixture.components.with_share(0.97) + born.with_share(0.03)
             self.mixture = replace(self.mixture, components=components)
 
     def final_proposal(self, rng: np.random.Generator) -> Mixture:
-        mixture = refit(self.mixture, self.pool.point, self._emphasis(1.0), rng, split=False)
+        mixture = refit(self.mixture, *self._emphasis(1.0), rng, split=False)
         return replace(mixture, components=mixture.components.with_share(1, power=0.7))
 
     def store(self) -> dict[str, Array]:
-        tables = self.mixture.store("proposal") | self.scouts.store("scout") | self.pool.store("pool")
+        tables = self.mixture.store("proposal") | self.witnesses.store("witness") | self.pool.store("pool")
         return tables | {"efficiencies": self.efficiencies}
 
     @classmethod
     def load(cls, arrays: dict[str, Array]) -> "Learner":
-        mixture, scouts = Mixture.load(arrays, "proposal"), Components.load(arrays, "scout")
-        return cls(mixture, scouts, Pool.load(arrays, "pool"), arrays["efficiencies"])
+        mixture, witnesses = Mixture.load(arrays, "proposal"), Witnesses.load(arrays, "witness")
+        return cls(mixture, witnesses, Pool.load(arrays, "pool"), arrays["efficiencies"])
 
     def _sample(
         self, posterior: Posterior, proposal: Mixture, rng: np.random.Generator, power: float, size: int
@@ -120,10 +118,16 @@ class Learner:
         kept = rng.random(len(drawn)) < chance
         return replace(drawn[kept], log_proposal=drawn.log_proposal[kept] + np.log(chance[kept]))
 
-    def _emphasis(self, power: float) -> Array:
-        """The weights to fit to. The posterior's own are among them, or a narrow mode would look light."""
-        weights = 0.8 * normalised(self.pool.log_weights(power)) + 0.2 * normalised(self.pool.log_weights(1))
+    def _emphasis(self, power: float) -> tuple[Array, Array]:
+        """Points and weights to fit to. The posterior's own count too, or a narrow mode would look light."""
+        pool, witnesses = self.pool, self.witnesses
+        weights = 0.8 * normalised(pool.log_weights(power)) + 0.2 * normalised(pool.log_weights(1))
+        served = self.mixture.log_density(pool.point)
         if len(self.efficiencies) > 3:
-            neglect = self.pool.log_density(power) - self.mixture.log_density(self.pool.point)
+            neglect = pool.log_density(power) - served
             weights *= np.exp(np.clip(neglect - weights @ neglect, 0, 3))
-        return weights / weights.sum()
+            weights /= weights.sum()
+        usual = weights @ (pool.log_density(1) - served)
+        neglect = witnesses.log_density - self.mixture.log_density(witnesses.point) - usual
+        shares = (1 - _WITNESS_SHARE) * weights, _WITNESS_SHARE * normalised(np.clip(neglect, -1, 3))
+        return np.concatenate([pool.point, witnesses.point]), np.concatenate(shares)

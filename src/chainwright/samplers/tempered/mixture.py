@@ -48,7 +48,7 @@ class Mixture:
     @property
     def degrees_of_freedom(self) -> float:
         """Heavy tails cost some acceptance in every coordinate, so many coordinates afford less."""
-        return max(3.0, len(self.features) / 3.5)
+        return max(3.0, len(self.features) / 2.5)
 
     def log_joint(self, z: Array) -> Array:
         """Shape (k, n): each component's weight times its density, in logs."""

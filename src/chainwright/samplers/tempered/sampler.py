@@ -8,31 +8,42 @@ import numpy as np
 from chainwright.arrays import Array
 from chainwright.samplers.base import ChainState, Draws, Seed, Target
 from chainwright.samplers.tempered.hamiltonian import Hamiltonian
-from chainwright.samplers.tempered.kernel import BLOCK, Point, run_block
+from chainwright.samplers.tempered.heritage import Heritage
+from chainwright.samplers.tempered.kernel import BLOCK, Point, Traps, run_block
 from chainwright.samplers.tempered.learn import Learner
 from chainwright.samplers.tempered.mixture import Mixture, choose, normalised
-from chainwright.samplers.tempered.schedule import WARM_UP_ITERATIONS, Schedule
-from chainwright.samplers.tempered.search import Peaks, Search, varied_points
+from chainwright.samplers.tempered.peaks import Peaks
+from chainwright.samplers.tempered.ridges import Ridges
+from chainwright.samplers.tempered.schedule import INHERITED_ROUND, WARM_UP_ITERATIONS, Schedule
+from chainwright.samplers.tempered.search import Search
 from chainwright.samplers.tempered.space import Posterior, Space
+from chainwright.samplers.tempered.witnesses import Witnesses
 
 Arrays = dict[str, Array]
 
 _TUNING_ROUNDS = 4
 _TUNING_POINTS = 12
-_SHARED = ("z", "log_likelihood", "position", "best_point", "best_log_likelihood")
+_SHARED = (
+    *("z", "log_likelihood", "position", "best_point", "best_log_likelihood"),
+    *("attempt", "abandoned_evaluations"),
+)
 
 
 class Tempered:
-    """`earlier` holds the final states of a run to start from; each chain draws on one of them."""
-
-    def __init__(self, target: Target, seed: Seed, schedule: Schedule, earlier: Sequence[ChainState]) -> None:
-        self.target, self.seed, self.schedule, self.earlier = target, seed, schedule, earlier
+    def __init__(
+        self, target: Target, seed: Seed, schedule: Schedule, earlier: Sequence[ChainState], attempt: int
+    ) -> None:
+        self.target, self.seed, self.schedule = target, seed, schedule
+        self.earlier, self.attempt = earlier, attempt
         self.space = Space(target.prior)
+        self.heritage = Heritage.of(earlier, self.space.dimension)
 
     def start(self, chain: int) -> ChainState:
         z = self.space.draw(self.seed.generator(chain, "start"), 1)[0]
         best = {"best_point": z, "best_log_likelihood": np.array(-np.inf)}
-        arrays = self._at(z, -np.inf) | best | {"earlier_evaluations": np.array(0)}
+        abandoned = spent(self.earlier[chain]) if self.attempt > 1 else 0
+        counts = {"attempt": self.attempt, "abandoned_evaluations": abandoned, "earlier_evaluations": 0}
+        arrays = self._at(z, -np.inf) | best | {key: np.array(count) for key, count in counts.items()}
         return ChainState(chain, "burn_in", arrays)
 
     def begin(self, stage: str, state: ChainState) -> ChainState:
@@ -44,7 +55,7 @@ class Tempered:
             arrays |= Learner.load(before).store() | {"mixing_rounds": np.array(len(before["efficiencies"]))}
             arrays["search_evaluations"] = before["earlier_evaluations"]
         if stage == "stationary":
-            proposal = Learner.load(before).final_proposal(self.seed.generator(state.chain, "freeze"))
+            proposal = Learner.load(before).final_proposal(self._generator(state, WARM_UP_ITERATIONS))
             arrays |= proposal.store("proposal") | {"log_evidence_sum": np.array(-np.inf)}
             if hamiltonian := Hamiltonian.load(before):
                 arrays |= hamiltonian.store()
@@ -85,9 +96,10 @@ class Tempered:
         return {"z": z.copy(), "log_likelihood": np.array(log_likelihood), "position": position}
 
     def _warm_up(self, posterior: Posterior, state: ChainState, count: int) -> tuple[Arrays, Array, Array]:
-        step = self._search if state.stage == "burn_in" else self._learn
         z, log_likelihood = np.empty((count, self.space.dimension)), np.empty(count)
         for row in range(count):
+            learning = "efficiencies" in state.arrays
+            step = self._search if state.stage == "burn_in" else self._learn if learning else self._trace
             changes = step(posterior, state)
             state = replace(state, arrays=state.arrays | changes, iteration=state.iteration + 1)
             z[row], log_likelihood[row] = state.arrays["z"], state.arrays["log_likelihood"]
@@ -97,25 +109,30 @@ class Tempered:
         """An iteration spends its share of the search's budget, and its draw is the best fit so far."""
         if state.iteration:
             search = Search.load(state.arrays)
-        elif earlier := self._earlier(state.chain):
-            search = Search.begin(posterior, varied_points(Peaks.load(earlier, "peak")))
         else:
-            search = Search.begin(posterior, np.empty((0, self.space.dimension)))
+            search = Search.begin(posterior, self.heritage.starts)
         budget, rng = self.schedule.search_budget, self._generator(state, state.iteration)
         due = budget * (state.iteration + 1) / WARM_UP_ITERATIONS
         while search.spent < due and not search.is_finished(budget):
             search.step(posterior, rng)
         return search.store() | self._at(posterior.best_point, posterior.best_log_likelihood)
 
+    def _trace(self, posterior: Posterior, state: ChainState) -> Arrays:
+        """An iteration follows a few more ridges, and the last fits the first proposal along them."""
+        if state.iteration:
+            ridges = Ridges.load(state.arrays)
+        else:
+            ridges = Ridges.begin(posterior, Peaks.load(state.arrays, "peak"), self.heritage.traps)
+        if ridges.extend(posterior, self.schedule.ridge_budget - state.evaluations - posterior.evaluations):
+            return ridges.store()
+        rng = self._generator(state, state.iteration)
+        witnesses = Witnesses.scatter(posterior, ridges.crest, self.schedule.witnesses, rng)
+        learner = Learner.begin(witnesses, self.space.is_logit, self.heritage.proposals, rng)
+        return learner.store() | Ridges(ridges.crest[:0], ridges.roots).store()  # the crest takes megabytes
+
     def _learn(self, posterior: Posterior, state: ChainState) -> Arrays:
         """An iteration is a round of importance sampling, and its draw is one of the weighted points."""
-        arrays = state.arrays
-        if "efficiencies" in arrays:
-            learner = Learner.load(arrays)
-        else:
-            earlier = self._earlier(state.chain)
-            proposal = Mixture.load(earlier, "proposal") if earlier else None
-            learner = Learner.begin(posterior, Peaks.load(arrays, "peak"), proposal)
+        arrays, learner = state.arrays, Learner.load(state.arrays)
         if state.stage == "mixing":
             power = self.schedule.mixing_power(learner.efficiencies)
         else:
@@ -126,7 +143,8 @@ class Tempered:
         if power is None:
             return {}
         rng = self._generator(state, state.iteration)
-        learner.round(posterior, rng, power, self.schedule.round_size)
+        inherited = self.earlier and not len(learner.efficiencies)
+        learner.round(posterior, rng, power, self.schedule.round_size * (INHERITED_ROUND if inherited else 1))
         row = choose(normalised(learner.pool.log_weights(power)), rng.random(1))[0]
         return learner.store() | self._at(learner.pool.point[row], learner.pool.log_likelihood[row])
 
@@ -160,13 +178,18 @@ class Tempered:
                 columns = [p.z for p in block.points], [p.log_likelihood for p in block.points]
                 arrays["block"] = np.column_stack(columns)
                 arrays["log_evidence_sum"] = np.logaddexp(arrays["log_evidence_sum"], block.log_evidence)
+                arrays |= Traps.of(arrays).after(block).store("trap")
             taken = arrays["block"][first : first + count - done]
             rows[done : done + len(taken)] = taken
             done += len(taken)
         return arrays, rows[:, :-1], rows[:, -1]
 
-    def _earlier(self, chain: int) -> Arrays | None:
-        return self.earlier[chain % len(self.earlier)].arrays if self.earlier else None
-
     def _generator(self, state: ChainState, block: int) -> np.random.Generator:
-        return self.seed.generator(state.chain, state.stage, block)
+        return self.seed.generator(state.chain, f"{state.stage} {int(state.arrays['attempt'])}", block)
+
+
+def spent(state: ChainState) -> int:
+    """A chain's simulations in all its stages and attempts."""
+    return (
+        int(state.arrays["abandoned_evaluations"] + state.arrays["earlier_evaluations"]) + state.evaluations
+    )

@@ -8,19 +8,23 @@ from chainwright.arrays import Array
 
 WARM_UP_ITERATIONS = 100
 """The length of each warm-up stage. Those left when its work is done repeat the last draw, at no cost."""
+INHERITED_ROUND = 2
+"""A warm start's first round is this many times larger: it decides which inherited components stay."""
 
-_POWERS = (0.5, 0.7, 0.85)
-_ROUNDS_PER_POWER = 4
-_ADAPTATION_ROUNDS = 24
-_STEADY_ROUNDS = 6
+_POWERS = (0.7, 0.85)
+_ROUNDS_PER_POWER = 2
+_WITNESS_ROUNDS = 2
+_STEADY_ROUNDS = 4
 _GOOD_EFFICIENCY = 0.15
-_HOPELESS_EFFICIENCY = 0.025
+_HOPELESS_ROUNDS = 12
+_HOPELESS_EFFICIENCY = 0.015
 _BUDGET_FOR_GRADIENTS = 100_000
 
 
 @dataclass(frozen=True)
 class Schedule:
     search_budget: int
+    ridge_budget: int
     round_size: int
     powers: tuple[float, ...]
     """Those of the likelihood in the mixing stage."""
@@ -30,13 +34,27 @@ class Schedule:
     @classmethod
     def plan(cls, dimension: int, effort: float, most_evaluations: float, warm: bool) -> "Schedule":
         """The schedule of one chain, shrunk if need be to spend about `most_evaluations` at most."""
-        search = effort * max(40_000, 1_000 * dimension**2) / (2 if warm else 1)
-        size = effort * max(1_000, 200 * dimension)
+        search = effort * max(40_000, 900 * dimension**2) / (2 if warm else 1)
+        ridges = effort * max(5_000, 200 * dimension**2)
+        size = effort * max(1_000, 400 * (dimension - 2))
         powers = _POWERS[-1:] if warm else _POWERS
-        rounds = _ADAPTATION_ROUNDS // (2 if warm else 1)
-        shrink = min(1, most_evaluations / (search + size * (len(powers) * _ROUNDS_PER_POWER + rounds)))
-        affords_gradients = most_evaluations >= _BUDGET_FOR_GRADIENTS
-        return cls(int(search * shrink), max(100, int(size * shrink)), powers, rounds, affords_gradients)
+        rounds = min(max(16, 3 * dimension // 2), 48)
+
+        def scaled(factor: float) -> "Schedule":
+            budgets = int(search * factor), int(ridges * factor), max(100, int(size * factor))
+            return cls(*budgets, powers, rounds, most_evaluations >= _BUDGET_FOR_GRADIENTS)
+
+        return scaled(min(1, most_evaluations / scaled(1).evaluations))
+
+    @property
+    def witnesses(self) -> int:
+        return _WITNESS_ROUNDS * self.round_size
+
+    @property
+    def evaluations(self) -> int:
+        """About the most that one chain's warm-up takes."""
+        rounds = len(self.powers) * _ROUNDS_PER_POWER + INHERITED_ROUND + self.adaptation_rounds
+        return self.search_budget + self.ridge_budget + 3 * self.witnesses + rounds * self.round_size
 
     def mixing_power(self, efficiencies: Array) -> float | None:
         """The next round's, from the efficiencies of the rounds so far; None when the stage is done."""
@@ -49,7 +67,7 @@ class Schedule:
 
     def needs_gradients(self, efficiencies: Array) -> bool:
         """Whether the adaptation stage's first rounds show that independent proposals will not do."""
-        hopeless = len(efficiencies) == _STEADY_ROUNDS and efficiencies.max() < _HOPELESS_EFFICIENCY
+        hopeless = len(efficiencies) == _HOPELESS_ROUNDS and efficiencies.max() < _HOPELESS_EFFICIENCY
         return self.affords_gradients and bool(hopeless)
 
     def adaptation_power(self, efficiencies: Array, search_evaluations: int) -> float | None:

@@ -98,15 +98,37 @@ class Posterior:
         self.best_log_likelihood = -np.inf
 
     def __call__(self, z: Array) -> Values:
+        theta, log_prior = self._locate(z)
+        log_likelihood = np.full(len(z), -np.inf)
+        if (allowed := np.isfinite(log_prior)).any():
+            log_likelihood[allowed] = self._record(z[allowed], self.target.log_likelihood(theta[allowed]))
+        return Values(log_likelihood, log_prior)
+
+    def probe(self, z: Array) -> tuple[Array, Array]:
+        """`Target.probe` in z, with log densities. The first point of each group must be inside the prior."""
+        assert self.target.probe
+        points = z.reshape(-1, z.shape[2])
+        theta, log_prior = self._locate(points)
+        own = np.arange(len(points))
+        rows = np.where(np.isfinite(log_prior), own, own - own % z.shape[1])
+        log_likelihood, products = self.target.probe(theta[rows].reshape(z.shape))
+        return (self._record(points[rows], log_likelihood.ravel()) + log_prior).reshape(z.shape[:2]), products
+
+    def _locate(self, z: Array) -> tuple[Array, Array]:
+        """Natural values, and the log prior as a density in z."""
         u, log_jacobian = self.space.to_sampling(z)
-        log_prior, log_likelihood = self.space.log_prior(u), np.full(len(z), -np.inf)
-        if (simulated := np.isfinite(log_prior)).any():
-            log_likelihood[simulated] = self.target.log_likelihood(self.space.prior.to_natural(u[simulated]))
+        log_prior = self.space.log_prior(u)
+        with np.errstate(over="ignore"):
+            theta = self.space.prior.to_natural(u)
+        return theta, np.where(np.isfinite(log_prior), log_prior + log_jacobian, -np.inf)
+
+    def _record(self, z: Array, log_likelihood: Array) -> Array:
+        """Take note of simulations. Returns their log-likelihoods, with -inf for every failure."""
         succeeded = np.isfinite(log_likelihood)
-        log_likelihood[~succeeded] = -np.inf
-        self.evaluations += int(simulated.sum())
-        self.failures += int(simulated.sum() - succeeded.sum())
+        log_likelihood = np.where(succeeded, log_likelihood, -np.inf)
+        self.evaluations += len(z)
+        self.failures += len(z) - int(succeeded.sum())
         best = log_likelihood.argmax()
         if log_likelihood[best] > self.best_log_likelihood:
             self.best_point, self.best_log_likelihood = z[best].copy(), float(log_likelihood[best])
-        return Values(log_likelihood, np.where(simulated, log_prior + log_jacobian, -np.inf))
+        return log_likelihood

@@ -1,4 +1,4 @@
-"""When the stationary stage ends: at convergence, or at the cap on evaluations."""
+"""When the stationary stage ends: at convergence, at the cap on evaluations, or for another attempt."""
 
 import math
 from collections.abc import Sequence
@@ -12,11 +12,13 @@ from chainwright.arviz_import import load_arviz
 from chainwright.samplers.base import ChainState
 from chainwright.samplers.tempered.hamiltonian import Hamiltonian
 from chainwright.samplers.tempered.kernel import BLOCK, block_evaluations
+from chainwright.samplers.tempered.sampler import spent
 
 _FEWEST_DRAWS = 4 * BLOCK
 _SHARE_OF_WARM_UP = 0.3
 """A posterior that was hard to learn has rare corners, and a short chain can pass without seeing them."""
 _GROWTH = 1.4
+_USUAL_RHAT, _USUAL_ESS = 1.01, 400
 
 
 class Verdict(NamedTuple):
@@ -28,6 +30,9 @@ class Verdict(NamedTuple):
     ess_bulk: float | None
     ess_tail: float | None
     evaluations: int
+    attempts: int
+    again: bool
+    """Whether to give up these draws for another attempt."""
     message: str
 
 
@@ -36,29 +41,46 @@ class StoppingRule:
     rhat: float
     ess: float
     max_evaluations: int
+    retry_evaluations: float = math.inf
+    """The most that one chain's warm-up takes in another attempt."""
 
     def lengths(self, states: Sequence[ChainState]) -> list[int]:
         """The lengths at which to judge the chains. The last is the longest that the cap allows."""
-        warm_up = _warm_up_evaluations(states)
-        per_block = sum(block_evaluations(Hamiltonian.load(state.arrays)) for state in states)
-        last = max(1, int((self.max_evaluations - warm_up) / per_block))
-        blocks = math.ceil(max(_FEWEST_DRAWS / BLOCK, _SHARE_OF_WARM_UP * warm_up / per_block))
+        costs = _Costs.of(states)
+        last = max(1, int((self.max_evaluations - costs.until(0)) / costs.block))
+        blocks = math.ceil(max(_FEWEST_DRAWS / BLOCK, _SHARE_OF_WARM_UP * costs.warm_up / costs.block))
         lengths = []
         while blocks < last:
             lengths.append(blocks * BLOCK)
             blocks = math.ceil(blocks * _GROWTH)
         return [*lengths, last * BLOCK]
 
+    def affords_retry(self, states: Sequence[ChainState], length: int) -> bool:
+        """Whether the cap leaves room for a whole attempt after `length` draws of this one."""
+        attempt = (1 + _SHARE_OF_WARM_UP) * self.retry_evaluations * len(states)
+        return _Costs.of(states).until(length) + attempt <= self.max_evaluations
+
     def judge(self, theta: Array, states: Sequence[ChainState]) -> Verdict:
         """`theta` has the shape (chains, draws, d)."""
-        evaluations = _warm_up_evaluations(states) + sum(state.evaluations for state in states)
+        evaluations, attempts = sum(map(spent, states)), int(states[0].arrays["attempt"])
         rhat, bulk, tail = _worst_measures(theta)
         converged = rhat <= self.rhat and bulk >= self.ess and tail >= self.ess
-        capped = theta.shape[1] >= self.lengths(states)[-1]
+        length = theta.shape[1]
+        capped = length >= self.lengths(states)[-1]
+        again = (
+            not converged
+            and self.affords_retry(states, length)
+            and _is_stalled(states, length, rhat, min(bulk, tail))
+        )
         measures = f"R-hat {rhat:.3f}, bulk ESS {bulk:,.0f} and tail ESS {tail:,.0f} at worst"
         bar = f"R-hat ≤ {self.rhat:g} and ESS ≥ {self.ess:,g}"
+        cost = f"{evaluations:,} evaluations" + (f" and {attempts} attempts" if attempts > 1 else "")
         if converged:
-            message = f"converged after {evaluations:,} evaluations, with {measures}"
+            message = f"converged after {cost}, with {measures}"
+        elif again:
+            message = (
+                f"stalled after {cost}, with {measures}; each chain starts again from what all have found"
+            )
         elif capped:
             message = (
                 f"NOT converged at the cap of {self.max_evaluations:,} evaluations, with {measures}; "
@@ -66,13 +88,42 @@ class StoppingRule:
                 "found different modes"
             )
         else:
-            message = f"going on after {evaluations:,} evaluations, with {measures}"
+            message = f"going on after {cost}, with {measures}"
         known = [value if math.isfinite(value) else None for value in (rhat, bulk, tail)]
-        return Verdict(converged or capped, converged, known[0], known[1], known[2], evaluations, message)
+        stop = converged or again or capped
+        return Verdict(stop, converged, known[0], known[1], known[2], evaluations, attempts, again, message)
 
 
-def _warm_up_evaluations(states: Sequence[ChainState]) -> int:
-    return sum(int(state.arrays["earlier_evaluations"]) for state in states)
+class _Costs(NamedTuple):
+    """Simulations over all chains. They do not depend on how far the chains have got."""
+
+    abandoned: int
+    warm_up: int
+    block: int
+
+    @classmethod
+    def of(cls, states: Sequence[ChainState]) -> "_Costs":
+        return cls(
+            sum(int(state.arrays["abandoned_evaluations"]) for state in states),
+            sum(int(state.arrays["earlier_evaluations"]) for state in states),
+            sum(block_evaluations(Hamiltonian.load(state.arrays)) for state in states),
+        )
+
+    def until(self, length: int) -> int:
+        return self.abandoned + self.warm_up + length // BLOCK * self.block
+
+
+def _is_stalled(states: Sequence[ChainState], length: int, rhat: float, ess: float) -> bool:
+    """Whether drawing on to the usual bar would cost more than another attempt.
+
+    ESS grows, and R-hat's excess over 1 falls, in proportion to the length. The user's own bar plays no
+    part, since a higher one calls for more draws and not for another proposal.
+    """
+    if all(Hamiltonian.load(state.arrays) for state in states):  # no proposal would serve them
+        return False
+    costs = _Costs.of(states)
+    growth = np.max([(rhat - 1) / (_USUAL_RHAT - 1), _USUAL_ESS / ess])
+    return not (growth - 1) * (costs.until(length) - costs.until(0)) <= costs.warm_up
 
 
 def _worst_measures(theta: Array) -> tuple[float, float, float]:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from chainwright.arrays import Array
-from chainwright.samplers.tempered.search import Peaks
+from chainwright.samplers.tempered.peaks import Peaks
 from chainwright.samplers.tempered.space import Posterior
 
 _PROBE = 0.3
