@@ -137,6 +137,7 @@ def test_counts_that_are_not_as_declared(tmp_path, values, entry, message):
         ("date,cases\n2020-03-01,2.5\n", "not a whole number"),
         ("date,cases\n43891,2\n", "too large for a day number"),
         ("date,a,b\n2020-03-01,1,2\n", "Set `count_column`"),
+        ("date\n2020-03-01\n", "no column of counts"),
         ("date,cases\n2020-03-01,1\n2220-03-01,1\n", "the limit is 5,000"),
     ],
 )

@@ -112,6 +112,8 @@ def _count_column(table: Table, date_column: str, kind: str) -> str:
     named = [name for name in _COUNT_NAMES[kind] if table.has(name)]
     if named or len(others) == 1:
         return (named or others)[0]
+    if not others:
+        raise InputError(f"has no column of counts beside {', '.join(table.names)}", table.path)
     raise InputError(f"which of {', '.join(table.names)} holds the counts? Set `count_column`", table.path)
 
 
