@@ -38,10 +38,11 @@ class Run(NamedTuple):
 
     @classmethod
     def read(cls, folder: Path, names: list[str]) -> "Run":
-        summaries = [read_summary(folder / stage) for stage in STAGES]
-        evaluations = sum(chain["evaluations"] for summary in summaries for chain in summary["chains"])
-        if stopping := summaries[-1]["stopping"]:  # which counts the attempts that were given up too
-            evaluations = stopping["evaluations"]
+        if stopping := read_summary(folder / "stationary")["stopping"]:
+            evaluations = stopping["evaluations"]  # with the attempts that were given up
+        else:
+            summaries = (read_summary(folder / stage) for stage in STAGES)
+            evaluations = sum(chain["evaluations"] for summary in summaries for chain in summary["chains"])
         draws = read_draws(folder / "stationary", names)
         return cls(np.stack([draws[name] for name in names], axis=-1), evaluations, stopping)
 
@@ -72,6 +73,7 @@ def measure_problem(folders: list[Path], am_folder: Path) -> tuple[list[str], fl
     runs = [Run.read(folder / "tempered", names) for folder in folders]
     modes = find_modes(target_for(problem), read_states(folders[0] / "tempered/stationary"), runs[0].theta)
     gain = gain_over_am(runs, am_folder, names)
+    same_data = len({(folder / "problem.json").read_bytes() for folder in folders}) == 1
 
     def both(key: str, form: str) -> str:
         return " / ".join(format(run.stopping[key], form) for run in runs)
@@ -83,7 +85,7 @@ def measure_problem(folders: list[Path], am_folder: Path) -> tuple[list[str], fl
         " / ".join("yes" if run.stopping["converged"] else "**no**" for run in runs),
         f"{modes.best_fit()[1]:.1f}",
         ", ".join(f"{mode.weight:.3g}" for mode in modes.modes if mode.weight >= 1e-3),
-        agreement(*runs),
+        agreement(*runs) if same_data else "other data",
         "not run" if gain is None else rounded(gain),
     ]
     return row, gain

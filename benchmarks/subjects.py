@@ -69,7 +69,7 @@ def tempered_run(name: str, folder: Path) -> Run:
 
 @cache
 def posterior_points(name: str, count: int, folder: Path) -> Array:
-    """From `tempered`, which covers every mode; but on degranulation that takes a quarter of an hour."""
+    """From `tempered`, which covers every mode; but on degranulation that takes ten minutes."""
     if name == "degranulation":
         plan = method_plan(name, "am")
         lengths = dict(zip(plan.lengths, (2_000, 3_000, 10_000, 10_000), strict=True))

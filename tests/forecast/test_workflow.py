@@ -4,6 +4,7 @@ import pandas as pd
 import pytest
 from support.regions import ONE_PERIOD, POPULATION, simulated_counts, snakemake, write_counts
 
+from chainwright.store.draws import read_draws
 from chainwright.tables import read_table
 
 TOWN = {"file": "a.csv", "population": POPULATION, "max_n": 1}
@@ -45,3 +46,16 @@ def test_the_true_model_beats_the_baseline(tmp_path):
     )
     (row,) = read_table(tmp_path / "results/tables/backtest.tsv").to_dict("records")
     assert row["days"] == 7 and row["converged"] and row["relative_wis"] < 1
+
+
+@pytest.mark.slow
+def test_a_refit_of_real_counts_converges_and_keeps_their_thin_arm(tmp_path, shared_data):
+    """Fast early growth under slow distancing has no peak of its own, and about a twelfth of the posterior."""
+    for end in ("2020-07-09", "2020-07-12"):
+        config = {"regions": {"austin": {"cbsa": 12420, "end": end}}, "data_folders": [str(shared_data)]}
+        snakemake(tmp_path, config, "forecast")
+        (row,) = read_table(tmp_path / "results/tables/forecasts.tsv").to_dict("records")
+        assert row["converged"] and row["n"] == 1
+    assert row["started_from"] == "2020-07-09"
+    draws = read_draws(tmp_path / "results/austin/tempered/stationary")
+    assert ((draws["t_delta"] < 7) & (draws["lambda0"] < 0.5)).mean(axis=1).min() > 0.02
