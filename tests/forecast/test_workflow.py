@@ -50,7 +50,7 @@ def test_the_true_model_beats_the_baseline(tmp_path):
 
 @pytest.mark.slow
 def test_a_refit_of_real_counts_converges_and_keeps_their_thin_arm(tmp_path, shared_data):
-    """Fast early growth under slow distancing has no peak of its own, and about a twelfth of the posterior."""
+    """Fast early growth under slow distancing has no peak of its own, and a twelfth of the posterior."""
     for end in ("2020-07-09", "2020-07-12"):
         config = {"regions": {"austin": {"cbsa": 12420, "end": end}}, "data_folders": [str(shared_data)]}
         snakemake(tmp_path, config, "forecast")
