@@ -123,7 +123,8 @@ def _is_stalled(states: Sequence[ChainState], length: int, rhat: float, ess: flo
         return False
     costs = _Costs.of(states)
     growth = np.max([(rhat - 1) / (_USUAL_RHAT - 1), _USUAL_ESS / ess])
-    return not (growth - 1) * (costs.until(length) - costs.until(0)) <= costs.warm_up
+    remaining = (growth - 1) * (costs.until(length) - costs.until(0))
+    return bool(remaining > costs.warm_up) or math.isnan(remaining)  # NaN if the chains never moved
 
 
 def _worst_measures(theta: Array) -> tuple[float, float, float]:
