@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 from support.tempered import assert_law, assert_mean, uniform_target
 
-from chainwright.samplers.tempered.features import Features
+from chainwright.samplers.tempered.features import CURVES, Features
 from chainwright.samplers.tempered.fit import refit
 from chainwright.samplers.tempered.hamiltonian import Hamiltonian
 from chainwright.samplers.tempered.kernel import Point, move_locally, run_block
@@ -13,12 +13,22 @@ from chainwright.samplers.tempered.mixture import Components, Mixture
 from chainwright.samplers.tempered.space import Posterior, Space
 
 
+def elliptical(log_weight, centre, scale):
+    """Components that do not bend, from their scale matrices."""
+    count, dimension = centre.shape
+    whiten = np.tril(np.linalg.inv(np.linalg.cholesky(scale)))
+    slope = np.concatenate([whiten, np.zeros((count, dimension, CURVES * dimension))], axis=2)
+    return Components(
+        log_weight, np.tile(np.arange(dimension), (count, 1)), slope, -np.matvec(whiten, centre)
+    )
+
+
 @pytest.fixture(params=[(True, True), (False, False), (True, False)], ids=str)
 def bent(request):
     rng = np.random.default_rng(0)
     x, noise = rng.standard_normal((2, 2000))
     z = np.column_stack([x, 0.3 * x**2 + 0.3 * noise])
-    start = Components.elliptical(np.zeros(1), np.zeros((1, 2)), np.eye(2)[None])
+    start = elliptical(np.zeros(1), np.zeros((1, 2)), np.eye(2)[None])
     mixture = Mixture(start, Features.around(np.array(request.param), z))
     for _ in range(3):
         mixture = refit(mixture, z, np.full(len(z), 1 / len(z)), rng, split=True)
@@ -40,7 +50,7 @@ def test_placing_inverts_residuals(bent):
 
 def lopsided_proposal():
     """Unequal components, both off the posterior, so that a wrong acceptance ratio shows."""
-    parts = Components.elliptical(np.log([0.8, 0.2]), np.array([[-1.0], [1.5]]), np.array([[[0.2]], [[2.0]]]))
+    parts = elliptical(np.log([0.8, 0.2]), np.array([[-1.0], [1.5]]), np.array([[[0.2]], [[2.0]]]))
     return Mixture(parts, Features.around(np.array([True]), np.array([[-1.0], [1.0]])))
 
 

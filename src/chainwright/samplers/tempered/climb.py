@@ -43,6 +43,11 @@ class Climbers(Table):
         damping, age = np.full(count, _FIRST_DAMPING), np.zeros(count, int)
         return cls(point, value, covariance, zero, zero, np.zeros(count), damping, zero != 0, age, from_prior)
 
+    def rise_to(self, density: Array) -> Array:
+        """From each climber to its row of probes: 0 where one has no density, and never huge."""
+        rise = density - self.value[:, None]
+        return np.clip(np.where(np.isfinite(rise), rise, 0), -1e30, 1e30)
+
     def moved(
         self, step: Array, value: Array, covariance: Array, gradient: Array, damping: Array
     ) -> "Climbers":
@@ -72,8 +77,8 @@ def _gradient(objective: Objective, climbers: Climbers, variances: Array, axes: 
     longest = np.where(climbers.age < dimension, 3e-4, 1e-2)
     spacing = np.minimum(0.02 * np.sqrt(variances), longest[:, None])
     probes = climbers.point[:, None] + axes.mT * spacing[..., None]
-    rise = objective(probes.reshape(-1, dimension)).reshape(count, dimension) - climbers.value[:, None]
-    return np.matvec(axes, np.clip(np.where(np.isfinite(rise), rise, 0), -1e30, 1e30) / spacing)
+    density = objective(probes.reshape(-1, dimension)).reshape(count, dimension)
+    return np.matvec(axes, climbers.rise_to(density) / spacing)
 
 
 def _update(covariance: Array, step: Array, change: Array) -> Array:

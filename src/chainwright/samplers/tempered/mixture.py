@@ -26,14 +26,6 @@ class Components(Table):
     """Shape (k, d, features). With `offset`, it takes a point's features to each coordinate's residual."""
     offset: Array
 
-    @classmethod
-    def elliptical(cls, log_weight: Array, centre: Array, scale: Array) -> "Components":
-        """Components that do not bend, from their scale matrices."""
-        count, dimension = centre.shape
-        whiten = np.tril(np.linalg.inv(np.linalg.cholesky(scale)))
-        slope = np.concatenate([whiten, np.zeros((count, dimension, CURVES * dimension))], axis=2)
-        return cls(log_weight, np.tile(np.arange(dimension), (count, 1)), slope, -np.matvec(whiten, centre))
-
     def with_share(self, share: float, power: float = 1.0) -> "Components":
         """The same, with weights that sum to `share`. A power below 1 first evens them out."""
         log_weight = power * self.log_weight

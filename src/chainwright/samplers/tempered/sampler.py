@@ -98,9 +98,12 @@ class Tempered:
     def _warm_up(self, posterior: Posterior, state: ChainState, count: int) -> tuple[Arrays, Array, Array]:
         z, log_likelihood = np.empty((count, self.space.dimension)), np.empty(count)
         for row in range(count):
-            learning = "efficiencies" in state.arrays
-            step = self._search if state.stage == "burn_in" else self._learn if learning else self._trace
-            changes = step(posterior, state)
+            if state.stage == "burn_in":
+                changes = self._search(posterior, state)
+            elif "efficiencies" in state.arrays:
+                changes = self._learn(posterior, state)
+            else:
+                changes = self._trace(posterior, state)
             state = replace(state, arrays=state.arrays | changes, iteration=state.iteration + 1)
             z[row], log_likelihood[row] = state.arrays["z"], state.arrays["log_likelihood"]
         return state.arrays, z, log_likelihood

@@ -59,6 +59,5 @@ def _differentiate(probe: Probe, climbers: Climbers) -> tuple[Array, Array]:
     spacing = np.minimum(0.02 * np.sqrt(np.maximum(variances, 1e-20)), _LONGEST_PROBE)
     centre = climbers.point[:, None]
     density, products = probe(np.concatenate([centre, centre + axes.mT * spacing[..., None]], axis=1))
-    rise, per_length = density[:, 1:] - climbers.value[:, None], axes / spacing[:, None]
-    gradient = np.matvec(per_length, np.clip(np.where(np.isfinite(rise), rise, 0), -1e30, 1e30))
-    return gradient, per_length @ products @ per_length.mT
+    per_length = axes / spacing[:, None]
+    return np.matvec(per_length, climbers.rise_to(density[:, 1:])), per_length @ products @ per_length.mT

@@ -91,8 +91,7 @@ class Search:
         stuck = ~climbers.step.any(axis=1)
         done = stuck | (slow & (climbers.age > _FEWEST_STEPS)) | (climbers.age > 50 + 10 * dimension)
         released = climbers.held.any(axis=1) & (done | (climbers.age >= _HELD_STEPS))
-        fresh = Climbers.at(climbers.point, climbers.value, climbers.from_prior)
-        climbers, done = climbers[~released], done[~released]
+        freed, climbers, done = climbers[released], climbers[~released], done[~released]
         if done.any():
             self.peaks = (self.peaks + Peaks.of(climbers[done])).ranked()
-        self.climbers = climbers[~done] + fresh[released]
+        self.climbers = climbers[~done] + Climbers.at(freed.point, freed.value, freed.from_prior)
