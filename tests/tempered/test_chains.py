@@ -65,7 +65,7 @@ def test_stored_densities_belong_to_the_draws():
     rows, _ = history([0], [1000])
     np.testing.assert_allclose(rows[:, 3], TARGET.log_likelihood(rows[:, :3]))
     np.testing.assert_allclose(rows[:, 4], TARGET.prior.log_density(rows[:, :3]))
-    np.testing.assert_array_equal(rows[1:, 5], np.diff(rows[:, 0]) != 0)
+    np.testing.assert_array_equal(rows[1:, 5], np.diff(rows[:, :3], axis=0).any(axis=1))
 
 
 def test_the_plan_gives_each_warm_up_stage_the_length_that_the_schedule_assumes():
