@@ -31,6 +31,15 @@ def test_each_noise_matches_scipy_and_an_empty_cell_adds_nothing(tmp_path, noise
     assert problem.log_likelihood([[0.5]])[0] == pytest.approx(density(VALUES).sum(), abs=1e-3)
 
 
+def test_experiments_named_in_another_code_page(tmp_path):
+    (tmp_path / "saved.csv").write_bytes("experiment,time,X\nдоза,1,6\nконтроль,1,4\n".encode("cp1251"))
+    keys = {"data": "saved.csv", "experiments": {"доза": [{"set": {"X": 20}}], "контроль": [{}]}}
+    with pytest.raises(InputError, match=r"line 2: .*not UTF-8.*`encoding`"):
+        build_decay(tmp_path, **keys)
+    problem = build_decay(tmp_path, encoding="cp1251", **keys)
+    assert predicted(problem, [0.5], "compiled") == pytest.approx(np.array([20, 10]) * np.exp(-0.5), rel=1e-4)
+
+
 @pytest.mark.parametrize(
     ("prior", "density"),
     [

@@ -15,7 +15,16 @@ TEXT = "día,casos\n1,2\n"
     "encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"]
 )
 def test_encodings_and_line_endings_give_one_text(encoding, ending):
-    assert decode(TEXT.replace("\n", ending).encode(encoding), "f") == TEXT
+    assert decode(TEXT.replace("\n", ending).encode(encoding), "f").text == TEXT
+
+
+def test_a_mark_overrules_a_declared_encoding():
+    assert decode(TEXT.encode("utf-8-sig"), "f", "cp932").text == TEXT
+
+
+def test_a_byte_outside_the_declared_encoding_is_located():
+    with pytest.raises(InputError, match=r"f, line 3: byte 10 is not valid utf-8.*another `encoding`"):
+        decode(b"a,b\n1,2\n3,\xff\n", "f", "utf-8")
 
 
 def test_a_compressed_file_is_told_by_its_content(tmp_path):
@@ -50,7 +59,7 @@ def test_a_missing_file_and_a_folder_are_named(tmp_path):
 @given(st.binary(max_size=60))
 def test_any_bytes_give_clean_text_or_a_message(content):
     try:
-        text = decode(content, "f")
+        text = decode(content, "f").text
     except InputError as error:
         assert error.file == "f"
     else:

@@ -50,6 +50,41 @@ def test_any_way_of_saving_gives_the_same_counts(
     )
 
 
+@pytest.mark.parametrize(
+    ("encoding", "header", "spelling", "keys"),
+    [
+        ("cp932", "日付,死亡,陽性者数", "%Y/%m/%d", {"count_column": "陽性者数"}),
+        ("gbk", "date,deaths,cases", "%Y年%m月%d日", {}),
+        ("cp1251", "Дата,Смерти,Случаи", "%d.%m.%Y", {"count_column": "случаи"}),
+    ],
+)
+def test_another_code_page_is_asked_for_and_then_read(tmp_path, encoding, header, spelling, keys):
+    rows = [f"{(ORIGIN + timedelta(day)).strftime(spelling)},0,{n}" for day, n in enumerate(DAILY)]
+    (tmp_path / "a.csv").write_bytes("\n".join([header, *rows]).encode(encoding))
+    with pytest.raises(InputError, match=r"a\.csv, line \d: .*not UTF-8.*`encoding`"):
+        counts_of(tmp_path / "a.csv", **keys)
+    assert counts_of(tmp_path / "a.csv", encoding=encoding, **keys).values.tolist() == DAILY
+
+
+@pytest.mark.parametrize(("encoding", "header"), [("utf-8", "date,Fälle"), ("cp1252", "# Köln\ndate,cases")])
+def test_the_encoding_is_not_blamed_for_another_fault(tmp_path, encoding, header):
+    (tmp_path / "a.csv").write_bytes(f"{header}\n2020-01-21,many\n".encode(encoding))
+    with pytest.raises(InputError, match=r"is not a number$"):
+        counts_of(tmp_path / "a.csv")
+
+
+@pytest.mark.parametrize("name", ["ansii", "hex"])
+def test_an_unknown_encoding_is_refused(tmp_path, name):
+    with pytest.raises(InputError, match="is not a text encoding"):
+        counts_of(write_counts(tmp_path / "a.csv", DAILY), encoding=name)
+
+
+def test_a_definition_stored_without_an_encoding_is_read(tmp_path):
+    settings = definition(tmp_path, file=write_counts(tmp_path / "a.csv", DAILY).name, population=10**6)
+    del settings["counts"]["encoding"]
+    assert fitted_counts(settings, read_region(settings)).values.tolist() == DAILY
+
+
 def test_a_workbook_and_an_exp_file(tmp_path):
     book = openpyxl.Workbook()
     book.active.append(["Reported", "deaths", "New cases"])

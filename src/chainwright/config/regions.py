@@ -5,7 +5,7 @@ from datetime import date
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from chainwright.config.base import KeyedError, PositiveCount, Section
 from chainwright.config.locator import Locator
@@ -20,7 +20,7 @@ PUBLISHED_ORIGIN = date(2020, 1, 21)
 PERIODS_TABLE = "periods.tsv"
 MAX_HORIZON = 365
 
-_FILE_KEYS = ("counts", "date_column", "count_column", "sheet", "decimal", "date_order")
+_FILE_KEYS = ("counts", "date_column", "count_column", "sheet", "decimal", "date_order", "encoding")
 
 
 def _code(value: Any) -> Any:
@@ -47,6 +47,14 @@ def _n(value: Any) -> Any:
     raise ValueError(f"this must be auto or a whole number from 0 to {MAX_N}")
 
 
+def _encoding(name: str) -> str:
+    try:
+        b"date".decode(name, errors="replace")
+    except (LookupError, ValueError):
+        raise ValueError(f"'{name}' is not a text encoding, such as cp1251, cp932 or gbk") from None
+    return name
+
+
 Code = Annotated[str, BeforeValidator(_code, json_schema_input_type=int | str)]
 Date = Annotated[date, BeforeValidator(_date)]
 
@@ -60,6 +68,8 @@ class TableOptions(Section):
     """The decimal mark; needed only if a number such as 1,234 could be read in two ways."""
     date_order: Literal["dmy", "mdy", "ymd"] | None = None
     """The order of day, month and year; needed only if a date such as 01/02/2020 is ambiguous."""
+    encoding: Annotated[str, AfterValidator(_encoding)] | None = None
+    """A text file's code page, such as cp932; needed only if it is neither Unicode nor Windows-1252."""
 
 
 class Region(TableOptions):

@@ -34,7 +34,7 @@ def open_table(problem: OwnProblem, name: str) -> Table:
     needed = [spec.column or name]
     if spec.time or problem.model:
         needed.append(spec.time or "time")
-    options = problem.model_dump(include={"sheet", "decimal", "date_order"})
+    options = problem.model_dump(include={"sheet", "decimal", "date_order", "encoding"})
     return read_table(Path(str(spec.data or problem.data)), needed, **options)
 
 

@@ -43,20 +43,22 @@ class Grid(NamedTuple):
     """Only those that hold something."""
     separator: str | None
     """None for a workbook."""
+    encoding_guessed: bool = False
 
 
-def read_grid(path: Path, sheet: str | None = None) -> Grid:
+def read_grid(path: Path, sheet: str | None = None, encoding: str | None = None) -> Grid:
     content = read_bytes(path, MAX_BYTES)
     if content.startswith((_WORKBOOK_MARK, _OLD_WORKBOOK_MARK)):
         return Grid(_workbook_rows(path, content, sheet), None)
     if sheet is not None:
         raise InputError(f"is not a workbook, so it has no sheet '{sheet}'", path)
-    lines = decode(content, path).translate(_INVISIBLE).split("\n")
+    text, guessed = decode(content, path, encoding)
+    lines = text.translate(_INVISIBLE).split("\n")
     if declared := re.fullmatch(r'"?sep=(.)"?', lines[0].strip(" "), re.IGNORECASE):
         separator, lines[0] = declared[1], ""
     else:
         separator = _find_separator(lines)
-    return Grid(_filled(path, _text_rows(path, lines, separator)), separator)
+    return Grid(_filled(path, _text_rows(path, lines, separator)), separator, guessed)
 
 
 def _find_separator(lines: list[str]) -> str:

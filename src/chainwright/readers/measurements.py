@@ -17,6 +17,10 @@ from chainwright.readers.cells import SPACES, Cell, Grid, Row, read_grid
 
 _MAX_TITLE_ROWS = 100
 _SHOWN_CHARACTERS = 40
+_ENCODING_HINT = (
+    " (The file is not UTF-8, and was read as Windows-1252. If its letters look wrong here, save it as"
+    " UTF-8 or set `encoding`, such as cp1251, cp932 or gbk.)"
+)
 
 
 def _key(name: str) -> str:
@@ -44,6 +48,7 @@ class Table:
     separator: str | None
     decimal: str | None = None
     date_order: str | None = None
+    encoding_guessed: bool = False
     notes: list[str] = field(default_factory=list)
     """What was left out, for the user to see."""
 
@@ -61,7 +66,14 @@ class Table:
         return _place(self.separator, self.rows[row])
 
     def error(self, row: int, cause: str) -> InputError:
-        return InputError(cause, self.path, self.place(row))
+        return self._error(cause, self.place(row))
+
+    def header_error(self, cause: str) -> InputError:
+        return self._error(cause, _place(self.separator, self.header))
+
+    def _error(self, cause: str, place: str) -> InputError:
+        may_be_garbled = self.encoding_guessed and not cause.isascii()
+        return InputError(cause + _ENCODING_HINT if may_be_garbled else cause, self.path, place)
 
     def cells(self, name: str) -> list[Cell]:
         index = self._index(name)
@@ -109,8 +121,7 @@ class Table:
             return found[0]
         listed = ", ".join(self.names[:20])
         cause = f"there is no column '{name}' among {listed}.{suggest(name, self.names)}"
-        cause = f"{len(found)} columns are named '{name}'" if found else cause
-        raise InputError(cause, self.path, _place(self.separator, self.header))
+        raise self.header_error(f"{len(found)} columns are named '{name}'" if found else cause)
 
     def _decimal_mark(self, name: str, readings: list[dict[str, float]], whole: bool) -> str:
         """The mark that the column proves, or else that its kind, its file or its neighbours prove."""
@@ -153,12 +164,13 @@ def read_table(
     sheet: str | None = None,
     decimal: str | None = None,
     date_order: str | None = None,
+    encoding: str | None = None,
 ) -> Table:
     """Read a table that has at least `columns`. Titles, comments and empty rows are passed over."""
     path, columns = Path(path), list(columns)
-    grid = read_grid(path, sheet)
+    grid = read_grid(path, sheet, encoding)
     start = _find_header(path, grid, columns)
-    table = Table(path, grid.rows[start], [], grid.separator, decimal, date_order)
+    table = Table(path, grid.rows[start], [], grid.separator, decimal, date_order, grid.encoding_guessed)
     _take_rows(table, grid.rows[start + 1 :])
     for name in columns:
         table.cells(name)
@@ -217,7 +229,7 @@ def _take_rows(table: Table, rows: list[Row]) -> None:
         last = rows.pop()
         table.notes.append(f"{_place(table.separator, last)} is not data: {_shown(last.cells[0])}")
     if not rows:
-        raise InputError("there are no rows under the header", table.path, _place(table.separator, header))
+        raise table.header_error("there are no rows under the header")
     table.rows = rows
     for index, row in enumerate(rows):
         # Between spaces a gap cannot be seen, so a short row could put values under the wrong names.

@@ -4,6 +4,7 @@ import codecs
 import gzip
 import zlib
 from pathlib import Path
+from typing import NamedTuple
 
 from chainwright.errors import InputError
 
@@ -21,9 +22,15 @@ _GZIP_MARK = b"\x1f\x8b"
 _END_OF_FILE_PADDING = "\x1a\x00"
 
 
+class Decoded(NamedTuple):
+    text: str
+    guessed: bool
+    """Nothing told its encoding, so letters outside ASCII may be the wrong ones."""
+
+
 def read_text(path: str | Path, max_bytes: int = MAX_BYTES) -> str:
     """The file's text, without a byte-order mark and with every line ending as a line feed."""
-    return decode(read_bytes(path, max_bytes), path)
+    return decode(read_bytes(path, max_bytes), path).text
 
 
 def read_bytes(path: str | Path, max_bytes: int = MAX_BYTES) -> bytes:
@@ -41,19 +48,23 @@ def read_bytes(path: str | Path, max_bytes: int = MAX_BYTES) -> bytes:
     return content
 
 
-def decode(content: bytes, path: str | Path) -> str:
-    encoding = _marked_encoding(content)
+def decode(content: bytes, path: str | Path, declared: str | None = None) -> Decoded:
+    """The file's own mark overrules `declared`, which may date from before it was saved anew."""
+    encoding, guessed = _marked_encoding(content) or declared, False
     try:
         text = content.decode(encoding or "utf-8")
     except UnicodeDecodeError as error:
         if encoding:
-            raise InputError(f"is damaged: byte {error.start} is not valid {encoding}", path) from None
-        # Code pages agree on ASCII, so the choice can change the accents of a name but never a number.
-        text = content.decode("cp1252", errors="replace")
+            line = content[: error.start].decode(encoding, errors="replace").count("\n") + 1
+            fault = "has another `encoding`" if encoding == declared else "is damaged"
+            cause = f"byte {error.start} is not valid {encoding}, so the file {fault}"
+            raise InputError(cause, path, f"line {line}") from None
+        # Code pages agree on ASCII, so the choice can change the letters of a name but never a number.
+        text, guessed = content.decode("cp1252", errors="replace"), True
     text = text.lstrip("\ufeff").rstrip(_END_OF_FILE_PADDING)
     if "\x00" in text:
         raise InputError("is not a text file", path)
-    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    return Decoded(text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n"), guessed)
 
 
 def _marked_encoding(content: bytes) -> str | None:

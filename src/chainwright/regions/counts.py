@@ -78,7 +78,7 @@ def from_reports(
 
 
 def read_own_counts(settings: Mapping[str, Any], origin: date) -> DailyCounts:
-    options = {key: settings[key] for key in ("sheet", "decimal", "date_order")}
+    options = {key: settings.get(key) for key in ("sheet", "decimal", "date_order", "encoding")}
     named = [settings[key] for key in ("date_column", "count_column") if settings[key]]
     table = read_table(settings["file"], named, **options)
     date_column = settings["date_column"] or _date_column(table)
@@ -104,7 +104,7 @@ def _date_column(table: Table) -> str:
         return dated[0]
     if named:
         return named[0]
-    raise InputError(f"which of {', '.join(table.names)} holds the dates? Set `date_column`", table.path)
+    raise table.header_error(f"which of {', '.join(table.names)} holds the dates? Set `date_column`")
 
 
 def _count_column(table: Table, date_column: str, kind: str) -> str:
@@ -113,8 +113,8 @@ def _count_column(table: Table, date_column: str, kind: str) -> str:
     if named or len(others) == 1:
         return (named or others)[0]
     if not others:
-        raise InputError(f"has no column of counts beside {', '.join(table.names)}", table.path)
-    raise InputError(f"which of {', '.join(table.names)} holds the counts? Set `count_column`", table.path)
+        raise table.header_error(f"has no column of counts beside {', '.join(table.names)}")
+    raise table.header_error(f"which of {', '.join(table.names)} holds the counts? Set `count_column`")
 
 
 def _days(table: Table, column: str, origin: date) -> list[int]:
