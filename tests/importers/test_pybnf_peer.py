@@ -27,7 +27,10 @@ PUBLISHED = [
     "LinearRegression_aMCMC/linear_am.conf",
 ]
 
-pytestmark = pytest.mark.skipif(not PYTHON, reason="CHAINWRIGHT_PYBNF_PYTHON names no interpreter with pybnf")
+pytestmark = [
+    pytest.mark.slow,
+    pytest.mark.skipif(not PYTHON, reason="CHAINWRIGHT_PYBNF_PYTHON names no interpreter with pybnf"),
+]
 
 
 def ask_pybnf(cases):
