@@ -20,8 +20,6 @@ PUBLISHED_ORIGIN = date(2020, 1, 21)
 PERIODS_TABLE = "periods.tsv"
 MAX_HORIZON = 365
 
-_FILE_KEYS = ("counts", "date_column", "count_column", "sheet", "decimal", "date_order", "encoding")
-
 
 def _code(value: Any) -> Any:
     # YAML reads 06037 as an octal number, which would name another county.
@@ -70,6 +68,9 @@ class TableOptions(Section):
     """The order of day, month and year; needed only if a date such as 01/02/2020 is ambiguous."""
     encoding: Annotated[str, AfterValidator(_encoding)] | None = None
     """A text file's code page, such as cp932; needed only if it is neither Unicode nor Windows-1252."""
+
+
+_FILE_KEYS = ("counts", "date_column", "count_column", *TableOptions.model_fields)
 
 
 class Region(TableOptions):

@@ -10,7 +10,7 @@ from chainwright import noise
 from chainwright.arrays import Array
 from chainwright.config.own_format import ObservationSpec, OwnProblem
 from chainwright.errors import InputError, suggest
-from chainwright.readers.measurements import Table, read_table
+from chainwright.readers.measurements import TABLE_OPTIONS, Table, read_table
 
 ONLY_EXPERIMENT = "main"
 
@@ -34,7 +34,7 @@ def open_table(problem: OwnProblem, name: str) -> Table:
     needed = [spec.column or name]
     if spec.time or problem.model:
         needed.append(spec.time or "time")
-    options = problem.model_dump(include={"sheet", "decimal", "date_order", "encoding"})
+    options = problem.model_dump(include=set(TABLE_OPTIONS))
     return read_table(Path(str(spec.data or problem.data)), needed, **options)
 
 

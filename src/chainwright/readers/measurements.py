@@ -15,6 +15,9 @@ from chainwright.errors import InputError, suggest
 from chainwright.readers import dates, numbers
 from chainwright.readers.cells import SPACES, Cell, Grid, Row, read_grid
 
+TABLE_OPTIONS = ("sheet", "decimal", "date_order", "encoding")
+"""The config's keys that `read_table` takes."""
+
 _MAX_TITLE_ROWS = 100
 _SHOWN_CHARACTERS = 40
 _ENCODING_HINT = (

@@ -12,7 +12,7 @@ import numpy as np
 from chainwright.arrays import Array
 from chainwright.errors import InputError
 from chainwright.readers import dates, numbers
-from chainwright.readers.measurements import Table, read_table
+from chainwright.readers.measurements import TABLE_OPTIONS, Table, read_table
 
 MAX_DAYS = 5_000
 
@@ -78,7 +78,7 @@ def from_reports(
 
 
 def read_own_counts(settings: Mapping[str, Any], origin: date) -> DailyCounts:
-    options = {key: settings.get(key) for key in ("sheet", "decimal", "date_order", "encoding")}
+    options = {key: settings.get(key) for key in TABLE_OPTIONS}
     named = [settings[key] for key in ("date_column", "count_column") if settings[key]]
     table = read_table(settings["file"], named, **options)
     date_column = settings["date_column"] or _date_column(table)
