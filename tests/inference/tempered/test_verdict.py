@@ -60,6 +60,14 @@ def test_good_rhat_and_ess_are_not_enough(sound, changes, words):
     assert re.search(words, verdict.message)
 
 
+def test_advice_starts_from_the_runs_own_settings(sound):
+    theta = sound.theta.copy()
+    theta[0, :, 1] += 10
+    verdict = StoppingRule(1.01, 400, 1, effort=4).judge(theta, sound.states, NAMES)
+    assert (verdict.failed, verdict.slowest, verdict.cause) == (["rhat", "ess"], ["b"], "ridges")
+    assert verdict.advice["effort"] == 16 and "tempered.effort to about 16" in verdict.message
+
+
 def test_cheap_chains_do_not_put_off_the_first_check_for_a_costly_one(sound):
     states = [
         replace(state, arrays=state.arrays | {"earlier_evaluations": np.array(10**6)})

@@ -60,27 +60,33 @@ class Findings:
     def evidence(self) -> Estimate:
         return pooled(self.evidences)
 
-    def doubts(self, names: Sequence[str], rhat: float, ess: float) -> list[str]:
-        """A sentence for each check that fails."""
-        doubts = []
+    def slowest(self, names: Sequence[str], rhat: float, ess: float) -> list[str]:
+        """The parameters that miss the bar, the worst first."""
         shortfalls = self._shortfalls(rhat, ess)
-        if slow := [names[i] for i in np.argsort(-shortfalls, kind="stable") if shortfalls[i] > 1]:
+        return [names[i] for i in np.argsort(-shortfalls, kind="stable") if shortfalls[i] > 1]
+
+    def doubts(self, names: Sequence[str], rhat: float, ess: float) -> dict[str, str]:
+        """A sentence for each check that fails, by the check's name. R-hat and ESS share theirs."""
+        doubts, (worst_rhat, *sizes) = {}, self.worst
+        if slow := self.slowest(names, rhat, ess):
             others = f" and {len(slow) - _NAMED} more" if len(slow) > _NAMED else ""
-            doubts.append(f"Short of the bar: {', '.join(slow[:_NAMED])}{others}.")
+            passes = {"rhat": worst_rhat <= rhat, "ess": all(size >= ess for size in sizes)}
+            failed = (check for check, passed in passes.items() if not passed)
+            doubts |= dict.fromkeys(failed, f"Short of the bar: {', '.join(slow[:_NAMED])}{others}.")
         if self._evidence_differs:
-            values = [one.value for one in self.evidences]
-            doubts.append(f"The chains' log evidence differs, from {min(values):.2f} to {max(values):.2f}.")
+            low, *_, high = sorted(one.value for one in self.evidences)
+            doubts["evidence"] = f"The chains' log evidence differs, from {low:.2f} to {high:.2f}."
         if self.outfitted.max() > _BETTER_SHARE:
-            doubts.append(
+            doubts["best_fit"] = (
                 f"{self.outfitted.max():.0%} of the draws fit better than anything that "
                 f"chain {self.outfitted.argmax()} has found."
             )
-        if self.round_trips.min() < _FEWEST_ROUND_TRIPS:
-            doubts.append(
-                f"Chain {self.round_trips.argmin()} made only {self.round_trips.min()} round trips."
-            )
+        if (trips := self.round_trips.min()) < _FEWEST_ROUND_TRIPS:
+            doubts["round_trips"] = f"Chain {self.round_trips.argmin()} made only {trips} round trips."
         if self._diverges:
-            doubts.append(f"{self.divergences:,} of {self.flights:,} trajectories diverged at a short step.")
+            doubts["divergences"] = (
+                f"{self.divergences:,} of {self.flights:,} trajectories diverged at a short step."
+            )
         return doubts
 
     def growth_needed(self, rhat: float, ess: float) -> float:
@@ -88,27 +94,14 @@ class Findings:
         of_trips = _FEWEST_ROUND_TRIPS / max(1, self.round_trips.min())
         return float(np.clip(1.2 * max(self._shortfalls(rhat, ess).max(), of_trips), 1.5, 100))
 
-    def advice(self, evaluations_needed: float) -> str:
-        """The likely cause, and the next step."""
+    @property
+    def cause(self) -> str:
+        """The likeliest reason why the chains have not converged."""
         if self.outfitted.max() > _BETTER_SHARE or self._evidence_differs:
-            return (
-                "The chains have probably found different modes, or pass between them too seldom: "
-                "set tempered.effort and tempered.max_evaluations four times higher, for four times the work"
-            )
+            return "modes"
         if self._diverges:
-            return (
-                "The likelihood probably has a jump or a very sharp corner: look for a noise level that can "
-                "go to zero or a solver tolerance that is too loose, and narrow the priors there"
-            )
-        cap = f"{float(f'{evaluations_needed:.1e}'):,.0f}"
-        if self.worst[0] > _STALLED_RHAT:
-            return (
-                "The data probably leave those parameters on long or separate ridges: narrow their priors if "
-                f"you can, or raise tempered.effort to 4 and tempered.max_evaluations to about {cap}"
-            )
-        return (
-            f"The chains agree but move slowly: raise tempered.max_evaluations to about {cap}, and they go on"
-        )
+            return "jump"
+        return "ridges" if self.worst[0] > _STALLED_RHAT else "slow"
 
     def _shortfalls(self, rhat: float, ess: float) -> Array:
         """Over 1 for a parameter that misses the bar."""

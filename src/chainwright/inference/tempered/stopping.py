@@ -18,6 +18,16 @@ _SHARE_OF_WARM_UP = 0.15
 """A posterior that was hard to learn has rare corners, and a short chain can pass without seeing them."""
 _GROWTH = 1.25
 """Between checks. Less stops nearer to the first moment possible, and gives luck more tries."""
+_SLOWEST_KEPT = 10
+_MORE_EFFORT, _MOST_EFFORT = 4, 100
+_CAUSES = {
+    "modes": "The chains have probably found different modes, or pass between them too seldom: {}",
+    "jump": "The likelihood probably has a jump or a very sharp corner: look for a noise level that can "
+    "go to zero or a solver tolerance that is too loose, and narrow the priors there",
+    "ridges": "The data probably leave those parameters on long or separate ridges: narrow their priors if "
+    "you can, or {}",
+    "slow": "The chains agree but move slowly: {}, and they go on",
+}
 
 
 class Verdict(NamedTuple):
@@ -35,6 +45,14 @@ class Verdict(NamedTuple):
     """Of the chain that made fewest."""
     divergences: int
     message: str
+    failed: list[str]
+    """The names of the checks that failed."""
+    slowest: list[str]
+    """The first few of the parameters that miss the bar, the worst first."""
+    cause: str | None
+    """A key of `_CAUSES`, if the run ended at its cap."""
+    advice: dict[str, float]
+    """The settings to try next."""
     attempts: int = 1
     """Stored summaries have this key, and those of format 1 may hold more."""
 
@@ -69,18 +87,22 @@ class StoppingRule:
         doubts = found.doubts(names, self.rhat, self.ess)
         capped = theta.shape[1] >= self.lengths(states)[-1]
         measures = f"R-hat {rhat:.3f}, bulk ESS {bulk:,.0f} and tail ESS {tail:,.0f} at worst"
+        sentences, cause, advice = " ".join(dict.fromkeys(doubts.values())), None, {}
         if not doubts:
             message = f"converged after {evaluations:,} evaluations, with {measures}"
         elif capped:
             warm_up, block = _costs(states)
             needed = warm_up + found.growth_needed(self.rhat, self.ess) * block * theta.shape[1] / BLOCK
-            cap = self._cap(states, len(states))
+            cap, cause = self._cap(states, len(states)), found.cause
+            advice = self._advice(cause, cap, needed)
+            changes = " and ".join(f"tempered.{key} to about {value:,.12g}" for key, value in advice.items())
             message = (
                 f"NOT converged at the cap of {cap:,} evaluations, with {measures}; the bar is "
-                f"R-hat ≤ {self.rhat:g} and ESS ≥ {self.ess:,g}. {' '.join(doubts)} {found.advice(needed)}"
+                f"R-hat ≤ {self.rhat:g} and ESS ≥ {self.ess:,g}. {sentences} "
+                + _CAUSES[cause].format(f"raise {changes}")
             )
         else:
-            message = f"going on after {evaluations:,} evaluations, with {measures}. {' '.join(doubts)}"
+            message = f"going on after {evaluations:,} evaluations, with {measures}. {sentences}"
         return Verdict(
             stop=capped or not doubts,
             converged=not doubts,
@@ -93,7 +115,20 @@ class StoppingRule:
             round_trips=int(found.round_trips.min()),
             divergences=found.divergences,
             message=message,
+            failed=list(doubts),
+            slowest=found.slowest(names, self.rhat, self.ess)[:_SLOWEST_KEPT],
+            cause=cause,
+            advice=advice,
         )
+
+    def _advice(self, cause: str, cap: int, needed: float) -> dict[str, float]:
+        if cause == "jump":
+            return {}
+        advice: dict[str, float] = {}
+        if cause != "slow" and self.effort < _MOST_EFFORT:
+            advice["effort"] = min(_MORE_EFFORT * self.effort, _MOST_EFFORT)
+        needed = _MORE_EFFORT * cap if cause == "modes" else max(needed, _GROWTH * cap)
+        return advice | {"max_evaluations": int(float(f"{needed:.1e}"))}
 
     def _cap(self, states: Sequence[ChainState], chains: int) -> int:
         return self.max_evaluations or chains * default_cap(len(states[0].arrays["z"]), max(1, self.effort))
