@@ -16,6 +16,13 @@ from chainwright.core.model import Model
 from chainwright.core.priors import JointPrior
 
 STEADY_STATE = math.inf
+MAX_CYCLES = 2_000
+"""More would reach the steady state of a slower drug, and spend longer on a point that has none."""
+
+
+def an_instant(times: Array | float) -> Array:
+    """A time that is far above the rounding of these, and far below any solver's error."""
+    return np.asarray(1e-9 * np.maximum(1, np.abs(times)))
 
 
 @dataclass(frozen=True)
@@ -27,7 +34,7 @@ class Timetable:
 
     changes: dict[str, Expr]
     times: tuple[float, ...]
-    """Strictly increasing."""
+    """In order. Rows of one time take effect one after the other."""
     columns: dict[str, tuple[float, ...]]
     """A number for each time, which `changes` may name."""
 
@@ -52,6 +59,16 @@ class Period:
     start: float = 0.0
     timetable: Timetable | None = None
     """Further changes while it runs. One at `start` follows `changes`; none happens at `end` or later."""
+    cycle: float | None = None
+    """For a periodic steady state: this much time from `start` is run until it ends as it began.
+
+    Nothing is read in such a period. It takes no time for events that wait from an earlier one.
+    """
+
+    @property
+    def last_time(self) -> float:
+        """The latest that its clock reads."""
+        return self.end if self.cycle is None else self.start + self.cycle
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,19 +93,38 @@ class Observation:
     sides: Array | None = None
     """For each row, `noise.BELOW` or `noise.ABOVE` if its value is only a limit, and otherwise 0."""
     df: float = noise.DEFAULT_DF
+    after: Array | None = None
+    """For each row, 1 if it is read after the changes of its time, such as a dose, and 0 if before."""
+    far_limits: Array | None = None
+    """For a row with a side, a second limit that it does not pass; its own value if it has none."""
 
-    def density_formula(self, value: Expr, expected: Expr, scale: Expr, side: Expr) -> Expr:
-        """A measured row's log-likelihood. `side` stands for its entry in `sides`, if there are any."""
+    def density_formula(self, value: Expr, expected: Expr, scale: Expr, side: Expr, far: Expr) -> Expr:
+        """A measured row's log-likelihood. `side` and `far` stand for its `sides` and `far_limits`."""
         density = noise.log_density_formula(self.family, value, expected, scale, self.df)
         if self.sides is None:
             return density
         tail = noise.log_tail_formula(self.family, value, side, expected, scale, self.df)
+        if self.far_limits is not None:
+            tail = apply("if", far - value, self._between(value, far, side, expected, scale), tail)
         return apply("if", side, tail, density)
+
+    def _between(self, near: Expr, far: Expr, side: Expr, expected: Expr, scale: Expr) -> Expr:
+        """The difference of the two tails that point away from `expected`, since those keep their digits."""
+        past = apply("lt", 0, side * (expected - far))
+        whole, rest = (
+            noise.log_tail_formula(self.family, limit, side * (1 - 2 * past), expected, scale, self.df)
+            for limit in (apply("if", past, far, near), apply("if", past, near, far))
+        )
+        return whole + apply("ln", 1 - apply("if", far - near, apply("exp", rest - whole), 0))
 
     @property
     def read_times(self) -> Array:
         """When each row is read: its time, or the end of its window."""
-        return self.times if self.windows is None else self.windows[:, 1]
+        if self.windows is not None:
+            return self.windows[:, 1]
+        if self.after is None:
+            return self.times
+        return self.times + np.where(self.after, an_instant(self.times), 0)
 
 
 class Prediction(NamedTuple):
@@ -171,6 +207,7 @@ class ProblemSpec:
         for series, rows in zip(self.observations, self.row_slices, strict=True):
             expected, scale = prediction.expected[:, rows], prediction.scale[:, rows]
             given = {"value": series.values, "expected": expected, "scale": scale, "side": series.sides}
+            given["far"] = series.far_limits
             density = evaluate(series.density_formula(*map(symbol, given)), given)
             parts.append(np.where(np.isnan(series.values), 0.0, density))
         return np.concatenate(parts, axis=1)

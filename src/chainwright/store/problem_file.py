@@ -16,7 +16,7 @@ from chainwright.core.problem import Accuracy, Observation, Period, SolverOption
 from chainwright.engines.problem import Problem
 from chainwright.files import write_atomically
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 
 def _plain(value: Any) -> Any:
@@ -67,7 +67,7 @@ def _model(stored: dict[str, Any]) -> Model:
 
 def _observation(stored: dict[str, Any]) -> Observation:
     decoded: dict[str, Any] = {key: parse(stored[key]) for key in ("formula", "scale")}
-    for key in ("times", "values", "windows", "sides"):
+    for key in ("times", "values", "windows", "sides", "after", "far_limits"):
         decoded[key] = None if stored.get(key) is None else np.array(stored[key], dtype=float)
     decoded["columns"] = {name: np.array(column, dtype=float) for name, column in stored["columns"].items()}
     return Observation(**stored | decoded)

@@ -54,7 +54,8 @@ def _censored(series: Observation, values: Array, problem: Problem) -> Observati
     low = max(one.values[one.sides == noise.BELOW].max(initial=-np.inf) for one in alike)
     high = min(one.values[one.sides == noise.ABOVE].min(initial=np.inf) for one in alike)
     sides = np.select([values < low, values > high], [noise.BELOW, noise.ABOVE], 0.0)
-    return replace(series, values=np.where(values < low, low, np.minimum(values, high)), sides=sides)
+    values = np.where(values < low, low, np.minimum(values, high))
+    return replace(series, values=values, sides=sides, far_limits=None)
 
 
 def recovery(

@@ -37,6 +37,8 @@ def on_grid(series: Observation, times: Array, with_noise: bool) -> Observation:
         times=times,
         values=np.full(len(times), np.nan),
         sides=None,
+        after=None,
+        far_limits=None,
         family=series.family if with_noise else "normal",
         scale=series.scale if with_noise else number(1),
         columns={name: np.full(len(times), column[0]) for name, column in series.columns.items()},

@@ -87,6 +87,7 @@ def build_program(problem: ProblemSpec) -> tuple[Program, Tables]:
         recorded=rows.recorded,
         series=list(data.series),
         reaches_steady_state=bool(states) and any(math.isinf(end) for end in rows.leg_times[:, 1]),
+        has_cycles=any(leg.repeats for leg in schedule.legs),
     )
     return program, Tables(
         rows,
@@ -120,6 +121,7 @@ class _Data:
             bool(leg.continues),
             leg in self._parents,
             first_slot,
+            leg.repeats,
         ]
         if not (leg.timetable and timed):
             return [*row, -1, 0, self._add(np.array([math.inf]))]

@@ -62,8 +62,13 @@ def inherit(code: Frame, lane: Lane, kept: Pointer) -> None:
     lane["waiting"].value = kept[1].convert("fptosi", INT)
     code.copy(lane["triggers"], kept + 2, count)
     tape.copy(code, lane["queue"], kept + (2 + count), lane["waiting"].value * _entry_length(code.kernel))
-    with code.each(lane["waiting"].value) as position:
-        _entry(code, lane, position)[_DUE] += lane["time"].value - kept[0]
+    postpone(code, lane, code.integer(0), lane["time"].value - kept[0])
+
+
+def postpone(code: Frame, lane: Lane, first: Value, by: Value) -> None:
+    """The firings from a place in the queue on."""
+    with code.each(lane["waiting"].value - first) as position:
+        _entry(code, lane, first + position)[_DUE] += by
 
 
 def end_segment_when_due(code: Frame, lane: Lane) -> None:

@@ -67,6 +67,9 @@ def _add_solver_fields(kernel: Kernel) -> None:
     add("leg", "slot", "row", "point", width=width, integer=True)
     add("time", "step", "steps", "total_steps", "last_error", "slot_time", width=width)
     add("stretch_start", "planned_at", "midpoint", "segment_end", "leg_end", "horizon", width=width)
+    if kernel.program.has_cycles:
+        add("cycles", width=width)
+        add("held", "waited", width=width, integer=True)
     add("y", "trial", "earlier", "assigned", length=kernel.size, width=width)
     add("settings", length=len(program.settings), width=width)
     add("flags", length=len(program.watched), width=width)

@@ -3,6 +3,7 @@
 import math
 
 from chainwright.core.expressions import TIME
+from chainwright.core.problem import MAX_CYCLES
 from chainwright.engines.compiled import events, tape
 from chainwright.engines.compiled.frame import Frame, Kernel, Lane
 from chainwright.engines.compiled.memory import FAILED
@@ -79,6 +80,12 @@ def define_enter_leg(kernel: Kernel) -> None:
     lane["slot_time"].value = code.at["slot_times"].follow()[lane["slot"].value]
     lane["steps"].value = lane["horizon"].value = 0
     lane["planned_at"].value = math.nan
+    if program.has_cycles:
+        lane["cycles"].value = 0
+        if program.events:
+            lane["held"].value = lane["waited"].value = lane["waiting"].value
+            with code.when(_of_leg(code, lane, "repeats") > 0):
+                events.postpone(code, lane, code.integer(0), lane["leg_end"].value - lane["time"].value)
     if program.reaches_steady_state:
         with code.when(lane["leg_end"].value.equals(math.inf)):
             lane["leg_end"].value = _leg_time(code, lane, 2) + _FIRST_HORIZON
@@ -121,6 +128,33 @@ def extend_until_steady(code: Frame, lane: Lane) -> None:
             with code.when(lane["horizon"].value > _LAST_HORIZON):
                 lane["status"].value = FAILED
                 code.finish()
+
+
+def repeat_until_steady(code: Frame, lane: Lane) -> None:
+    """The distance to the steady state is about the last cycle's change times a tenth of their count."""
+    with code.when(_of_leg(code, lane, "repeats") > 0):
+        lane["cycles"].value += 1
+        cycles, start = lane["cycles"].value, _leg_time(code, lane, 0)
+        moving = code.variable((cycles < 2).as_count())
+        if code.kernel.program.events:
+            moving.value += (~lane["waiting"].value.equals(lane["waited"].value)).as_count()
+            lane["waited"].value = lane["waiting"].value
+        with code.each(code.kernel.size) as i:
+            y = lane["y"][i]
+            change = cycles * abs(y - lane["earlier"][i])
+            moving.value += (~(change <= _STEADY_TOLERANCES * code.tolerance(i, abs(y)))).as_count()
+            lane["earlier"][i] = y
+        with code.when(moving.value > 0):
+            with code.when(cycles >= MAX_CYCLES):
+                lane["status"].value = FAILED
+                code.finish()
+            if code.kernel.program.events:
+                events.postpone(code, lane, lane["held"].value, start - lane["time"].value)
+            lane["time"].value, lane["planned_at"].value = start, math.nan
+            tape.write(code, lane["time"], [])
+            lane["row"].value = _of_leg(code, lane, "first_row")
+            lane["total_steps"].value += lane["steps"].value
+            lane["steps"].value = lane["step"].value = 0
 
 
 def record_until(code: Frame, index: Value, time: Operand) -> None:

@@ -10,7 +10,7 @@ from chainwright.engines.compiled.switches import Switch
 from chainwright.engines.compiled.templates import Template
 
 LEG_COLUMNS = (
-    *("template", "constants", "parent", "continues", "has_children", "first_slot"),
+    *("template", "constants", "parent", "continues", "has_children", "first_slot", "repeats"),
     *("timetable", "timetable_constants", "first_row"),
 )
 SERIES_COLUMNS = ("template", "constants", "chunks")
@@ -45,6 +45,7 @@ class Program:
     series: list[tuple[Template, int]]
     """The formulas of a `rows.Series`, and its number of columns."""
     reaches_steady_state: bool
+    has_cycles: bool
 
     @property
     def states_jump(self) -> bool:

@@ -149,7 +149,10 @@ def _formulas(
         expected -= apply("if", symbol("data:subtracts"), at("begin", observation.formula), 0)
     if observation.sides is not None:
         data["data:side"] = observation.sides
-    density = observation.density_formula(symbol("data:value"), expected, scale, symbol("data:side"))
+    if observation.far_limits is not None:
+        data["data:far"] = observation.far_limits
+    value, side, far = map(symbol, ("data:value", "data:side", "data:far"))
+    density = observation.density_formula(value, expected, scale, side, far)
     return [apply("if", symbol("data:measured"), density, 0), expected, scale], data
 
 

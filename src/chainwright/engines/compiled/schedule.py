@@ -46,6 +46,8 @@ class Leg:
     """In a schedule, its changes name the columns by `row_symbols`."""
     continues: "Leg | None" = None
     """The earlier part of the same period, if there is one; it is then the parent too."""
+    repeats: bool = False
+    """Whether it is a cycle, which is run until it ends as it began."""
     entry: dict[str, Expr] = field(default_factory=dict)
     """The states that are set on entry, from free parameters and the parent's last states."""
     values: dict[str, Expr] = field(default_factory=dict)
@@ -127,14 +129,16 @@ def _grow_tree(experiments: dict[str, tuple[Period, ...]]) -> tuple[list[Leg], d
         latest: dict[object, Leg] = {}
         going_on = [(name, periods[depth]) for name, periods in experiments.items() if depth < len(periods)]
         for name, period in sorted(going_on, key=lambda item: item[1].end):
-            key = (reached.get(name), period.start, frozenset(period.changes.items()), period.timetable)
+            changes = frozenset(period.changes.items())
+            key = (reached.get(name), period.start, changes, period.timetable, period.cycle)
             shorter = latest.get(key)
             if shorter is None:
                 latest[key] = Leg(
-                    reached.get(name), period.start, period.end, period.changes, period.timetable
+                    reached.get(name), period.start, period.last_time, period.changes, period.timetable
                 )
+                latest[key].repeats = period.cycle is not None
                 legs.append(latest[key])
-            elif shorter.end < period.end:
+            elif shorter.end < period.last_time:
                 latest[key] = Leg(shorter, shorter.end, period.end, {}, period.timetable, continues=shorter)
                 legs.append(latest[key])
             reached[name] = latest[key]
@@ -144,7 +148,7 @@ def _grow_tree(experiments: dict[str, tuple[Period, ...]]) -> tuple[list[Leg], d
 def _integrated_names(rates: dict[str, Expr], legs: list[Leg], jumping: list[str]) -> dict[str, None]:
     """All that needs a solver. What changes at a constant rate is a clock, with a closed form."""
     moving = {name for name, rate in rates.items() if not rate.equals(0)}
-    endless = any(math.isinf(leg.end) for leg in legs)
+    endless = any(math.isinf(leg.end) or leg.repeats for leg in legs)
     states = {
         name: None
         for name, rate in rates.items()

@@ -61,7 +61,8 @@ def _define_start_segment(kernel: Kernel) -> None:
     (index,) = code.arguments
     lane = code.lane(index)
     if program.timetables:
-        with code.when(legs.next_row(code, lane).value <= lane["time"].value):
+        with code.loop() as leave_if:
+            leave_if(legs.next_row(code, lane).value > lane["time"].value)
             legs.apply_row(code, lane)
             lane["step"].value = 0
             _settle(code, index, ahead=False)
@@ -100,6 +101,9 @@ def _define_move_on(kernel: Kernel) -> None:
         leave_if(lane["time"].value < lane["leg_end"].value)
         if kernel.program.reaches_steady_state:
             legs.extend_until_steady(code, lane)
+            leave_if(lane["time"].value < lane["leg_end"].value)
+        if kernel.program.has_cycles:
+            legs.repeat_until_steady(code, lane)
             leave_if(lane["time"].value < lane["leg_end"].value)
         legs.close_leg(code, index)
         lane["leg"].value += 1

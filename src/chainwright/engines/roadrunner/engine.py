@@ -1,6 +1,7 @@
 """Log-likelihoods and predictions from libRoadRunner's simulation of the SBML."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 
 import numpy as np
 
@@ -8,6 +9,7 @@ from chainwright.core.arrays import Array
 from chainwright.core.expressions import Expr, evaluate, number, resolve, substitute, symbol, symbols_in
 from chainwright.core.problem import Observation, Period, Prediction, ProblemSpec, SolverOptions
 from chainwright.engines.differences import ByDifferences
+from chainwright.engines.roadrunner.cycles import run_cycles
 from chainwright.engines.roadrunner.protocol import Step, first_steps
 from chainwright.engines.roadrunner.simulator import Simulator, Values
 
@@ -111,7 +113,10 @@ class RoadRunnerEngine(ByDifferences):
         used = symbols_in(*(formula for after in step.following for formula in after.period.changes.values()))
         wanted = [name for name in used if name in self._problem.model.assignments]
         run = self._run_timetable if step.period.timetable else self._simulator.run
-        readings, ends = run(step, values, wanted, failed)
+        if step.period.cycle is None:
+            readings, ends = run(step, values, wanted, failed)
+        else:
+            readings, ends = run_cycles(self._simulator, partial(run, step), values, wanted, failed)
         if note:
             note(step, readings)
         constants = {name: value[:, None] for name, value in values.items()}

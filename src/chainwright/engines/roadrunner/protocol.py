@@ -21,7 +21,7 @@ class Step:
     @property
     def horizon(self) -> float:
         """How far the period has to be run."""
-        return self.period.end if self.following else self.times.max(initial=self.period.start)
+        return self.period.last_time if self.following else self.times.max(initial=self.period.start)
 
     def refined(self, count: int) -> "Step":
         """This and the following periods, each read at `count` more times."""
@@ -40,7 +40,7 @@ class Step:
             numbers = {name: column[row] for name, column in table.columns.items()}
             yield Step(Period(end, start=start), [self], times=self.times[done:count]), numbers
             start, done = end, count
-        yield Step(Period(self.period.end, start=start), self.following, times=self.times[done:]), None
+        yield Step(Period(self.period.last_time, start=start), self.following, times=self.times[done:]), None
 
 
 def first_steps(problem: ProblemSpec) -> list[Step]:
@@ -49,13 +49,14 @@ def first_steps(problem: ProblemSpec) -> list[Step]:
     for series, rows in zip(problem.observations, problem.row_slices, strict=True):
         siblings = roots
         for period in problem.experiments[series.experiment]:
-            key = id(siblings), period.start, period.end, frozenset(period.changes.items()), period.timetable
+            changes = frozenset(period.changes.items())
+            key = id(siblings), period.start, period.end, changes, period.timetable, period.cycle
             if key not in known:
                 known[key] = Step(period)
                 siblings.append(known[key])
             step = known[key]
             siblings = step.following
-        times = series.times if series.windows is None else series.windows.ravel()
+        times = series.read_times if series.windows is None else series.windows.ravel()
         step.observations.append((series, rows))
         step.times = np.union1d(step.times, times[~np.isnan(times)])
     return roots

@@ -24,7 +24,7 @@ from chainwright.engines.roadrunner.switches import Stretches, Switches
 
 Values = dict[str, Array]
 
-_EVENT_MEMORY = "<events>"
+EVENT_MEMORY = "<events>"
 
 
 class Simulator:
@@ -49,7 +49,7 @@ class Simulator:
         self.observe(observed)
         assigned = [name for event in model.events for name in event.assignments]
         self.states = list(dict.fromkeys([*model.rates, *assigned, *sorted(unknown)]))
-        self._watched = self.states if unknown else _states_behind(model, problem, self.states)
+        self.watched = self.states if unknown else _states_behind(model, problem, self.states)
         given = {name for periods in problem.experiments.values() for p in periods for name in p.changes}
         for name in self.instance.ruled & {*given, *problem.parameter_names}:
             raise InputError(f"'{name}' follows a formula of the model, so it cannot be given a value")
@@ -67,7 +67,7 @@ class Simulator:
         kept = [*self.states, *wanted] if step.following else []
         readings = np.full((count, len(step.times), len(self.observed)), np.nan)
         ends = np.full((count, len(kept)), np.nan)
-        memories = values.get(_EVENT_MEMORY, np.full(count, None)).copy()
+        memories = values.get(EVENT_MEMORY, np.full(count, None)).copy()
         plans = self._stretches(step, values, count)
         for point in np.flatnonzero(~failed).tolist():
             self.instance.restart(start)
@@ -80,14 +80,14 @@ class Simulator:
                 course = Course(
                     self.instance, self._switches.parameters, _usable(plans[point]), queue, replan
                 )
-                course.run(step.times.tolist(), readings[point], self._watched)
+                course.run(step.times.tolist(), readings[point], self.watched)
             except SimulationFailed:
                 failed[point] = True
                 continue
             ends[point] = self.instance.read(kept)
             memories[point] = queue and queue.memory(course.clock)
         read = dict(zip(self.observed, readings.transpose(2, 0, 1), strict=True))
-        return read, dict(zip(kept, ends.T, strict=True)) | {_EVENT_MEMORY: memories}
+        return read, dict(zip(kept, ends.T, strict=True)) | {EVENT_MEMORY: memories}
 
     def _stretches(self, step: Step, values: Values, count: int) -> list[Stretches | None]:
         start = float(step.period.start)
