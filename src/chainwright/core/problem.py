@@ -59,6 +59,10 @@ class Period:
     start: float = 0.0
     timetable: Timetable | None = None
     """Further changes while it runs. One at `start` follows `changes`; none happens at `end` or later."""
+    restarts: bool = field(default=False, compare=False)
+    """Whether its clock is another than that of the timed period before, as after PyBNF's `t_start`."""
+    part_of: str = field(default="", compare=False)
+    """In the last period of a copy that holds an earlier period's rows: the name of the whole experiment."""
     cycle: float | None = None
     """For a periodic steady state: this much time from `start` is run until it ends as it began.
 

@@ -12,6 +12,7 @@ from chainwright.core.problem import ProblemSpec
 from chainwright.store.fingerprint import digest
 
 _ONLY_SHOWN = {"notes", "abscissa", "derived", "units", "beyond_equations", "accuracy", "drifts"}
+_ONLY_SHOWN |= {"restarts", "part_of"}
 """Fields, at any depth, that no sampler or engine computes with."""
 _PARTS = {
     "model": "the model",

@@ -1,7 +1,10 @@
 """A `Problem` as one JSON file, so that sampling jobs need neither the model readers nor the data."""
 
 import json
+import math
+import re
 from dataclasses import fields
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +21,8 @@ from chainwright.files import write_atomically
 
 FORMAT_VERSION = 3
 
+_RELEASED_PART = re.compile(r"(.*)(, period \d+| from -?\d[\d.e+-]*)", re.DOTALL)
+
 
 def _plain(value: Any) -> Any:
     if isinstance(value, Expr):
@@ -31,6 +36,10 @@ def _plain(value: Any) -> Any:
 
 def problem_to_json(problem: Problem) -> str:
     return json.dumps({"format_version": FORMAT_VERSION, **_plain(problem)}, default=_plain)
+
+
+def problem_from_json(text: str) -> Problem:
+    return _problem(json.loads(text))
 
 
 def write_problem(problem: Problem, path: Path) -> None:
@@ -81,6 +90,14 @@ def _period(stored: dict[str, Any]) -> Period:
     return Period(**stored | decoded)
 
 
+def _experiment(name: str, stored: list[dict[str, Any]]) -> tuple[Period, ...]:
+    if "part_of" not in stored[-1]:  # earlier files say these only through names and clock readings
+        for before, period in pairwise(stored):
+            period["restarts"] = not math.isclose(before["end"], period["start"])
+        stored[-1]["part_of"] = part[1] if (part := _RELEASED_PART.fullmatch(name)) else ""
+    return tuple(map(_period, stored))
+
+
 def _accuracy(stored: dict[str, Any]) -> Accuracy:
     settings = [key for key in ("reference", "yardstick") if stored[key]]
     decoded: dict[str, Any] = {key: SolverOptions(**stored[key]) for key in settings}
@@ -98,7 +115,7 @@ def _problem(stored: dict[str, Any]) -> Problem:
     return Problem(
         name=stored["name"],
         model=_model(stored["model"]),
-        experiments={name: tuple(map(_period, periods)) for name, periods in stored["experiments"].items()},
+        experiments={name: _experiment(name, periods) for name, periods in stored["experiments"].items()},
         observations=tuple(map(_observation, stored["observations"])),
         prior=JointPrior(
             {name: Prior.from_plain(marginal) for name, marginal in prior["marginals"].items()},

@@ -144,7 +144,7 @@ class Arms:
             chosen = np.flatnonzero(periods == index)
             chosen = chosen[np.argsort(readings[chosen], kind="stable")]
             label = name if index == last else f"{name}, period {index + 1}"
-            self._extend(label, protocol, index, float(readings[chosen].max()))
+            self._extend(label, protocol, index, float(readings[chosen].max()), "" if index == last else name)
             yield replace(
                 template,
                 experiment=label,
@@ -157,10 +157,11 @@ class Arms:
                 windows=None if interval is None else np.column_stack([times, readings])[chosen],
             )
 
-    def _extend(self, name: str, protocol: Protocol, index: int, reading: float) -> None:
+    def _extend(self, name: str, protocol: Protocol, index: int, reading: float, part_of: str = "") -> None:
         if name in self.experiments:
             reading = max(reading, self.experiments[name][-1].end)
-        self.experiments[name] = protocol.through(index, reading)
+        *before, last = protocol.through(index, reading)
+        self.experiments[name] = (*before, replace(last, part_of=part_of))
 
 
 def _scanned(rows: Rows) -> str | None:
