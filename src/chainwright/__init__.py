@@ -6,16 +6,18 @@ The names below are the whole public Python interface. Submodules are internal.
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from chainwright.core.errors import ConvergenceWarning, InputError
+from chainwright.core.errors import ConvergenceWarning, InputError, VerdictWarning
 from chainwright.core.version import __version__
 
 if TYPE_CHECKING:
     from chainwright.analysis.answers.answer import Answer
     from chainwright.analysis.answers.fit import Fit
+    from chainwright.analysis.answers.verdict import Verdict
     from chainwright.analysis.export.posterior import load_posterior
     from chainwright.api.answers import check_prior, compare, identifiability, predict, recover
     from chainwright.api.fitting import best_fit, profile
     from chainwright.api.loading import load_problem
+    from chainwright.api.reporting import report, verdict
     from chainwright.api.sampling import sample
     from chainwright.engines.problem import Problem
 
@@ -25,6 +27,8 @@ __all__ = [
     "Fit",
     "InputError",
     "Problem",
+    "Verdict",
+    "VerdictWarning",
     "__version__",
     "best_fit",
     "check_prior",
@@ -35,17 +39,21 @@ __all__ = [
     "predict",
     "profile",
     "recover",
+    "report",
     "sample",
+    "verdict",
 ]
 
 # Every job imports this package, so the heavy parts load on first use.
 _LAZY = {
     "analysis.answers.answer": ("Answer",),
     "analysis.answers.fit": ("Fit",),
+    "analysis.answers.verdict": ("Verdict",),
     "analysis.export.posterior": ("load_posterior",),
     "api.answers": ("check_prior", "compare", "identifiability", "predict", "recover"),
     "api.fitting": ("best_fit", "profile"),
     "api.loading": ("load_problem",),
+    "api.reporting": ("report", "verdict"),
     "api.sampling": ("sample",),
     "engines.problem": ("Problem",),
 }

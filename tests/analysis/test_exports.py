@@ -33,11 +33,14 @@ def results(tmp_path_factory):
     """Exact draws of the mean of five measurements with unit SD."""
     folder, rng = tmp_path_factory.mktemp("résultats [1]"), np.random.default_rng(0)
     theta = np.stack([rng.normal(Y.mean(), 5**-0.5, (3, 4000)), rng.random((3, 4000))], axis=-1)
-    write_problem(constant_problem(folder), folder / "mean" / "problem.json")
+    problem = constant_problem(folder)
+    write_problem(problem, folder / "mean" / "problem.json")
     total = stats.norm(theta[..., :1]).logpdf(Y).sum(axis=-1)
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr("chainwright.store.chain._BLOCK_BYTES", 60_000)  # several batches to a chain
-        stage = write_stage(folder / "mean" / "am" / "stationary", theta, ["mu", "b"], total)
+        stage = write_stage(
+            folder / "mean" / "am" / "stationary", theta, ["mu", "b"], total, prior=problem.prior
+        )
     return folder, stage, theta, total
 
 
@@ -45,7 +48,7 @@ def test_the_posterior_holds_every_draw_by_chain(results):
     folder, _, theta, total = results
     data = chainwright.load_posterior(str(folder), "mean", "am")
     assert np.array_equal(data.posterior["mu"], theta[..., 0])
-    assert np.array_equal(data.sample_stats["lp"], total)
+    assert np.allclose(data.sample_stats["lp"], total - np.log(18), rtol=1e-14)
     assert data.observed_data["y"].values.tolist() == Y.tolist()
     assert data.observed_data["time"].values.tolist() == [0, 1, 3, 4, 5]
     assert list(arviz.summary(data).index) == ["mu", "b"]
@@ -74,10 +77,11 @@ def test_loo_gives_the_exact_leave_one_out_density(results, monkeypatch):
 
 def test_draws_of_an_earlier_version_of_the_problem_are_refused(results, tmp_path):
     _, _, theta, total = results
-    write_stage(tmp_path / "mean" / "am" / "stationary", theta, ["mu", "b"], total)
-    write_problem(constant_problem(tmp_path, sd=2), tmp_path / "mean" / "problem.json")
+    changed = constant_problem(tmp_path, sd=2)
+    write_stage(tmp_path / "mean" / "am" / "stationary", theta, ["mu", "b"], total, prior=changed.prior)
+    write_problem(changed, tmp_path / "mean" / "problem.json")
     with pytest.raises(InputError, match="earlier version"):
-        chainwright.load_posterior(tmp_path, "mean", "am", log_likelihood=True)
+        chainwright.load_posterior(tmp_path, "mean", "am")
 
 
 def test_too_many_pointwise_values_are_refused_with_a_size_that_fits(results, monkeypatch):

@@ -13,7 +13,7 @@ from chainwright.analysis.report import pictures
 from chainwright.analysis.report.closing import closing_lines, verdicts
 from chainwright.analysis.report.scope import main_method
 from chainwright.analysis.report.sections import Section
-from chainwright.analysis.report.trust import agreement_checks
+from chainwright.analysis.report.trust import comparison_checks
 from chainwright.core.version import __version__
 from chainwright.store.tables import read_table
 
@@ -170,7 +170,7 @@ def test_a_problem_agrees_only_if_every_parameter_does(found, overall):
 @pytest.mark.parametrize(("minor", "levels"), [(False, ["caution"]), (True, [])])
 def test_a_comparison_in_a_minor_mode_casts_no_doubt_on_the_main_result(minor, levels):
     rows = pd.DataFrame([{"parameter": "k", "method": "tempered", "versus": "am", "verdict": "disagree"}])
-    checks = agreement_checks("tempered", rows, [{"method": "am", "minor": minor}])
+    checks = comparison_checks("tempered", rows, [{"method": "am", "minor": minor, "message": ""}])
     assert [check.level for check in checks] == levels
 
 

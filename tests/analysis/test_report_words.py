@@ -1,28 +1,17 @@
-"""What the report says of numbers, priors, misfits and forecasts."""
+"""What the report says of numbers, priors and forecasts."""
 
 import os
 
 import numpy as np
-import pandas as pd
 import pytest
-from support.analysis import formula_problem, series
 from support.entries import build_entry
 from support.reports import Page, write_region
 
-from chainwright.analysis.predictive.bands import predictive_bands
-from chainwright.analysis.report import trust
-from chainwright.analysis.report.misfit import FALSE_ALARM_RATE, misfit_of
 from chainwright.analysis.report.numbers import rounded
 from chainwright.analysis.report.outlook import read_outlooks
 from chainwright.analysis.report.priors import prior_words
-from chainwright.engines.accuracy.draws import SOLVER_FAULT
 from chainwright.workflow.jobs import forecast_page
 from chainwright.workflow.jobs.job import Job
-
-RUN = {
-    **{"verdict": "converged", "chains": 4, "stopped_at": "bar", "note": np.nan},
-    **{"max_rhat": 1.002, "min_ess_bulk": 900.0, "min_ess_tail": 800.0},
-}
 
 
 @pytest.mark.parametrize(
@@ -56,88 +45,6 @@ def test_a_prior_reads_as_it_was_written(tmp_path):
     parameters = {name: prior for name, (prior, _) in cases.items()}
     marginals = build_entry(tmp_path, "time,A\n1,1\n", model, parameters=parameters).prior.marginals
     assert {name: prior_words(marginals[name]) for name in cases} == {n: w for n, (_, w) in cases.items()}
-
-
-@pytest.fixture(scope="module")
-def line():
-    """The bands of y = time with noise of SD 1, at 60 times."""
-    problem = formula_problem(series("y", "a * time + b", np.arange(60), scale="1"))
-    theta = np.tile([1.0, 0.0], (2_000, 1))
-    return predictive_bands(problem, theta, theta[:1], np.random.default_rng(0))
-
-
-def misfit_with(bands, errors):
-    return misfit_of(bands.assign(measured=bands["time"] + np.tile(errors, 2)))
-
-
-def test_a_right_model_is_seldom_said_to_miss_its_data(line):
-    found = [misfit_with(line, errors) for errors in np.random.default_rng(1).normal(size=(200, 60))]
-    rate = 2 * FALSE_ALARM_RATE
-    alarms = sum(bool(one.scattered or one.trending) for one in found)
-    assert alarms <= 200 * rate + 3 * np.sqrt(200 * rate)
-
-
-def test_noise_that_is_too_small_is_told_from_a_pattern_within_the_noise(line):
-    wide = misfit_with(line, np.random.default_rng(2).normal(0, 3, 60))
-    wavy = misfit_with(line, np.sin(np.arange(60) / 5))
-    assert [check.title for one in (wide, wavy) for check in trust.fit_checks(one)] == [
-        "The data stray further from the model than its noise allows",
-        "The model misses a pattern in the data",
-    ]
-
-
-def test_counts_that_are_mostly_zero_show_no_pattern():
-    counts = np.random.default_rng(3).poisson(0.3, 300)
-    problem = formula_problem(series("y", "a + 0 * b", np.arange(300), counts, family="poisson"))
-    theta = np.full((200, 2), 0.3)
-    assert not misfit_of(predictive_bands(problem, theta, theta[:1], np.random.default_rng(0))).trending
-
-
-@pytest.mark.parametrize(
-    ("changes", "level", "action"),
-    [
-        ({}, "good", ""),
-        ({"chains": 1}, "caution", "chainwright run converged"),
-        ({"verdict": "not converged", "stopped_at": "length", "max_rhat": np.nan}, "bad", "run converged"),
-        (
-            {
-                "verdict": "not converged",
-                "note": f"{SOLVER_FAULT}: far. Under the problem's `solver`, set it.",
-            },
-            "bad",
-            "Under the problem's `solver`, set it.",
-        ),
-        (
-            {
-                "verdict": "not converged",
-                "stopped_at": "cap",
-                "note": "NOT converged. Slow: raise tempered.ess",
-            },
-            "bad",
-            "converged. Slow: raise tempered.ess.",
-        ),
-    ],
-)
-def test_each_way_of_falling_short_has_its_remedy(changes, level, action):
-    found = trust.Trust(list(trust.sampling_checks(RUN | changes, [], [])))
-    assert found.level == level and action in found.advice and bool(action) == bool(found.advice)
-
-
-@pytest.mark.parametrize(
-    ("second", "error", "level"), [(0.3, 0.01, "caution"), (0.01, 0.01, "good"), (0.3, np.nan, "good")]
-)
-def test_a_second_mode_is_a_caution_if_it_holds_enough_of_the_draws(second, error, level):
-    modes = [{"weight": 1 - second, "weight_error": 0.01}, {"weight": second, "weight_error": error}]
-    assert trust.Trust(list(trust.sampling_checks(RUN, [], modes))).level == level
-
-
-def test_parameters_that_the_data_leave_open_are_named():
-    verdicts = {
-        "parameter": list("abc"),
-        "verdict": ["determined", "upper limit only", "only in combination"],
-    }
-    (check,) = trust.determination_checks(pd.DataFrame(verdicts).assign(prior_influence=None))
-    assert (check.level, check.title) == ("caution", "The data alone do not determine b and c")
 
 
 def test_the_forecasts_have_a_page_that_leaves_out_one_older_than_its_fit(tmp_path):

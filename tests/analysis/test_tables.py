@@ -100,7 +100,7 @@ def test_a_stopping_rule_has_the_last_word_against_convergence(tmp_path, met, ex
     draws = {"am": rng.multivariate_normal(mean, covariance, (4, 500))}
     folder = analysed(tmp_path, problem, draws, stopping={"converged": met, "message": "Its own words."})
     (row,) = read_table(folder / "convergence.tsv").to_dict("records")
-    assert (row["verdict"], row["stopped_at"]) == expected and row["note"] == "Its own words."
+    assert (row["verdict"], row["stopped_at"]) == expected and row["note"].endswith("Its own words.")
 
 
 def test_long_runs_are_thinned_but_the_best_fit_is_of_all_draws(tmp_path, monkeypatch):

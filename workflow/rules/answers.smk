@@ -1,10 +1,10 @@
 # What is asked of a problem: for each kind a job for each problem, one for the shared tables, and a target.
 
 from chainwright.analysis.answers.kinds import KINDS
+from chainwright.analysis.report.captions import captions
 from chainwright.analysis.report.scope import any_of
 from chainwright.store.derived_file import derived_part
 from chainwright.workflow.rules.answers import AnswerJobs
-from chainwright.workflow.rules.report import captions
 
 ANSWERS = AnswerJobs(SCOPE)
 

@@ -1,7 +1,7 @@
 # Diagnostics, summaries and predictive checks: one job for each problem, then the shared tables.
 
 from chainwright.analysis.diagnostics.columns import ANALYSIS_TABLES, TABLES
-from chainwright.workflow.rules.report import caption_file
+from chainwright.analysis.report.captions import caption_file
 from chainwright.analysis.report.scope import Scope
 
 SCOPE = Scope(CAMPAIGN, RESULTS)

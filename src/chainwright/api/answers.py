@@ -10,17 +10,15 @@ from numpy.typing import ArrayLike
 from chainwright.analysis.answers import comparison, prior_check, recovery
 from chainwright.analysis.answers import identifiability as determined
 from chainwright.analysis.answers.answer import Answer
-from chainwright.analysis.answers.checks import shortfall
 from chainwright.analysis.answers.predict import predictions
-from chainwright.analysis.export.posterior import are_draws_of
-from chainwright.api.origin import Task, given, task_for
+from chainwright.analysis.answers.verdict import resting_on
+from chainwright.api.origin import given, task_for
+from chainwright.api.posteriors import judged
 from chainwright.api.progress_bar import ProgressBar
 from chainwright.api.sampling import cores_to_use, sample, stopping_as_python_does
 from chainwright.campaign.refits import refitter
-from chainwright.core.arrays import Array
 from chainwright.core.errors import InputError
 from chainwright.engines.problem import Problem
-from chainwright.inference.base import Seed
 from chainwright.inference.methods import DEFAULT_METHOD
 
 if TYPE_CHECKING:
@@ -30,16 +28,15 @@ if TYPE_CHECKING:
 def check_prior(problem: Problem, *, seed: int | None = None) -> Answer:
     """Is the prior sensible? What it predicts beside the data, as `prior_check` and `prior_bands`."""
     with task_for(problem, seed) as task:
-        return prior_check.prior_check(task.problem, _generator(task, "prior"), task.plan.presentation)
+        return prior_check.prior_check(task.problem, task.generator("prior"), task.plan.presentation)
 
 
 def identifiability(problem: Problem, posterior: "InferenceData", *, seed: int | None = None) -> Answer:
     """What do the data determine? The tables are `identifiability` and `combinations`."""
     with task_for(problem, seed) as task:
-        draws, rng = _draws(task.problem, posterior), _generator(task, "identifiability")
-        return _with_warnings(
-            determined.identifiability(task.problem, draws, rng, task.plan.presentation), (problem, draws)
-        )
+        run, rng = judged(task, posterior), task.generator("identifiability")
+        answer = determined.identifiability(task.problem, run.draws, run.checks, rng, run.look)
+        return resting_on(answer, {problem.name: run})
 
 
 def predict(
@@ -61,10 +58,9 @@ def predict(
         ]
     asked = given(outputs=outputs, times=times, scenarios=scenarios, differences=differences)
     with task_for(problem, None, {"predict": asked}) as task:
-        draws = _draws(task.problem, posterior)
-        return _with_warnings(
-            predictions(task.problem, draws, task.plan.questions, task.plan.presentation), (problem, draws)
-        )
+        run = judged(task, posterior)
+        answer = predictions(task.problem, run.draws, task.plan.questions, run.look)
+        return resting_on(answer, {problem.name: run})
 
 
 def compare(
@@ -77,19 +73,22 @@ def compare(
         seed: For those that are sampled here.
 
     Raises:
-        InputError: The problems' data differ.
+        InputError: The problems' data differ, or a posterior is not its problem's.
     """
     if not isinstance(problems, Mapping) or len(problems) < 2:
         raise InputError("compare takes a dict of two or more problems by name")
     pairs = {name: one if isinstance(one, tuple) else (one, None) for name, one in problems.items()}
     comparison.matching_rows({name: problem for name, (problem, _) in pairs.items()})
-    contenders = {}
-    for name, (problem, posterior) in pairs.items():
+    contenders, runs = {}, {}
+    # A wrong posterior is refused before any sampling.
+    for name, (problem, posterior) in sorted(pairs.items(), key=lambda item: item[1][1] is None):
         found: Any = sample(problem, seed=seed) if posterior is None else posterior
-        draws, attributes = _draws(problem, found), found.posterior.attrs
+        with task_for(problem, None) as task:
+            runs[name], attributes = judged(task, found), found.posterior.attrs
         evidence = (attributes.get(key, math.nan) for key in ("log_evidence", "log_evidence_standard_error"))
-        contenders[name] = comparison.Contender(problem, draws, *evidence)
-    return _with_warnings(comparison.comparison(contenders), *(one[:2] for one in contenders.values()))
+        contenders[name] = comparison.Contender(problem, runs[name].draws, *evidence)
+    answer = comparison.comparison({name: contenders[name] for name in pairs})
+    return resting_on(answer, {name: runs[name] for name in pairs})
 
 
 def recover(
@@ -111,10 +110,8 @@ def recover(
     """
     changes = {"methods": [DEFAULT_METHOD], "recover": given(replicates=replicates)}
     with task_for(problem, seed, changes) as task, ProgressBar(progress) as bar, stopping_as_python_does():
-        count, draws = (
-            task.plan.questions["recover"]["replicates"],
-            None if posterior is None else _draws(task.problem, posterior),
-        )
+        count = task.plan.questions["recover"]["replicates"]
+        run = None if posterior is None else judged(task, posterior)
         refit = refitter(
             task.plan.methods[DEFAULT_METHOD],
             task.seed,
@@ -122,30 +119,6 @@ def recover(
             lambda done: bar.show("refits", done, count),
         )
         bar.show("refits", 0)
-        return recovery.recovery(
-            task.problem, draws, count, refit, _generator(task, "recover"), task.plan.presentation
-        )
-
-
-def _generator(task: Task, kind: str) -> np.random.Generator:
-    return Seed(task.seed, task.problem.name, kind).generator(0, "answer")
-
-
-def _draws(problem: Problem, posterior: Any) -> dict[str, Array]:
-    try:
-        draws = {name: np.asarray(posterior.posterior[name]) for name in problem.parameter_names}
-        draws["log_likelihood"] = np.asarray(
-            posterior.sample_stats["lp"] - posterior.sample_stats["log_prior"]
-        )
-    except (AttributeError, KeyError):
-        draws = {}
-    if not are_draws_of(problem, draws):
-        raise InputError(
-            f"this is not a posterior of {problem.name}, as `sample` or `load_posterior` gives it"
-        )
-    return draws
-
-
-def _with_warnings(answer: Answer, *runs: tuple[Problem, Mapping[str, Array]]) -> Answer:
-    answer.warnings = [reason for problem, draws in runs if (reason := shortfall(problem, draws, None))]
-    return answer
+        draws, rng = None if run is None else run.draws, task.generator("recover")
+        answer = recovery.recovery(task.problem, draws, count, refit, rng, task.plan.presentation)
+        return answer if run is None else resting_on(answer, {problem.name: run})

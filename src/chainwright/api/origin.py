@@ -18,9 +18,11 @@ from chainwright.campaign.stages.prepare import check_problem
 from chainwright.core.errors import InputError
 from chainwright.engines.accuracy import with_measured_accuracy
 from chainwright.engines.problem import Problem
+from chainwright.inference.base import Seed
 from chainwright.inputs.config.layers import merge
 from chainwright.inputs.plan import Campaign, ProblemPlan, Source
 from chainwright.inputs.retrieve import local_copies, retrieve
+from chainwright.store.problem_file import problem_from_json, problem_to_json
 
 logger = logging.getLogger(__name__)
 
@@ -85,6 +87,11 @@ class LoadedProblem(Problem):
         loaded.origin = origin
         return loaded
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        """For another process. Formulas and engines do not pickle, so it goes as its stored form."""
+        measured = problem_to_json(self._measured) if "_measured" in vars(self) else None
+        return _revived, (problem_to_json(self), self.origin, measured)
+
     @cached_property
     def checked(self) -> Problem:
         """As the workflow prepares it."""
@@ -96,6 +103,13 @@ class LoadedProblem(Problem):
         if problem.accuracy and problem.accuracy.objection:
             logger.warning("%s: %s", self.name, problem.accuracy.objection)
         return problem
+
+
+def _revived(text: str, origin: Origin, measured: str | None) -> LoadedProblem:
+    problem = LoadedProblem.of(problem_from_json(text), origin)
+    if measured is not None:
+        vars(problem)["_measured"] = problem_from_json(measured)
+    return problem
 
 
 def _parts(problem: Problem) -> dict[str, Any]:
@@ -113,6 +127,10 @@ class Task:
     @property
     def seed(self) -> int:
         return self.campaign.seed
+
+    def generator(self, kind: str) -> np.random.Generator:
+        """The random numbers of the workflow's answer of that kind."""
+        return Seed(self.seed, self.problem.name, kind).generator(0, "answer")
 
 
 @contextmanager

@@ -1,29 +1,32 @@
 """`chainwright.sample`."""
 
+import multiprocessing
 import os
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager, nullcontext
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from chainwright.analysis.answers.checks import shortfall
 from chainwright.analysis.export.groups import Extras, inference_data
 from chainwright.analysis.export.posterior import check_max_draws
 from chainwright.analysis.predictive.derived import Derived
+from chainwright.analysis.verdict.judge import judge, stage_checks
+from chainwright.analysis.verdict.words import warnings_of
 from chainwright.api.origin import Task, retrieve_files, task_for
 from chainwright.api.progress_bar import ProgressBar
 from chainwright.campaign.stages.loop import StoppedError
 from chainwright.campaign.stages.run import run_to_verdict
 from chainwright.core.arrays import Array
-from chainwright.core.errors import ConvergenceWarning, InputError, suggest
+from chainwright.core.errors import ConvergenceWarning, InputError, VerdictWarning, suggest
 from chainwright.core.version import __version__
 from chainwright.engines.problem import Problem
 from chainwright.inference.methods import DEFAULT_METHOD, METHODS
 from chainwright.store.derived_file import DERIVED, write_derived
+from chainwright.store.locks import exclusively
 from chainwright.store.problem_file import problem_to_json, write_problem
 
 if TYPE_CHECKING:
@@ -51,7 +54,7 @@ def sample(
         seed: By default the config's, which is 1 unless it says otherwise.
         method: `tempered` needs no settings, and runs until it has converged.
         folder: Store the run there, laid out like a folder of results, and go on from what is there already.
-            Without one, nothing is written.
+            A second call for the same problem waits for the first. Without one, nothing is written.
         cores: How many chains to run at once; by default, as many as there are cores. No draw depends on it.
         progress: Whether to show a bar. By default it shows in a terminal and in Jupyter.
         log_likelihood, posterior_predictive, prior, max_draws: As for `load_posterior`.
@@ -59,6 +62,7 @@ def sample(
 
     Warns:
         ConvergenceWarning: The draws have not converged. The message says why.
+        VerdictWarning: Another check of the `verdict` has failed.
     """
     check_max_draws(max_draws)
     if method not in METHODS:
@@ -69,28 +73,35 @@ def sample(
     with task_for(problem, seed, changes) as task, ProgressBar(progress) as bar, stopping_as_python_does():
         plan, derived = task.plan.methods[method], Derived(task.problem, task.plan.questions)
         retrieve_files(task.campaign, plan.files)
-        stages = None if folder is None else _lay_out(task, Path(folder).expanduser()) / method
-        run = run_to_verdict(task.problem, method, plan, task.seed, stages, bar.show, cores_to_use(cores))
-    if reason := shortfall(task.problem, run.draws, run.verdict):
-        warnings.warn(reason, ConvergenceWarning, stacklevel=2)
+        with nullcontext() if folder is None else _laid_out(task, Path(folder).expanduser()) as own:
+            stages = None if own is None else own / method
+            run = run_to_verdict(task.problem, method, plan, task.seed, stages, bar.show, cores_to_use(cores))
+            checks = (
+                judge(task.problem, run.draws, method, run.verdict)
+                if stages is None
+                else stage_checks(task.problem, stages / METHODS[method].stages[-1])
+            )
+    for index, text in enumerate(warnings_of(problem.name, checks)):
+        warnings.warn(text, VerdictWarning if index or checks.converged else ConvergenceWarning, stacklevel=2)
     chains, length = run.draws["accepted"].shape
     chain, iteration = np.meshgrid(np.arange(chains), np.arange(length), indexing="ij")
     columns: dict[str, Array] = run.draws | {"chain": chain.astype(np.int32), "iteration": iteration}
     stride = -(-length // max_draws) if max_draws else 1
     draws = {name: values[:, ::stride] for name, values in columns.items()}
     metadata = {"problem": problem.name, "method": method, "seed": task.seed, "package_version": __version__}
-    metadata |= {"parameters": problem.parameter_names, "stopping": run.verdict}
+    metadata |= {"parameters": problem.parameter_names, "iterations": length, "stopping": run.verdict}
     return inference_data(
-        task.problem, draws, metadata, derived, Extras(log_likelihood, posterior_predictive, prior)
+        task.problem, draws, metadata, derived, Extras(log_likelihood, posterior_predictive, prior), checks
     )
 
 
 def cores_to_use(cores: int | None) -> int:
     if cores is None:
-        return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     if not isinstance(cores, int | np.integer) or cores < 1:
         raise InputError(f"cores must be a whole number from 1 on, not {cores!r}")
-    return int(cores)
+    # The worker of a pool may start no processes.
+    return 1 if multiprocessing.current_process().daemon else int(cores)
 
 
 @contextmanager
@@ -102,19 +113,21 @@ def stopping_as_python_does() -> Iterator[None]:
         raise (KeyboardInterrupt if "SIGINT" in str(stopped) else SystemExit)(str(stopped)) from None
 
 
-def _lay_out(task: Task, results: Path) -> Path:
-    """The problem's own folder, with what `load_posterior` reads beside the draws."""
+@contextmanager
+def _laid_out(task: Task, results: Path) -> Iterator[Path]:
+    """The problem's own folder, for this call alone, with what `load_posterior` reads beside the draws."""
     name = task.problem.name
     if Path(name).name != name or name == "..":
         raise InputError(f"'{name}' cannot name a folder; give load_problem another `name`")
     own = results / name
-    try:
-        own.mkdir(parents=True, exist_ok=True)
-        stored = own / "problem.json"
-        # A workflow that shares the folder goes by this file's age.
-        if not stored.is_file() or stored.read_text(encoding="utf-8") != problem_to_json(task.problem):
-            write_problem(task.problem, stored)
-        write_derived(task.plan.questions, own / DERIVED)
-    except OSError as error:
-        raise InputError(f"cannot be written to ({error.strerror})", results) from None
-    return own
+    with ExitStack() as stack:
+        try:
+            stack.enter_context(exclusively(own / ".lock", "another call of `sample`"))
+            stored = own / "problem.json"
+            # A workflow that shares the folder goes by this file's age.
+            if not stored.is_file() or stored.read_text(encoding="utf-8") != problem_to_json(task.problem):
+                write_problem(task.problem, stored)
+            write_derived(task.plan.questions, own / DERIVED)
+        except OSError as error:
+            raise InputError(f"cannot be written to ({error.strerror})", results) from None
+        yield own

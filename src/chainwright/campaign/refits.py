@@ -3,8 +3,8 @@
 from collections.abc import Callable
 from dataclasses import replace
 
-from chainwright.analysis.answers.checks import shortfall
 from chainwright.analysis.answers.recovery import Refit
+from chainwright.analysis.verdict.judge import has_converged
 from chainwright.campaign.stages.run import run_to_verdict
 from chainwright.engines.problem import Problem
 from chainwright.inference.methods import DEFAULT_METHOD
@@ -25,6 +25,8 @@ def refitter(
         run = run_to_verdict(named, DEFAULT_METHOD, cold, seed, watcher=lambda *_: None, cores=cores)
         report(replicate + 1)
         theta = run.theta
-        return Refit(theta.reshape(-1, theta.shape[-1]), shortfall(problem, run.draws, run.verdict) is None)
+        return Refit(
+            theta.reshape(-1, theta.shape[-1]), has_converged(problem, run.draws, DEFAULT_METHOD, run.verdict)
+        )
 
     return refit

@@ -22,6 +22,10 @@ class ConvergenceWarning(UserWarning):
     """Draws have not converged, and must not be quoted."""
 
 
+class VerdictWarning(UserWarning):
+    """Draws have failed a check other than those of convergence, and are to be quoted with care."""
+
+
 def suggest(word: str, known: Iterable[str]) -> str:
     """A sentence to append to a message about a misspelt name, or nothing."""
     by_lower_case = {name.lower(): name for name in known}

@@ -21,6 +21,9 @@ VALUE_COLUMNS = ("log_likelihood", "log_prior", "accepted")
 SUMMARY = "_stage.json"
 """Written last: the stage is whole."""
 
+VERDICT = "_verdict.json"
+"""In the last stage, once its draws have been judged."""
+
 STATE_FOLDER = "_state"
 
 _CHAIN = re.compile(r"chain_(\d+)\.")

@@ -4,7 +4,7 @@ import errno
 import fcntl
 import logging
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import IO
 
@@ -38,3 +38,24 @@ def chains_locked(stage_dir: Path, chains: Sequence[int]) -> Iterator[None]:
                 log.warning("Waiting for another process that is sampling chain %d in %s.", chain, stage_dir)
                 lock(file, chain, wait=True)
         yield
+
+
+@contextmanager
+def exclusively(path: Path, waiting_for: str = "") -> Iterator[None]:
+    """Wait for whoever holds this lock file. Unlike `lock`, it parts the threads of a process too."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with path.open("ab") as file:
+        try:
+            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            if waiting_for:
+                log.warning("Waiting for %s in %s.", waiting_for, path.parent)
+            fcntl.flock(file, fcntl.LOCK_EX)
+        except OSError as error:
+            if error.errno not in _UNSUPPORTED:
+                raise
+        try:
+            yield
+        finally:
+            with suppress(OSError):  # a process that was forked meanwhile would otherwise keep it
+                fcntl.flock(file, fcntl.LOCK_UN)

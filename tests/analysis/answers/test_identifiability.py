@@ -8,13 +8,15 @@ import chainwright
 from chainwright.analysis.answers.combinations import tight_combinations
 from chainwright.analysis.answers.identifiability import identifiability
 from chainwright.analysis.answers.power_scaling import sensitivity
+from chainwright.analysis.verdict.judge import judge
 
 COUNT = 20_000
 
 
 def answer_for(entry, theta):
     problem = chainwright.load_problem(entry)
-    return identifiability(problem, draws_of(problem, theta), np.random.default_rng(1), {})
+    draws = draws_of(problem, theta)
+    return identifiability(problem, draws, judge(problem, draws, "am", None), np.random.default_rng(1), {})
 
 
 def test_contraction_is_the_conjugate_one():
@@ -71,6 +73,18 @@ def test_only_the_product_is_determined():
     )
     assert any("only k_tl × k_tx is determined" in finding for finding in answer.findings)
     assert "k_tl × k_tx is tight" in [axes.get_title() for axes in answer.figures["identifiability"].axes]
+
+
+def test_a_vague_partner_of_a_parameter_that_its_prior_holds_is_not_determined():
+    rng = np.random.default_rng(0)
+    entry = {
+        "data": pd.DataFrame({"y": [50.0] * 4}),
+        "parameters": {"k": {"loguniform": [0.1, 10]}, "scale": {"loguniform": [1e-4, 1e6]}},
+        "observations": {"y": {"formula": "scale * k", "noise": {"lognormal": 0.1}}},
+    }
+    k = 10 ** rng.uniform(-1, 1, COUNT)
+    table = answer_for(entry, np.column_stack([k, rng.lognormal(np.log(50), 0.05, COUNT) / k])).table
+    assert table["contraction"][1] > 0.9 and set(table["verdict"]) == {"only in combination"}
 
 
 def test_a_posterior_that_leans_on_a_bound_gives_one_limit():

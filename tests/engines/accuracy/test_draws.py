@@ -4,13 +4,8 @@ import pytest
 from support.handmade import problem, series
 
 import chainwright
-from chainwright.analysis.diagnostics.rows import convergence_row
-from chainwright.analysis.diagnostics.sample import Sample
-from chainwright.campaign.stages.solver_check import with_solver_checked
 from chainwright.core.errors import ConvergenceWarning
 from chainwright.engines.accuracy import solver_error
-from chainwright.inference.convergence import diagnose
-from chainwright.store.layout import VALUE_COLUMNS
 
 TIMES = np.array([1.0, 2.0, 3.0])
 NOISE, SD = 0.01, 1e-4
@@ -48,22 +43,6 @@ def test_draws_that_cannot_be_simulated_again_do_not_pass():
     found = solver_error(decay("-k * x + sqrt(0.5 - k)"), DRAWS, exact(DRAWS))
     assert not found.passed
     assert "cannot be simulated" in found.message
-
-
-def test_solver_error_overturns_a_stopping_rules_verdict_and_the_tables():
-    values = {"k": DRAWS[..., 0], "log_likelihood": exact(DRAWS) + (DRAWS[..., 0] - 0.5) / SD}
-    rows = np.stack([values.get(name, 0 * values["k"]) for name in ("k", *VALUE_COLUMNS)], axis=-1)
-    met = {"converged": True, "message": "Converged."}
-    overturned = with_solver_checked(met, decay(), rows)
-    assert not overturned["converged"]
-    sample, diagnoses = Sample("am", decay().prior, values, 500), {"k": diagnose(values["k"])}
-    assert convergence_row(sample, diagnoses, met, solver_error(decay(), DRAWS))["verdict"] == "converged"
-    error = solver_error(decay(), DRAWS, values["log_likelihood"])
-    for stopping, stopped_at in ((None, "length"), (overturned, "bar")):
-        row = convergence_row(sample, diagnoses, stopping, error)
-        assert (row["verdict"], row["stopped_at"]) == ("not converged", stopped_at)
-        assert row["note"].count("Solver error") == 1
-        assert row["solver_error"] > 0.5
 
 
 def test_a_converged_run_on_loose_tolerances_is_not_called_converged(tmp_path):

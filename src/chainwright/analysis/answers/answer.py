@@ -5,9 +5,12 @@ import html
 import io
 from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
+
+from chainwright.analysis.words import listed as listed
+from chainwright.analysis.words import number
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -22,6 +25,7 @@ class Answer:
     Attributes:
         findings: What the tables come to, in words.
         warnings: Why not to trust them, such as draws that have not converged.
+        verdict: That of the draws that it rests on, as `chainwright.verdict` gives it; None if it needs none.
         tables: DataFrames by name, with the columns of the workflow's tables of the same names.
     """
 
@@ -33,6 +37,7 @@ class Answer:
     ) -> None:
         self.findings, self.tables, self._draw = list(findings), dict(tables), draw
         self.warnings: list[str] = []
+        self.verdict: Any = None
 
     @property
     def table(self) -> pd.DataFrame:
@@ -60,9 +65,10 @@ class Answer:
 
     def _repr_html_(self) -> str:
         findings = "".join(f"<li>{html.escape(finding)}</li>" for finding in (*self.warnings, *self.findings))
-        table = self.table.to_html(
-            index=False, max_rows=_ROWS_SHOWN, float_format=number, na_rep="", border=0
-        )
+        with pd.option_context("display.max_colwidth", None):
+            table = self.table.to_html(
+                index=False, max_rows=_ROWS_SHOWN, float_format=number, na_rep="", border=0
+            )
         return f"<ul>{findings}</ul>{''.join(map(_image, self.figures.values()))}{table}"
 
 
@@ -70,13 +76,3 @@ def _image(figure: "Figure") -> str:
     png = io.BytesIO()
     figure.savefig(png, format="png", dpi=_SCREEN_DOTS_PER_INCH)
     return f'<img src="data:image/png;base64,{base64.b64encode(png.getvalue()).decode()}">'
-
-
-def number(value: float, digits: int = 4) -> str:
-    return f"{value:,.0f}" if 10**digits <= abs(value) < 1e7 else f"{value:.{digits}g}"
-
-
-def listed(names: Sequence[str], most: int = 8) -> str:
-    """As words: `a, b and c`."""
-    words = list(names) if len(names) <= most else [*names[: most - 1], f"{len(names) - most + 1} more"]
-    return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))

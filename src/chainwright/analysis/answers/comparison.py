@@ -8,10 +8,12 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from chainwright.analysis.answers.answer import Answer, listed, number
+from chainwright.analysis.answers.answer import Answer
+from chainwright.analysis.diagnostics.rows import NO_EVIDENCE
 from chainwright.analysis.export.arviz_import import load_arviz
 from chainwright.analysis.export.contents import measurements
 from chainwright.analysis.export.groups import container, pointwise_terms
+from chainwright.analysis.words import listed, number
 from chainwright.core import noise
 from chainwright.core.arrays import Array
 from chainwright.core.errors import InputError
@@ -148,7 +150,7 @@ def _add_bayes_factors(table: pd.DataFrame) -> None:
 
 def _on_evidence(table: pd.DataFrame) -> Iterator[str]:
     if lacking := list(table.loc[table["log_evidence"].isna(), "problem"]):
-        yield f"There is no evidence for {listed(lacking)}: only the method tempered estimates it."
+        yield f"There is no evidence, and so no Bayes factor, for {listed(lacking)}. {NO_EVIDENCE}"
     ranked = (
         table.dropna(subset="log_evidence").sort_values("log_evidence", ascending=False).to_dict("records")
     )

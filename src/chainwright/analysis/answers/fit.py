@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from chainwright.analysis.answers.answer import Answer, listed
+from chainwright.analysis.answers.answer import Answer
 from chainwright.analysis.predictive.bands import describe_rows
+from chainwright.analysis.words import listed
 from chainwright.core import noise
 from chainwright.core.arrays import Array
 from chainwright.engines.problem import Problem

@@ -1,56 +1,62 @@
 """What do the data determine? Each parameter beside its prior, and the combinations that are tight."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from chainwright.analysis.answers.answer import Answer, listed, number
+from chainwright.analysis.answers.answer import Answer
 from chainwright.analysis.answers.combinations import Combination, tight_combinations, width
 from chainwright.analysis.answers.power_scaling import SENSITIVE, sensitivity, top_level_log_prior
 from chainwright.analysis.predictive.draws import spread_points
+from chainwright.analysis.verdict.checks import Checks
+from chainwright.analysis.verdict.priors import WEAKLY_DETERMINED, bound_leant_on, conflicts
+from chainwright.analysis.words import listed, number
 from chainwright.core.arrays import Array
 from chainwright.engines.problem import Problem
 
-DETERMINED, WEAKLY_DETERMINED = 0.9, 0.3
-"""Contractions: a third of the prior's width, and five sixths."""
+DETERMINED = 0.9
+"""A contraction: a third of the prior's width."""
 
-_DRAWS, _PRIOR_DRAWS = 20_000, 20_000
-_LEANING = 0.25
-"""The density at a bound, over that in the middle half. A Gaussian's is this at 1.7 SDs from its mean."""
+_MOST_DECADES = 1.0
+"""An interval that is wider determines little, however vague the prior was."""
+_DRAWS, _VALUES = 20_000, 1_000_000
+"""Of the posterior and of the prior. Many parameters get fewer draws."""
 _COMBINATION_COLUMNS = ("combination", "kind", "q2.5", "q50", "q97.5", "gain", "parameters")
 _SENTENCES = 6
 
 
 def identifiability(
-    problem: Problem, draws: Mapping[str, Array], rng: np.random.Generator, look: Mapping[str, Any]
+    problem: Problem,
+    draws: Mapping[str, Array],
+    checks: Checks,
+    rng: np.random.Generator,
+    look: Mapping[str, Any],
 ) -> Answer:
-    """`draws` holds each parameter and `log_likelihood`."""
+    """`draws` holds each parameter and `log_likelihood`, and `checks` are their verdict."""
     prior, names = problem.prior, problem.parameter_names
-    points = spread_points(draws, [*names, "log_likelihood"], _DRAWS)
+    count = int(np.clip(_VALUES // len(names), _DRAWS // 10, _DRAWS))
+    points = spread_points(draws, [*names, "log_likelihood"], count)
     theta, log_likelihood = points[:, :-1], points[:, -1]
-    u, prior_u = prior.to_sampling(theta), prior.draw(rng, _PRIOR_DRAWS)
+    u, prior_u = prior.to_sampling(theta), prior.draw(rng, count)
     log_prior = top_level_log_prior(prior, u)
     table = pd.DataFrame(
         {
             "parameter": names,
             "contraction": 1 - (width(u) / width(prior_u)) ** 2,
-            "leans_on": list(map(_bound_leant_on, u.T, prior.lower, prior.upper)),
+            "leans_on": list(map(bound_leant_on, u.T, prior.lower, prior.upper)),
             "prior_sensitivity": [sensitivity(values, log_prior) for values in u.T],
             "likelihood_sensitivity": [sensitivity(values, log_likelihood) for values in u.T],
         }
     )
     rows = table.to_dict("records")
-    table.insert(1, "verdict", list(map(_verdict, rows)))
-    table["prior_influence"] = list(map(_influence, rows))
+    decades = np.ptp(np.quantile(u, [0.025, 0.975], axis=0), axis=0) * prior.log_scale
+    table.insert(1, "verdict", list(map(_verdict, rows, decades)))
+    table["prior_influence"] = [_influence(row, conflicts(checks["prior"])) for row in rows]
     tight = tight_combinations(theta, prior.to_natural(prior_u))
-    determined = table["verdict"] == "determined"
-    for one in tight:
-        # Whatever limits one of them then comes from the others' priors, and not from the data.
-        if not determined[list(one.members)].any():
-            table.loc[list(one.members), "verdict"] = "only in combination"
+    table.loc[_tied_to_a_prior(table, tight), "verdict"] = "only in combination"
     combinations = pd.DataFrame(_combination_rows(tight, theta, names), columns=_COMBINATION_COLUMNS)
 
     def draw() -> dict[str, Any]:
@@ -65,27 +71,36 @@ def identifiability(
     return Answer(findings, {"identifiability": table, "combinations": combinations}, draw)
 
 
-def _bound_leant_on(values: Array, lower: float, upper: float) -> str | None:
-    reach = 0.2 * np.ptp(
-        np.quantile(values, [0.25, 0.75])
-    )  # the middle half has a tenth of the draws in this
-    shares = {"lower": np.mean(values <= lower + reach), "upper": np.mean(values >= upper - reach)}
-    sides = [side for side, share in shares.items() if share > 0.1 * _LEANING]
-    return "both" if sides[1:] else sides[0] if sides else None
-
-
-def _verdict(row: Mapping[Any, Any]) -> str:
+def _verdict(row: Mapping[Any, Any], decades: float) -> str:
+    """`decades` are those that its 95% interval spans, if its prior is logarithmic."""
     if row["contraction"] < WEAKLY_DETERMINED or row["leans_on"] == "both":
         return "not determined"
     if row["leans_on"] in ("lower", "upper"):
         return "upper limit only" if row["leans_on"] == "lower" else "lower limit only"
-    return "determined" if row["contraction"] >= DETERMINED else "weakly determined"
+    return (
+        "determined" if row["contraction"] >= DETERMINED and decades <= _MOST_DECADES else "weakly determined"
+    )
 
 
-def _influence(row: Mapping[Any, Any]) -> str | None:
-    if not row["prior_sensitivity"] >= SENSITIVE:
-        return None
-    return "prior and data conflict" if row["likelihood_sensitivity"] >= SENSITIVE else "the prior decides"
+def _tied_to_a_prior(table: pd.DataFrame, tight: Sequence[Combination]) -> list[int]:
+    """The members of combinations of which one part is held by its prior, and so holds the others."""
+    verdicts, leaning = table["verdict"], table["prior_sensitivity"] >= SENSITIVE
+    determined, weakly = (verdicts == words for words in ("determined", "weakly determined"))
+    loose, tied = set(np.flatnonzero(~(determined | (weakly & ~leaning)))), set[int]()
+    for _ in tight:  # one combination can loosen the next
+        for one in tight:
+            if (loose | tied).intersection(one.members) or not determined[list(one.members)].any():
+                tied.update(one.members)
+    return sorted(tied)
+
+
+def _influence(row: Mapping[Any, Any], conflicts: Collection[str]) -> str | None:
+    if row["parameter"] in conflicts:
+        return "prior and data conflict"
+    outweighs = (
+        row["prior_sensitivity"] > row["likelihood_sensitivity"] or row["contraction"] < WEAKLY_DETERMINED
+    )
+    return "the prior decides" if row["prior_sensitivity"] >= SENSITIVE and outweighs else None
 
 
 def _interval(one: Combination, theta: Array) -> Array:
@@ -139,6 +154,6 @@ def _on_combinations(tight: Sequence[Combination], theta: Array, table: pd.DataF
 
 def _on_priors(table: pd.DataFrame) -> Iterator[str]:
     if names := _named(table, "prior_influence", "prior and data conflict"):
-        yield f"Both the prior and the data pull on {listed(names)}; they may conflict, so check that prior."
+        yield f"The prior is at odds with the data for {listed(names)}; check it."
     if names := _named(table, "prior_influence", "the prior decides"):
         yield f"The prior, more than the data, decides {listed(names)}."

@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from chainwright.analysis.answers.answer import Answer, number
+from chainwright.analysis.answers.answer import Answer
 from chainwright.analysis.predictive.bands import QUANTILE_COLUMNS, quantiles_of
 from chainwright.analysis.predictive.draws import PREDICTIVE_DRAWS, spread_points
 from chainwright.analysis.predictive.scenarios import Scenarios, located
+from chainwright.analysis.words import number
 from chainwright.core.arrays import Array
 from chainwright.core.errors import ChainwrightError, InputError
 from chainwright.core.expressions import parse

@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from chainwright.analysis.answers.answer import Answer, number
+from chainwright.analysis.answers.answer import Answer
 from chainwright.analysis.predictive.bands import predictive_bands
 from chainwright.analysis.predictive.draws import affordable_draws
+from chainwright.analysis.words import number
 from chainwright.core.arrays import Array
 from chainwright.core.errors import ChainwrightError
 from chainwright.engines.problem import Problem

@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from chainwright.analysis.answers.answer import Answer, listed
+from chainwright.analysis.answers.answer import Answer
+from chainwright.analysis.words import listed
 from chainwright.core.arrays import Array
 from chainwright.core.errors import InputError, suggest
 from chainwright.engines.problem import Problem

@@ -10,9 +10,10 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from chainwright.analysis.answers.answer import Answer, listed
+from chainwright.analysis.answers.answer import Answer
 from chainwright.analysis.answers.combinations import width
 from chainwright.analysis.predictive.draws import add_noise, spread_points
+from chainwright.analysis.words import listed
 from chainwright.core import noise
 from chainwright.core.arrays import Array
 from chainwright.core.errors import ChainwrightError

@@ -1,6 +1,7 @@
 """The columns of the tables that each problem contributes to. Every one starts with `problem`."""
 
 ANALYSIS_TABLES = {
+    "verdict": "method check passed message",
     "convergence": "method verdict chains iterations max_rhat min_ess_bulk min_ess_tail stopped_at note "
     "solver_error",
     "diagnostics": "method parameter ess_tfp ess_bulk ess_tail rhat converged stuck_chains scale thinning",
@@ -10,7 +11,7 @@ ANALYSIS_TABLES = {
     "agreement": "parameter method versus distance allowance verdict",
     "exact": "method parameter mean exact_mean sd exact_sd distance allowance verdict",
     "coverage": "method observable noise interval measurements covered coverage",
-    "evidence": "log_evidence standard_error converged",
+    "evidence": "log_evidence standard_error converged method note",
     "modes": "mode weight weight_error chains best_log_likelihood",
     "mode_fits": "mode parameter value",
 }

@@ -9,12 +9,15 @@ import numpy as np
 from chainwright.analysis.diagnostics.agreement import FALSE_ALARM_RATE, compare_marginals, compare_with_law
 from chainwright.analysis.diagnostics.exact import LinearPosterior
 from chainwright.analysis.diagnostics.sample import Sample
+from chainwright.analysis.verdict.checks import Checks
+from chainwright.analysis.verdict.words import shortfall, words_of
 from chainwright.core.arrays import Array
-from chainwright.engines.accuracy.draws import SOLVER_FAULT, SolverError
 from chainwright.inference.convergence import MAX_RHAT, MIN_ESS, Diagnosis, measure
 
 Row = dict[str, Any]
 Diagnoses = Mapping[str, Diagnosis]
+
+NO_EVIDENCE = "Only a run that tempers estimates it; plain Hamiltonian or Metropolis chains do not."
 
 _PERCENTILES = (2.5, 10, 25, 50, 75, 90, 97.5)
 
@@ -49,50 +52,29 @@ def _parameter_row(sample: Sample, name: str, diagnosis: Diagnosis) -> Row:
     return {"parameter": name, "converged": diagnosis.converged, "thinning": sample.thinning}
 
 
-def convergence_row(
-    sample: Sample, diagnoses: Diagnoses, stopping: Mapping[str, Any] | None, error: SolverError
-) -> Row:
-    """`stopping` is the verdict of the method's own stopping rule, if it has one."""
-    fell_short = stopping is not None and not stopping["converged"]
-    capped = fell_short and stopping is not None and not stopping["message"].startswith(SOLVER_FAULT)
-    converged = all(one.converged for one in diagnoses.values()) and not fell_short and error.passed
-    notes = [*_shortfalls(sample, diagnoses), *([stopping["message"]] if stopping else [])]
-    if not error.passed and SOLVER_FAULT not in " ".join(notes):  # a stopping rule may have said so
-        notes.insert(0, error.message)
-    if converged and sample.chains == 1:
-        notes.append(
-            "One chain: R-hat compares its quarters, and cannot reveal a mode that it never visited."
-        )
+def convergence_row(sample: Sample, checks: Checks, stopping: Mapping[str, Any] | None) -> Row:
+    """`stopping` is the record of the method's own stopping rule, if it has one."""
+    facts, notes = checks["convergence"].facts, [shortfall(checks)]
+    if checks.converged:
+        alone = [] if checks["chains"].passed else [words_of(checks["chains"]).message]
+        notes = [*([stopping["message"]] if stopping else []), *alone]
     return {
-        "verdict": "converged" if converged else "not converged",
+        "verdict": "converged" if checks.converged else "not converged",
         "chains": sample.chains,
         "iterations": sample.iterations,
-        "max_rhat": np.max([one.rhat for one in diagnoses.values()]),
-        "min_ess_bulk": np.min([one.ess_bulk for one in diagnoses.values()]),
-        "min_ess_tail": np.min([one.ess_tail for one in diagnoses.values()]),
-        "stopped_at": "length" if stopping is None else "cap" if capped else "bar",
+        "max_rhat": facts["rhat"],
+        "min_ess_bulk": facts["ess_bulk"],
+        "min_ess_tail": facts["ess_tail"],
+        "stopped_at": facts["stopped_at"],
         "note": " ".join(notes),
-        "solver_error": error.spread,
+        "solver_error": checks["solver"].facts["spread"],
     }
 
 
-def _shortfalls(sample: Sample, diagnoses: Diagnoses) -> Iterator[str]:
-    if stuck := max(one.stuck_chains for one in diagnoses.values()):
-        yield f"{stuck} of {sample.chains} chains never moved."
-    faults = {
-        f"R-hat is above {MAX_RHAT}": lambda one: one.rhat > MAX_RHAT,
-        f"ESS is below {MIN_ESS}": lambda one: one.ess_bulk < MIN_ESS or one.ess_tail < MIN_ESS,
-        "Too few distinct draws to judge": lambda one: np.isnan([one.rhat, one.ess_bulk, one.ess_tail]).any(),
-    }
-    for fault, applies in faults.items():
-        if names := [name for name, one in diagnoses.items() if applies(one)]:
-            yield f"{fault} for {_listed(names, len(diagnoses))}."
-
-
-def _listed(names: Sequence[str], total: int) -> str:
-    if len(names) == total > 1:
-        return "every parameter"
-    return ", ".join(names) if len(names) <= 4 else f"{len(names)} of {total} parameters"
+def evidence_row(checks: Checks, stopping: Mapping[str, Any]) -> Row:
+    found = {key: stopping.get(key) for key in ("log_evidence", "standard_error")}
+    note = f"This run has no evidence. {NO_EVIDENCE}" if found["log_evidence"] is None else None
+    return found | {"converged": checks.converged, "note": note}
 
 
 def stage_row(summary: Mapping[str, Any]) -> Row:

@@ -7,13 +7,17 @@ from typing import NamedTuple
 import numpy as np
 
 from chainwright.analysis.predictive.derived import Derived
+from chainwright.analysis.verdict.judge import MAX_DRAWS
 from chainwright.core.arrays import Array
 from chainwright.core.priors import JointPrior
 from chainwright.store.draws import iter_batches, read_draws, read_metadata
 
-MAX_DRAWS = 250_000
-"""Over all chains."""
 _SIMULATED_DRAWS = 8_000
+
+
+class BestFit(NamedTuple):
+    theta: Array
+    log_likelihood: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +36,12 @@ class Sample:
     def chains(self) -> int:
         return len(self.columns["log_likelihood"])
 
+    @property
+    def best(self) -> BestFit:
+        row = np.argmax(self.columns["log_likelihood"])
+        theta = np.array([self.columns[name].flat[row] for name in self.prior.names])
+        return BestFit(theta, float(self.columns["log_likelihood"].flat[row]))
+
     def coordinate(self, name: str) -> Array:
         """A parameter's draws in sampling coordinates, by chain; or a derived quantity's finite values."""
         if name in self.derived:
@@ -43,11 +53,6 @@ class Sample:
         return replace(
             self, derived=derived.of({name: one[:, ::stride] for name, one in self.columns.items()})
         )
-
-
-class BestFit(NamedTuple):
-    theta: Array
-    log_likelihood: float
 
 
 def read_sample(stage_dir: Path, prior: JointPrior, max_draws: int = MAX_DRAWS) -> Sample:

@@ -1,11 +1,16 @@
 """What ArviZ is given besides the draws, whether in memory or in a NetCDF file."""
 
-from collections.abc import Callable, Mapping
+import json
+import zlib
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
+from chainwright.analysis.verdict.checks import Checks
+from chainwright.analysis.verdict.judge import version
 from chainwright.core.arrays import Array
+from chainwright.core.expressions import to_text
 from chainwright.engines.problem import Problem
 
 FORMAT_VERSION = 1
@@ -16,6 +21,25 @@ STATISTICS: dict[str, Callable[[Mapping[str, Array]], Array]] = {
     "log_prior": lambda draws: draws["log_prior"],
     "accepted": lambda draws: draws["accepted"].astype(np.int8),
 }
+
+
+def draws_checksum(draws: Mapping[str, Array], names: Sequence[str], before: int = 0) -> int:
+    """Tells whether draws are still those that were judged. `before` is that of the earlier batches."""
+    return zlib.crc32(np.stack([draws[name] for name in names], axis=-1, dtype="<f8").data, before)
+
+
+def run_attributes(
+    problem: Problem, metadata: Mapping[str, Any], checks: Checks | None, checksum: int
+) -> dict[str, str]:
+    """Those of the group `posterior` alone, as JSON: how the run ended, and the verdict if there is one."""
+    found: dict[str, Any] = {"stopping": metadata.get("stopping"), "constraints": constraints_of(problem)}
+    if checks is not None:
+        found["verdict"] = {"version": version(), "draws": checksum, "checks": checks.plain()}
+    return {name: json.dumps(value) for name, value in found.items()}
+
+
+def constraints_of(problem: Problem) -> list[str]:
+    return sorted(map(to_text, problem.prior.constraints))
 
 
 def attributes(metadata: Mapping[str, Any]) -> dict[str, Any]:

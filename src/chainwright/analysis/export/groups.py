@@ -6,14 +6,22 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from chainwright.analysis.export.arviz_import import load_arviz
-from chainwright.analysis.export.contents import STATISTICS, attributes, measurements
+from chainwright.analysis.export.contents import (
+    STATISTICS,
+    attributes,
+    draws_checksum,
+    measurements,
+    run_attributes,
+)
 from chainwright.analysis.predictive.derived import Derived
 from chainwright.analysis.predictive.draws import add_noise
+from chainwright.analysis.verdict.checks import Checks
 from chainwright.core.arrays import Array
 from chainwright.core.errors import InputError
 from chainwright.core.problem import Prediction
 from chainwright.engines.problem import Problem
 from chainwright.inference.base import Seed
+from chainwright.inference.convergence import MIN_ESS
 
 if TYPE_CHECKING:
     from arviz import InferenceData
@@ -37,8 +45,12 @@ def inference_data(
     metadata: Mapping[str, Any],
     derived: Derived | None,
     extras: Extras,
+    checks: Checks | None,
 ) -> "InferenceData":
-    """`draws` has the stored columns, of shape (chains, draws); `metadata` is like `read_metadata`'s."""
+    """`draws` has the stored columns, of shape (chains, draws); `metadata` is like `read_metadata`'s.
+
+    `checks` are the run's. They hold for thinned draws too, unless those are too few to have converged.
+    """
     import xarray
 
     labels = measurements(problem)
@@ -60,6 +72,11 @@ def inference_data(
         "sample_stats": group({name: compute(draws) for name, compute in STATISTICS.items()}, axes),
         "observed_data": group({"y": observed}, rows),
     }
+    checks = (
+        checks if draws["chain"].size >= min(MIN_ESS, len(draws["chain"]) * metadata["iterations"]) else None
+    )
+    checksum = draws_checksum(draws, metadata["parameters"])
+    groups["posterior"].attrs |= run_attributes(problem, metadata, checks, checksum)
     if extras.log_likelihood:
         groups["log_likelihood"] = group({"y": pointwise_terms(problem, draws)}, axes | rows)
     if extras.posterior_predictive:

@@ -6,8 +6,15 @@ import h5netcdf
 import h5py
 import numpy as np
 
-from chainwright.analysis.export.contents import STATISTICS, attributes, measurements
+from chainwright.analysis.export.contents import (
+    STATISTICS,
+    attributes,
+    draws_checksum,
+    measurements,
+    run_attributes,
+)
 from chainwright.analysis.predictive.derived import Derived
+from chainwright.analysis.verdict.judge import stored_checks
 from chainwright.engines.problem import Problem
 from chainwright.files import atomic_path
 from chainwright.store.draws import iter_batches, read_metadata
@@ -23,7 +30,9 @@ def write_netcdf(problem: Problem, stage_dir: Path, path: Path, derived: Derived
             file, "posterior", sizes, [*metadata["parameters"], *(derived.names if derived else ())]
         )
         statistics = _draws_group(file, "sample_stats", sizes, list(STATISTICS))
+        checksum = 0
         for batch in iter_batches(stage_dir):
+            checksum = draws_checksum(batch, metadata["parameters"], checksum)
             place = batch["chain"][0], slice(batch["iteration"][0], batch["iteration"][-1] + 1)
             columns = batch | (derived.of(batch) if derived else {})
             for name, variable in posterior.items():
@@ -33,6 +42,8 @@ def write_netcdf(problem: Problem, stage_dir: Path, path: Path, derived: Derived
         _write_measurements(file.create_group("observed_data"), problem)
         for group in (file, *file.groups.values()):
             group.attrs.update(attributes(metadata))
+        checks = stored_checks(problem, stage_dir)
+        file["posterior"].attrs.update(run_attributes(problem, metadata, checks, checksum))
 
 
 def _draws_group(

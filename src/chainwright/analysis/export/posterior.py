@@ -1,6 +1,7 @@
 """`chainwright.load_posterior`."""
 
 import warnings
+from collections.abc import Mapping
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -10,19 +11,24 @@ import numpy as np
 from chainwright.analysis.export.groups import Extras, inference_data
 from chainwright.analysis.predictive.derived import Derived
 from chainwright.analysis.predictive.draws import spread_points
+from chainwright.analysis.verdict.judge import stored_checks
+from chainwright.analysis.words import listed
 from chainwright.core.arrays import Array
 from chainwright.core.errors import InputError, suggest
 from chainwright.engines.problem import Problem
 from chainwright.store.derived_file import DERIVED, read_derived
 from chainwright.store.draws import read_draws, read_metadata
-from chainwright.store.layout import SUMMARY
+from chainwright.store.layout import SUMMARY, DamagedFileError, state_path
+from chainwright.store.problem_digest import problem_digests
 from chainwright.store.problem_file import read_problem
+from chainwright.store.state import read_checkpoint
 
 if TYPE_CHECKING:
     from arviz import InferenceData
 
 # Five times the accuracy of the engines and of the reference method.
 _STALE_DIFFERENCE = 0.05
+_PRIOR_DIFFERENCE = 1e-4
 _CHECKED_DRAWS = 64
 
 
@@ -48,18 +54,20 @@ def load_posterior(
         posterior_predictive: Add simulated measurements at each draw, which `arviz.plot_ppc` needs.
         prior: Add the groups `prior` and `prior_predictive`, of 1,000 draws.
         max_draws: Thin each chain evenly to at most that many.
+
+    Raises:
+        InputError: There are no such draws, or the problem beside them has changed since they were drawn.
     """
     check_max_draws(max_draws)
     stage_dir = _stationary_folder(Path(results_dir).expanduser(), problem, method)
     draws = read_draws(stage_dir, max_per_chain=max_draws)
     prepared = read_problem(stage_dir.parents[1] / "problem.json")
-    extras = Extras(log_likelihood, posterior_predictive, prior)
-    if any(extras) and not are_draws_of(prepared, draws):
-        raise InputError(
-            "these draws are of an earlier version of the problem; run the workflow again", stage_dir
-        )
-    derived = _stored_derived(prepared, draws, stage_dir.parents[1] / DERIVED)
-    return inference_data(prepared, draws, read_metadata(stage_dir), derived, extras)
+    if not _is_current(prepared, stage_dir, draws):
+        cause = "these draws are of an earlier version of the problem, whose refit has not finished"
+        raise InputError(f"{cause}; run the workflow or `sample` again", stage_dir)
+    derived = _stored_derived(prepared, stage_dir.parents[1] / DERIVED)
+    extras, checks = Extras(log_likelihood, posterior_predictive, prior), stored_checks(prepared, stage_dir)
+    return inference_data(prepared, draws, read_metadata(stage_dir), derived, extras, checks)
 
 
 def check_max_draws(max_draws: int | None) -> None:
@@ -67,20 +75,41 @@ def check_max_draws(max_draws: int | None) -> None:
         raise InputError(f"max_draws must be at least 1, not {max_draws}")
 
 
-def are_draws_of(problem: Problem, draws: dict[str, Array]) -> bool:
-    """Whether the log-likelihoods that came with the draws are this problem's."""
-    if not draws.keys() >= set(problem.parameter_names):
+def mismatch(problem: Problem, draws: Mapping[str, Array]) -> str | None:
+    """How this problem differs from the one that gave the draws, by the values that came with them."""
+    names = problem.parameter_names
+    if missing := [name for name in names if name not in draws]:
+        return f"it lacks {listed(missing)}"
+    points = spread_points(draws, [*names, "log_likelihood", "log_prior"], _CHECKED_DRAWS)
+    theta, (log_likelihood, log_prior) = points[:, :-2], points[:, -2:].T
+    with np.errstate(invalid="ignore"):
+        if not np.median(np.abs(problem.log_likelihood(theta) - log_likelihood)) <= _STALE_DIFFERENCE:
+            return "it was drawn with another model, other data or other noise"
+        # A draw that lies on a bound may cross it in the round trip through natural units.
+        prior = problem.prior
+        u = prior.to_sampling(theta)
+        inside = np.clip(u, prior.lower, prior.upper)
+        gaps = prior.log_density(np.where(np.isclose(u, inside, 1e-12, 0), inside, u)) - log_prior
+    return None if (np.abs(gaps) <= _PRIOR_DIFFERENCE).all() else "it was drawn under another prior"
+
+
+def _is_current(problem: Problem, stage_dir: Path, draws: Mapping[str, Array]) -> bool:
+    """By the chains' digests. A model may be rewritten and mean the same, so there the values decide."""
+    try:
+        then = read_checkpoint(state_path(stage_dir, 0)).provenance
+    except DamagedFileError:  # draws can be read without their states
+        then = {}
+    now = problem_digests(problem, "roadrunner" if "the roadrunner engine" in then else None)
+    changed = {part for part, digest in now.items() if then.get(part) != digest}
+    if then and changed & {"the data or their noise", "the priors"}:
         return False
-    points = spread_points(draws, [*problem.parameter_names, "log_likelihood"], _CHECKED_DRAWS)
-    return bool(
-        np.median(np.abs(problem.log_likelihood(points[:, :-1]) - points[:, -1])) <= _STALE_DIFFERENCE
-    )
+    return not changed or mismatch(problem, draws) is None
 
 
-def _stored_derived(problem: Problem, draws: dict[str, Array], path: Path) -> Derived | None:
+def _stored_derived(problem: Problem, path: Path) -> Derived | None:
     """A formula that no longer fits must not stand between a user and the draws."""
     questions = read_derived(path)
-    if not (questions.get("derived") and draws.keys() >= set(problem.parameter_names)):
+    if not questions.get("derived"):
         return None
     try:
         return Derived(problem, questions)

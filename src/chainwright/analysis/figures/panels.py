@@ -47,9 +47,13 @@ def read_subject(
     return Subject(problem, results, look, linear_posterior(problem) if look.get("exact") else None)
 
 
+def fit_figure(subject: Subject) -> Figure:
+    return _PANEL_A.get(subject.look.get("panel_a", ""), predictions_figure)(subject)
+
+
 def panels(subject: Subject) -> Iterator[tuple[str, Figure]]:
     """A to D, and E if there is a second method."""
-    yield "A", _PANEL_A.get(subject.look.get("panel_a", ""), predictions_figure)(subject)
+    yield "A", fit_figure(subject)
     yield "B", marginals_figure(subject)
     yield "C", traces_figure(subject)
     for letter, result in zip("DE", subject.results, strict=False):

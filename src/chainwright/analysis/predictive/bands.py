@@ -1,12 +1,18 @@
 """Quantile bands of every row's prediction, and how much of the data they cover."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from chainwright.analysis.predictive.draws import MAX_CELLS, add_noise, predict
+from chainwright.analysis.predictive.draws import (
+    MAX_CELLS,
+    add_noise,
+    affordable_draws,
+    predict,
+    spread_points,
+)
 from chainwright.core.arrays import Array
 from chainwright.engines.problem import Problem
 
@@ -76,6 +82,13 @@ def predictive_bands(problem: Problem, theta: Array, best: Array, rng: np.random
         ],
         ignore_index=True,
     )
+
+
+def posterior_bands(
+    problem: Problem, draws: Mapping[str, Array], best: Array, rng: np.random.Generator
+) -> pd.DataFrame:
+    theta = spread_points(draws, problem.parameter_names, affordable_draws(problem))
+    return predictive_bands(problem, theta, np.atleast_2d(best), rng)
 
 
 def coverage_rows(bands: pd.DataFrame) -> Iterator[dict[str, Any]]:

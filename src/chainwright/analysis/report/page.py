@@ -64,8 +64,12 @@ def render_page(
     captions: Mapping[str, str],
     seed: int,
     figure_1: bool = False,
+    linked: bool = True,
 ) -> str:
-    """`outlooks` are every region's, also those with no section; `links` are results of no one problem."""
+    """`outlooks` are every region's, also those with no section; `links` are results of no one problem.
+
+    A page that is not `linked` will have no results beside it.
+    """
     plots = [one.result.plots for one in sections if one.result]
     answers = [*comparisons, *(part for one in sections for part in one.answers)]
     panels = [
@@ -76,7 +80,9 @@ def render_page(
         _paths(_figures_of(answers)),
         _paths([*panels, *["figure_1"] * figure_1]),
     )
-    template = _environment(captions, seed, Pictures(results, tiers)).get_template("index.html")
+    template = _environment(captions, seed, Pictures(results, tiers, whole=not linked), linked).get_template(
+        "index.html"
+    )
     return template.render(
         sections=sections,
         comparisons=comparisons,
@@ -104,7 +110,9 @@ def _paths(stems: Sequence[str]) -> list[str]:
     return [f"figures/{stem}.png" for stem in stems]
 
 
-def _environment(captions: Mapping[str, str], seed: int, pictures: Pictures) -> Environment:
+def _environment(
+    captions: Mapping[str, str], seed: int, pictures: Pictures, linked: bool = True
+) -> Environment:
     environment = Environment(
         loader=FileSystemLoader(Path(__file__).with_name("templates")),
         autoescape=True,
@@ -126,6 +134,7 @@ def _environment(captions: Mapping[str, str], seed: int, pictures: Pictures) -> 
     environment.globals.update(
         captions=captions,
         false_alarm_rate=FALSE_ALARM_RATE,
+        linked=linked,
         max_rows=MAX_ROWS,
         samplers=METHODS,
         seed=seed,

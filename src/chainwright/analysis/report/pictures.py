@@ -12,12 +12,13 @@ MAX_BYTES = 8_000_000
 class Pictures:
     """Each tier, the most important first, goes in whole if it still fits. The others stay links."""
 
-    def __init__(self, results: Path, tiers: Sequence[Iterable[str]]) -> None:
+    def __init__(self, results: Path, tiers: Sequence[Iterable[str]], whole: bool = False) -> None:
+        """With `whole`, all go in, whatever their size."""
         self._results, self._inside, room = results, set[str](), MAX_BYTES
         for tier in tiers:
             sizes = {path: (results / path).stat().st_size for path in tier if (results / path).is_file()}
             room -= sum(sizes.values())
-            if room < 0:
+            if room < 0 and not whole:
                 break
             self._inside.update(path for path, size in sizes.items() if size)
 

@@ -9,10 +9,11 @@ import pandas as pd
 
 from chainwright.analysis.report import estimates, trust
 from chainwright.analysis.report.methods import Methods, methods_of
-from chainwright.analysis.report.misfit import Misfit
 from chainwright.analysis.report.outlook import Outlook
 from chainwright.analysis.report.parts import Part
 from chainwright.analysis.report.scope import Group, main_method
+from chainwright.analysis.verdict.checks import Checks
+from chainwright.analysis.words import listed
 from chainwright.core.problem import ProblemSpec
 from chainwright.inference.methods import METHODS
 from chainwright.store.plots import Plots
@@ -35,7 +36,7 @@ class MainResult:
     units: Mapping[str, str]
     formulas: Mapping[str, str]
     """Of the derived quantities."""
-    misfit: Misfit
+    checks: Checks
     plots: Plots
     provenance: Mapping[str, Any] | None
 
@@ -85,8 +86,8 @@ class Section:
     @cached_property
     def _identifiability(self) -> pd.DataFrame:
         """Nothing if it rests on draws that have not converged."""
-        parts = [part for part in self.answers if part.kind == "identifiability" and not part.warnings]
-        if not parts or self._run["verdict"] != "converged":
+        parts = [part for part in self.answers if part.kind == "identifiability"]
+        if not (parts and self.result and self.result.checks.converged):
             return pd.DataFrame(columns=["parameter", "verdict", "prior_influence"])
         rows = parts[0].tables["identifiability"]
         return rows[~rows["parameter"].isin(self.knots)]
@@ -107,16 +108,15 @@ class Section:
     @cached_property
     def trust(self) -> trust.Trust:
         assert self.result is not None
-        modes = self._rows("modes") if METHODS[self.main].searches else []
-        checks = list(trust.sampling_checks(self._run, self._rows("mode_check", self.main), modes))
-        if all(check.level != "bad" for check in checks):  # the rest would judge draws that are wrong
-            if "agreement" in self.tables:
-                checks += trust.agreement_checks(
-                    self.main, self.tables["agreement"], self._rows("mode_check")
-                )
-            checks += trust.fit_checks(self.result.misfit)
-            checks += trust.determination_checks(self._identifiability)
-        return trust.Trust(checks)
+        others = trust.comparison_checks(self.main, self.tables.get("agreement"), self._rows("mode_check"))
+        return trust.Trust(Checks([*self.result.checks.every, *others]))
+
+    @property
+    def undetermined(self) -> str:
+        """The parameters whose interval the prior ends, in words. That is worth knowing, and no fault."""
+        rows = self._identifiability
+        loose = rows.loc[~rows["verdict"].isin(["determined", "weakly determined"]), "parameter"]
+        return listed(list(loose), 4)
 
     @property
     def methods_text(self) -> Methods | None:

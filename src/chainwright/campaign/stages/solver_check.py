@@ -17,4 +17,4 @@ def with_solver_checked(verdict: dict[str, Any], problem: Subject, rows: Array) 
     error = solver_error(problem, rows[..., :count], rows[..., count + VALUE_COLUMNS.index("log_likelihood")])
     if error.passed:
         return verdict
-    return verdict | {"converged": False, "message": error.message}
+    return verdict | {"converged": False, "failed": ["solver"], "message": error.message}

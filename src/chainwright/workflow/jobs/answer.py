@@ -4,9 +4,11 @@ import math
 from functools import cached_property
 
 from chainwright.analysis.answers.answer import Answer
-from chainwright.analysis.answers.checks import shortfall
 from chainwright.analysis.diagnostics.sample import read_sample
 from chainwright.analysis.figures.style import save_figure
+from chainwright.analysis.verdict.checks import Checks
+from chainwright.analysis.verdict.judge import stage_checks
+from chainwright.analysis.verdict.words import warnings_of
 from chainwright.core.arrays import Array
 from chainwright.core.progress import PASSING, Position, progress, report
 from chainwright.inference.base import Seed
@@ -30,7 +32,7 @@ class _Question:
         )
         self.rng = Seed(self.seed, self.problem.name, job.spec["kind"]).generator(0, "answer")
         self.stages = [summary.parent for summary in job.inputs["draws"]]
-        self.verdicts = [read_summary(stage)["stopping"] for stage in self.stages]
+        self.stoppings = [read_summary(stage)["stopping"] for stage in self.stages]
 
     @cached_property
     def draws(self) -> list[dict[str, Array]]:
@@ -39,8 +41,13 @@ class _Question:
             for one, stage in zip(self.problems, self.stages, strict=False)
         ]
 
+    @cached_property
+    def checks(self) -> list[Checks]:
+        return list(map(stage_checks, self.problems, self.stages))
+
     def warnings(self) -> list[str]:
-        return list(filter(None, map(shortfall, self.problems, self.draws, self.verdicts)))
+        pairs = zip(self.problems, self.checks, strict=False)
+        return [text for problem, checks in pairs for text in warnings_of(problem.name, checks)]
 
     def prior(self) -> Answer:
         from chainwright.analysis.answers.prior_check import prior_check
@@ -61,7 +68,7 @@ class _Question:
     def identifiability(self) -> Answer:
         from chainwright.analysis.answers.identifiability import identifiability
 
-        return identifiability(self.problem, self.draws[0], self.rng, self.look)
+        return identifiability(self.problem, self.draws[0], self.checks[0], self.rng, self.look)
 
     def predict(self) -> Answer:
         from chainwright.analysis.answers.predict import predictions
@@ -87,8 +94,8 @@ class _Question:
         from chainwright.analysis.answers.comparison import Contender, comparison
 
         contenders = {}
-        for problem, draws, verdict in zip(self.problems, self.draws, self.verdicts, strict=True):
-            evidence = ((verdict or {}).get(key) for key in ("log_evidence", "standard_error"))
+        for problem, draws, stopping in zip(self.problems, self.draws, self.stoppings, strict=True):
+            evidence = ((stopping or {}).get(key) for key in ("log_evidence", "standard_error"))
             contenders[problem.name] = Contender(
                 problem, draws, *(math.nan if one is None else one for one in evidence)
             )

@@ -6,15 +6,14 @@ from typing import Any
 
 import pandas as pd
 
-from chainwright.analysis.predictive.files import read_predictions
-from chainwright.analysis.report.misfit import misfit_of
 from chainwright.analysis.report.outlook import Outlook, read_outlooks
 from chainwright.analysis.report.page import existing, render_page
 from chainwright.analysis.report.parts import Part, is_current, read_part
 from chainwright.analysis.report.provenance import PROVENANCE
 from chainwright.analysis.report.scope import Group, main_method
 from chainwright.analysis.report.sections import MainResult, Section, estimates_table, overview
-from chainwright.core.problem import ProblemSpec
+from chainwright.analysis.verdict.judge import stage_checks
+from chainwright.engines.problem import Problem
 from chainwright.files import write_atomically
 from chainwright.store.derived_file import DERIVED, read_derived
 from chainwright.store.layout import read_record
@@ -25,18 +24,17 @@ from chainwright.workflow.jobs.job import Job, run
 
 
 def _main_result(
-    folder: Path, problem: ProblemSpec, groups: Sequence[Group], units: dict[str, str]
+    folder: Path, problem: Problem, groups: Sequence[Group], units: dict[str, str]
 ) -> MainResult:
     method = main_method([method for group in groups for method in group.methods])
     group = next(group for group in groups if method in group.methods)
     analysis = folder / "analysis" / group.name
-    bands = read_predictions(analysis / "predictive.parquet")
     derived = read_derived(folder / DERIVED).get("derived", {})
     return MainResult(
         problem,
         units,
         formulas={name: spec["formula"] for name, spec in derived.items()},
-        misfit=misfit_of(bands[bands["method"] == method]),
+        checks=stage_checks(problem, folder / method / "stationary"),
         plots=read_plots(folder.parent, group.prefix),
         provenance=read_record(analysis / PROVENANCE) if (analysis / PROVENANCE).is_file() else None,
     )

@@ -4,8 +4,8 @@ from collections.abc import Collection, Sequence
 from pathlib import Path
 from typing import Any
 
+from chainwright.analysis.report.captions import captions
 from chainwright.analysis.report.scope import Group, Scope
-from chainwright.locations import bundled_root
 from chainwright.workflow.rules.answers import AnswerJobs
 
 # Other targets make these. The page links to those that exist when it is written.
@@ -21,16 +21,6 @@ _SHARED_FILES = {
     "forecasts for a hub": "forecasts/model-output/",
 }
 _TABLE_OF_TARGET = {"forecast": "forecasts", "periods": "periods", "backtest": "backtest"}
-
-
-def caption_file(name: str) -> str:
-    """Captions are plain sentences, which serve both the page and `snakemake --report`."""
-    return str(bundled_root() / "workflow" / "report" / f"{name}.rst")
-
-
-def captions() -> dict[str, str]:
-    files = Path(caption_file("workflow")).parent.glob("*.rst")
-    return {path.stem: " ".join(path.read_text(encoding="utf-8").split()) for path in files}
 
 
 def awaited(scope: Scope, targets: Collection[str]) -> list[str]:

@@ -1,0 +1,63 @@
+"""A posterior that a caller hands back: whether it is the problem's, and its verdict."""
+
+import json
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from chainwright.analysis.answers.verdict import Judged
+from chainwright.analysis.diagnostics.sample import Sample
+from chainwright.analysis.export.contents import constraints_of, draws_checksum
+from chainwright.analysis.export.posterior import mismatch
+from chainwright.analysis.verdict.checks import Checks
+from chainwright.analysis.verdict.judge import judge, version
+from chainwright.api.origin import Task
+from chainwright.core.arrays import Array
+from chainwright.core.errors import InputError
+from chainwright.inference.methods import DEFAULT_METHOD
+
+
+def judged(task: Task, posterior: Any) -> Judged:
+    """With the verdict that the posterior carries, unless its draws were changed or other code gave it."""
+    problem, draws = task.problem, _draws(task, posterior)
+    method, stored = posterior.posterior.attrs.get("method", DEFAULT_METHOD), record(posterior, "verdict")
+    if stored and (stored["version"], stored["draws"]) == (
+        version(),
+        draws_checksum(draws, problem.parameter_names),
+    ):
+        checks = Checks.from_plain(stored["checks"])
+    else:
+        checks = judge(problem, draws, method, record(posterior, "stopping"))
+    sample = Sample(method, problem.prior, draws, draws["log_likelihood"].shape[1])
+    return Judged(problem, sample, checks, task.plan.presentation)
+
+
+def record(posterior: Any, name: str) -> Any:
+    """One of its attributes that hold JSON; None if it lacks that, as those of released versions do."""
+    return json.loads(posterior.posterior.attrs.get(name, "null"))
+
+
+def _draws(task: Task, posterior: Any) -> dict[str, Array]:
+    problem = task.problem
+    refusal = f"this is not a posterior of {problem.name}"
+    try:
+        draws = _by_chain(
+            posterior.posterior, [n for n in problem.parameter_names if n in posterior.posterior]
+        )
+        draws |= _by_chain(posterior.sample_stats, ["lp", "log_prior"])
+        draws["log_likelihood"] = draws.pop("lp") - draws["log_prior"]
+        (shape,) = {values.shape for values in draws.values()}
+    except (AttributeError, KeyError, ValueError, TypeError):
+        raise InputError(f"{refusal}, as `sample` or `load_posterior` gives it") from None
+    cause = mismatch(problem, draws) if all(shape) else "it holds no draws"
+    # A constraint changes no density where it holds.
+    if not cause and record(posterior, "constraints") not in (None, constraints_of(problem)):
+        cause = "it was drawn under other constraints"
+    if cause:
+        raise InputError(f"{refusal}: {cause}")
+    return draws
+
+
+def _by_chain(group: Mapping[str, Any], names: list[str]) -> dict[str, Array]:
+    return {name: np.asarray(group[name].transpose("chain", "draw"), dtype=float) for name in names}

@@ -1,0 +1,124 @@
+"""`chainwright.verdict` and `chainwright.report`."""
+
+from os import PathLike
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import TYPE_CHECKING, Any
+
+from chainwright.analysis.answers.answer import Answer
+from chainwright.analysis.answers.identifiability import identifiability
+from chainwright.analysis.answers.kinds import KINDS
+from chainwright.analysis.answers.predict import predictions
+from chainwright.analysis.answers.verdict import Judged, Verdict, resting_on
+from chainwright.analysis.diagnostics.analysis import Analysis
+from chainwright.analysis.predictive.derived import Derived
+from chainwright.api.origin import Task, task_for
+from chainwright.api.posteriors import judged, record
+from chainwright.core.errors import InputError
+from chainwright.core.version import __version__
+from chainwright.engines.problem import Problem
+from chainwright.files import write_atomically
+
+if TYPE_CHECKING:
+    from arviz import InferenceData
+
+_STEM = "problem"
+"""Of the pictures' files, which last only until they are inside the page."""
+
+
+def verdict(problem: Problem, posterior: "InferenceData") -> Verdict:
+    """Can the estimates be quoted? Every check of the draws, and their bands over the data.
+
+    Raises:
+        InputError: The posterior is not this problem's.
+    """
+    with task_for(problem, None) as task:
+        return Verdict({problem.name: judged(task, posterior)})
+
+
+def report(problem: Problem, posterior: "InferenceData", path: str | PathLike[str]) -> Path:
+    """Write the workflow's page for one problem, as one file that needs no others. Returns its path.
+
+    Raises:
+        InputError: The posterior is not this problem's, or the file cannot be written.
+    """
+    import matplotlib as mpl
+
+    if (page := Path(path).expanduser()).is_dir():
+        raise InputError("is a folder; name the page itself, such as fit.html", page)
+    # Our style must not leak into the user's own plots.
+    with (
+        task_for(problem, None) as task,
+        TemporaryDirectory(prefix="chainwright-") as scratch,
+        mpl.rc_context(),
+    ):
+        text = _page(task, judged(task, posterior), posterior, Path(scratch))
+    try:
+        write_atomically(page, text)
+    except OSError as error:
+        raise InputError(f"cannot be written ({error.strerror})", page) from None
+    return page
+
+
+def _page(task: Task, run: Judged, posterior: Any, folder: Path) -> str:
+    from chainwright.analysis.figures.fit_plots import save_plots
+    from chainwright.analysis.figures.panels import panels
+    from chainwright.analysis.figures.style import save_png
+    from chainwright.analysis.figures.subject import Result, Subject
+    from chainwright.analysis.report.captions import captions
+    from chainwright.analysis.report.page import render_page
+    from chainwright.analysis.report.parts import Part
+    from chainwright.analysis.report.provenance import provenance_of
+    from chainwright.analysis.report.scope import Group
+    from chainwright.analysis.report.sections import MainResult, Section
+    from chainwright.store.plots import plots_folder, read_plots
+
+    problem, look, questions, attrs = (
+        run.problem,
+        dict(run.look),
+        task.plan.questions,
+        posterior.posterior.attrs,
+    )
+    sample, seed = run.sample.with_derived(Derived(problem, questions)), int(attrs.get("seed", task.seed))
+    analysis = Analysis(problem, seed, bool(look.get("exact")))
+    analysis.add_draws(sample, run.checks, record(posterior, "stopping"), sample.best)
+    result = Result(sample, run.checks.converged, sample.best.theta, analysis.bands[0])
+    subject = Subject(problem, (result,), look, analysis.exact)
+    for letter, figure in panels(subject):
+        save_png(figure, folder / "figures" / f"{_STEM}_{letter}.png")
+    save_plots(subject, result, folder / plots_folder(_STEM))
+    parts = []
+    for kind, answer in _answers(task, run).items():
+        for name, figure in answer.draw().items():
+            save_png(figure, folder / "figures" / f"{_STEM}_{name}.png")
+        words = KINDS[kind].question, answer.warnings, answer.findings
+        parts.append(Part(_STEM, kind, "", *words, answer.tables, KINDS[kind].figures))
+    drawn = {"seed": seed, "package_version": attrs.get("inference_library_version", __version__)}
+    main = MainResult(
+        problem,
+        look.get("units", {}),
+        formulas={name: spec["formula"] for name, spec in questions.get("derived", {}).items()},
+        checks=run.checks,
+        plots=read_plots(folder, _STEM),
+        provenance=provenance_of(problem, {sample.method: drawn}) | {"in_python": True},
+    )
+    section = Section(
+        name=problem.name,
+        title=look.get("title") or problem.name,
+        groups=[Group(problem.name, (sample.method,), _STEM)],
+        tables={name: rows for name, rows in analysis.tables().items() if len(rows)},
+        notes=problem.notes,
+        files={},
+        result=main,
+        answers=parts,
+    )
+    return render_page(folder, [section], [], [], {}, captions(), seed, linked=False)
+
+
+def _answers(task: Task, run: Judged) -> dict[str, Answer]:
+    """Those that the workflow's default target makes of the draws."""
+    rng, questions = task.generator("identifiability"), task.plan.questions
+    found = {"identifiability": identifiability(run.problem, run.draws, run.checks, rng, run.look)}
+    if questions.get("predict"):
+        found["predict"] = predictions(run.problem, run.draws, questions, run.look)
+    return {kind: resting_on(answer, {run.problem.name: run}) for kind, answer in found.items()}
