@@ -86,7 +86,7 @@ def test_a_posterior_of_another_problem_is_refused(misfit, changes, cause):
 
 def test_a_comparison_says_which_runs_have_no_evidence_and_carries_each_verdict(misfit):
     answer = chainwright.compare({"one": misfit[:2], "two": misfit[:2]})
-    assert "no evidence, and so no Bayes factor, for one and two" in answer.findings[0]
+    assert "no evidence for one and two" in answer.findings[0]
     assert list(answer.verdict.table.query("not passed")["problem"]) == ["one", "two"]
 
 

@@ -150,7 +150,7 @@ def _add_bayes_factors(table: pd.DataFrame) -> None:
 
 def _on_evidence(table: pd.DataFrame) -> Iterator[str]:
     if lacking := list(table.loc[table["log_evidence"].isna(), "problem"]):
-        yield f"There is no evidence, and so no Bayes factor, for {listed(lacking)}. {NO_EVIDENCE}"
+        yield f"There is no evidence for {listed(lacking)}, and so no Bayes factor. {NO_EVIDENCE}"
     ranked = (
         table.dropna(subset="log_evidence").sort_values("log_evidence", ascending=False).to_dict("records")
     )
