@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from pydantic import ValidationError
-from support.analysis import subject_of
+from support.analysis import formula_problem, series, subject_of
 from support.configs import paper_problem
 from support.known import chain_b, chain_problem, line_entry, questions
 
@@ -12,7 +12,9 @@ import chainwright
 from chainwright import InputError
 from chainwright.analysis.figures.marginals import marginals_figure
 from chainwright.analysis.predictive.derived import Derived
-from chainwright.core.expressions import evaluate, resolve
+from chainwright.core.expressions import evaluate, number, resolve
+from chainwright.core.model import Model
+from chainwright.core.problem import Period
 
 K1, K2 = np.array([[1.0, 80.0, 0.15]]), np.array([[0.2, 0.02, 0.1]])
 DRAWS = {"k1": K1, "k2": K2}
@@ -58,6 +60,47 @@ def test_a_scenarios_second_dose_is_a_jump_that_the_peak_and_the_area_follow(cha
     np.testing.assert_allclose(found["peak"], 20 + 10 * np.exp(-7 * K1), rtol=1e-4)
     np.testing.assert_allclose(found["time_of_peak"], 7, rtol=1e-5)
     np.testing.assert_allclose(found["area"], 30 / K1, rtol=2e-3)
+
+
+@pytest.mark.parametrize("engine", ["compiled", "roadrunner"])
+def test_extremes_and_areas_are_exact_across_the_models_own_events(tmp_path, engine):
+    model = "A -> ; k1 * A\nB -> ; k2 * B\nA = 10; B = 8; k1 = 1; k2 = 1\n"
+    model += "at time >= 12: A = A + 100\nat B < 2: B = 8\n"
+    asked = {"low": "trough(A)", "high": "peak(A)", "when": "time_of_peak(A)", "early": "peak(A, 1, 11)"}
+    asked |= {"all": "area(A)", "empty": "trough(B)", "first": "time_of_trough(B, 0, 13)", "kept": "area(B)"}
+    problem = chain_problem(tmp_path, model, solver={"engine": engine})
+    k1, k2 = np.array([0.21, 0.4]), np.array([0.21, 0.15])
+    found = Derived(problem, questions(derived=asked)).of({"k1": k1, "k2": k2})
+    low, cycle = 10 * np.exp(-12 * k1), np.log(4) / k2
+    exact = {"low": low, "high": low + 100, "when": 12, "early": 10 * np.exp(-k1), "empty": 2, "first": cycle}
+    exact["all"] = (110 - (low + 100) * np.exp(-8 * k1)) / k1
+    exact["kept"] = (6 * (20 // cycle) + 8 - 8 * np.exp(-k2 * (20 % cycle))) / k2
+    for name, values in exact.items():
+        np.testing.assert_allclose(found[name], values, rtol=1e-4, err_msg=name)
+
+
+def test_the_area_is_exact_over_many_quick_doses_after_a_steady_state_and_by_subject(tmp_path):
+    periods = [{"duration": "steady_state"}, *[{"set": {"A": "A + 10"}, "duration": 24}] * 30]
+    data = pd.DataFrame({"mouse": ["a", "b"], "time": 10, "B": 1.0})
+    parameters = {"k1": [0, 200], "k2": [0, 9], "V": {"uniform": [0, 9], "per": "mouse"}}
+    observed = {"c": {"formula": "B / V", "column": "B", "noise": {"normal": 1}}}
+    keys = {"data": data, "parameters": parameters, "observations": observed}
+    problem = chain_problem(tmp_path, experiments={"daily": periods}, **keys)
+    found = Derived(problem, questions(derived={"auc": "area(c)"})).of(
+        {"k1": [100.0], "k2": [3.0], "V[a]": [2.0], "V[b]": [5.0]}
+    )
+    assert [found[f"auc[daily, mouse={name}]"].item() for name in "ab"] == pytest.approx([50, 20], rel=1e-5)
+
+
+def test_periods_stay_on_one_clock_when_one_stops_an_instant_short_for_an_event():
+    second = Period(4.0, {"x": number(2)}, 3.0)
+    experiments = {"e": (Period(np.nextafter(3, 0)), second)}
+    model = Model(initial={"x": number(1)})
+    problem = formula_problem(series("y", "a * x", [4], experiment="e"), model=model, experiments=experiments)
+    found = Derived(problem, questions(derived={"all": "area(x)", "at": "value_at(x, 3)"})).of(
+        {"a": [1], "b": [1]}
+    )
+    assert [found["all"].item(), found["at"].item()] == pytest.approx([5, 1])
 
 
 def test_there_is_a_copy_for_each_subject_only_of_what_differs(tmp_path):

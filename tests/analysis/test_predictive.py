@@ -10,7 +10,7 @@ from chainwright.analysis.predictive.curves import (
     time_courses,
 )
 from chainwright.analysis.predictive.draws import predictive_draws, spread_points
-from chainwright.analysis.predictive.trajectories import trajectories, with_trajectories
+from chainwright.analysis.predictive.trajectories import trajectories
 from chainwright.core.errors import ChainwrightError
 from chainwright.core.expressions import number, parse
 from chainwright.core.model import Model
@@ -95,7 +95,7 @@ def test_a_time_course_runs_through_every_period(clock_restarts):
 
 def test_trajectories_of_a_measured_and_an_unmeasured_name():
     asked = {"plain": ["X", "twice"], "noisy": ["twice"]}
-    problem = with_trajectories(decay_problem(series("twice", "2 * X", [0, 1, 2])), **asked)
+    problem = decay_problem(series("twice", "2 * X", [0, 1, 2]))
     theta = np.linspace(0.5, 1, 500)[:, None]
     table = trajectories(problem, theta, **asked, rng=np.random.default_rng(3))
     exact = np.where(table["observable"] == "X", 1, 2) * np.exp(-theta[table["draw"], 0] * table["time"])
@@ -111,6 +111,6 @@ def test_trajectories_of_a_measured_and_an_unmeasured_name():
 
 def test_a_trajectory_that_cannot_be_given_is_skipped_with_a_warning(caplog):
     asked = {"plain": ["signl"], "noisy": ["X"]}
-    problem = with_trajectories(decay_problem(series("signal", "X", [1])), **asked)
-    assert "Did you mean 'signal'" in caplog.text and "has no noise" in caplog.text
+    problem = decay_problem(series("signal", "X", [1]))
     assert trajectories(problem, np.ones((2, 1)), **asked, rng=np.random.default_rng(4)).empty
+    assert "Did you mean 'signal'" in caplog.text and "has no noise" in caplog.text

@@ -10,10 +10,11 @@ from numpy.typing import ArrayLike
 from chainwright.core.arrays import Array
 from chainwright.core.errors import InputError
 from chainwright.core.expressions import Expr, parse
-from chainwright.core.problem import Observation, Period, ProblemSpec
+from chainwright.core.problem import Observation, Period, Prediction, ProblemSpec
 from chainwright.engines.choose import engine_for
 from chainwright.engines.drifting import Future
 from chainwright.engines.scenarios import Output, Scenario, whole_experiments, with_reactions
+from chainwright.engines.tallies import Tallies
 
 if TYPE_CHECKING:
     from xarray import Dataset
@@ -29,12 +30,17 @@ class Course(NamedTuple):
     output: Output
     times: Array
     """In any order. inf is the steady state, and a time at which something changes is read before it."""
+    period: int | None = None
+    """Read all the times in this period, on its own clock."""
 
 
 class CourseReader:
     """`read` gives an array of shape (points, times) for each course; NaN where a simulation failed."""
 
-    def __init__(self, problem: ProblemSpec, courses: Sequence[Course]) -> None:
+    def __init__(
+        self, problem: ProblemSpec, courses: Sequence[Course], tallies: Tallies | None = None
+    ) -> None:
+        """`tallies` are those that the courses' outputs name."""
         self._experiments: dict[str, tuple[Period, ...]] = {}
         self._names: dict[tuple[Scenario, int], str] = {}
         self._series: list[Observation] = []
@@ -46,18 +52,32 @@ class CourseReader:
         self._future = Future(
             replace(problem, experiments=self._experiments, observations=tuple(self._series))
         )
-        self._engine = engine_for(self._future.problem, "auto", {})
+        whole = self._future.problem
+        self._engine = engine_for(
+            replace(whole, model=tallies.add_to(whole.model)) if tallies else whole, "auto", {}
+        )
 
     def read(self, theta: Array) -> list[Array]:
+        return [prediction.expected for prediction in self.predict(theta, with_scale=False)]
+
+    def predict(self, theta: Array, with_scale: bool = True) -> list[Prediction]:
+        """The same, with the scale of each output's noise."""
         if len(theta) * self._row_count > MAX_VALUES:
             cause = f"{len(theta):,} points at {self._row_count:,} times are past the limit of {MAX_VALUES:,}"
             raise InputError(f"{cause} values; ask for fewer")
-        values = np.empty((len(theta), self._row_count))
+        values, scales = (
+            np.empty((count, self._row_count)) for count in (len(theta), with_scale * len(theta))
+        )
         for first in range(0, len(theta), self.batch_size):
             batch = slice(first, first + self.batch_size)
             points = self._future.points(np.ascontiguousarray(theta[batch], dtype=float))
-            values[batch] = self._engine.predict(points).expected
-        return [values[:, rows[-1]] - (values[:, rows[0]] if rows[1:] else 0) for rows in self._rows]
+            values[batch], scale = self._engine.predict(points)
+            if with_scale:
+                scales[batch] = scale
+        return [
+            Prediction(values[:, rows[-1]] - (values[:, rows[0]] if rows[1:] else 0), scales[:, rows[-1]])
+            for rows in self._rows
+        ]
 
     @property
     def batch_size(self) -> int:
@@ -66,20 +86,23 @@ class CourseReader:
 
     def _add(self, course: Course, times: Array) -> Array:
         """A row is read in its experiment's last period, so each period that is read ends an experiment."""
-        scenario = course.scenario
-        if not len(times) or np.isnan(times).any():
-            raise InputError("the times must be one or more numbers")
-        if times.min() < scenario.start:
-            raise InputError(f"time {times.min():g} is before the experiment starts, at {scenario.start:g}")
-        periods = scenario.on_clock[0] + np.searchsorted(scenario.change_times, times, side="left")
+        scenario, output = course.scenario, course.output
+        periods = (
+            _periods_of(scenario, times) if course.period is None else np.full(len(times), course.period)
+        )
         rows = np.empty(len(times), dtype=int)
-        for index in np.unique(periods):
-            own, places = np.unique(times[periods == index], return_inverse=True)
+        for index in np.unique(periods).tolist():
+            # A period may stop an instant short of the next, to leave it the events of that moment.
+            end = scenario.periods[index].end if index < len(scenario.periods) - 1 else np.inf
+            own, places = np.unique(np.minimum(times[periods == index], end), return_inverse=True)
             rows[periods == index] = self._row_count + places
             self._row_count += len(own)
-            name = self._experiment(scenario, int(index), float(own[-1]))
+            name, unmeasured = self._experiment(scenario, index, float(own[-1])), np.full(len(own), np.nan)
+            columns = {column: np.full(len(own), value) for column, value in output.columns.items()}
             self._series.append(
-                Observation("course", name, course.output.formula, own, np.full(len(own), np.nan))
+                Observation(
+                    "course", name, output.formula, own, unmeasured, scale=output.scale, columns=columns
+                )
             )
         return rows
 
@@ -91,6 +114,14 @@ class CourseReader:
             last = replace(last, end=max([until, *earlier]))
         self._experiments[name] = (*before, last)
         return name
+
+
+def _periods_of(scenario: Scenario, times: Array) -> Array:
+    if not len(times) or np.isnan(times).any():
+        raise InputError("the times must be one or more numbers")
+    if times.min() < scenario.start:
+        raise InputError(f"time {times.min():g} is before the experiment starts, at {scenario.start:g}")
+    return scenario.on_clock[0] + np.searchsorted(scenario.change_times, times, side="left")
 
 
 def simulate(
@@ -120,7 +151,7 @@ def simulate(
         for name in wanted
         for scenario in scenarios
     ]
-    curves = iter(CourseReader(_precise(problem), courses).read(theta))
+    curves = iter(CourseReader(precise(problem), courses).read(theta))
     data = {
         name: (("draw", "experiment", "time"), np.stack([next(curves) for _ in names], axis=1))
         for name in wanted
@@ -131,9 +162,10 @@ def simulate(
     return found if len(names) > 1 else found.squeeze("experiment", drop=True)
 
 
-def _precise(problem: ProblemSpec) -> ProblemSpec:
+def precise(problem: ProblemSpec, rtol: float = _CURVE_RTOL) -> ProblemSpec:
+    """With tolerances at least that tight."""
     solver = problem.solver
-    rtol = min(solver.rtol or _CURVE_RTOL, _CURVE_RTOL)
+    rtol = min(solver.rtol or rtol, rtol)
     if solver.state_atol and solver.rtol:  # they were measured, and are in proportion to rtol
         scaled = {name: atol * rtol / solver.rtol for name, atol in solver.state_atol.items()}
         solver = replace(solver, state_atol=scaled, atol=min(scaled.values()))

@@ -20,6 +20,10 @@ class Output(NamedTuple):
     formula: Expr
     window: tuple[float, float] | None = None
     """With (a, b), the value at time t is the formula's increase from t + a to t + b."""
+    scale: Expr = number(1)
+    """That of its noise, for a reader who wants it."""
+    columns: Mapping[str, float] = {}
+    """The values of the data's columns that the formulas name."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,17 +45,15 @@ class Scenario:
             hint = suggest(experiment, known) or f" Choose from: {', '.join(known[:20])}."
             raise InputError(f"'{experiment}' is not an experiment.{hint}")
         own = (
-            series for series in problem.observations if _whole_name(problem, series.experiment) == experiment
+            series
+            for series in problem.observations
+            if experiment in (series.experiment, whole_name(problem, series.experiment))
         )
         return cls(problem, problem.experiments[experiment], tuple(own))
 
     @property
     def on_clock(self) -> range:
-        """The periods that share the last one's clock. A run to steady state before them has no times."""
-        first = len(self.periods) - 1
-        while first and self.periods[first - 1].end == self.periods[first].start:
-            first -= 1
-        return range(first, len(self.periods))
+        return on_one_clock(self.periods)
 
     @property
     def start(self) -> float:
@@ -194,14 +196,22 @@ def with_reactions(problem: _Problem, texts: Iterable[str]) -> _Problem:
     return replace(problem, model=with_reaction_rates(model, named))
 
 
+def on_one_clock(periods: tuple[Period, ...]) -> range:
+    """The periods that share the last one's clock. A run to steady state before them has no times."""
+    first = len(periods) - 1
+    while first and math.isfinite(periods[first - 1].end) and not periods[first].restarts:
+        first -= 1
+    return range(first, len(periods))
+
+
+def whole_name(problem: ProblemSpec, experiment: str) -> str:
+    """Of the experiment whose earlier period this one holds the rows of; otherwise its own."""
+    return problem.experiments[experiment][-1].part_of or experiment
+
+
 def whole_experiments(problem: ProblemSpec) -> list[str]:
     """Leaves out the copies of an experiment that end at one of its earlier periods."""
-    return [name for name in problem.experiments if _whole_name(problem, name) == name]
-
-
-def _whole_name(problem: ProblemSpec, experiment: str) -> str:
-    whole = experiment.rpartition(", period ")[0]
-    return whole if whole in problem.experiments else experiment
+    return [name for name, own in problem.experiments.items() if own[-1].part_of not in problem.experiments]
 
 
 def _finite(parts: Iterable[Array]) -> Array:

@@ -1,7 +1,6 @@
 """Dividing a problem's rows among the plots of panel A, by observable and experiment."""
 
 import math
-import re
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -9,17 +8,14 @@ from typing import Literal
 
 import numpy as np
 
-from chainwright.analysis.predictive.curves import on_one_clock
 from chainwright.core.arrays import Array
 from chainwright.core.expressions import symbols_in
 from chainwright.core.problem import Observation
 from chainwright.engines.problem import Problem
+from chainwright.engines.scenarios import on_one_clock, whole_name
 
 MAX_FACETS = 24
 MAX_CATEGORIES = 30
-
-# How the readers name the copy of an experiment that ends with one of its periods.
-_PERIOD_SUFFIX = re.compile(r"(, period \d+| from -?\d[\d.e+-]*)$")
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,7 +54,7 @@ def facets_of(problem: Problem, most: int = MAX_FACETS) -> list[Facet]:
     by_name: dict[str, _Placed] = {}
     for series, rows in zip(problem.observations, problem.row_slices, strict=True):
         by_name.setdefault(series.name, []).append((series, np.arange(rows.start, rows.stop)))
-    named = len({_PERIOD_SUFFIX.sub("", name) for name in problem.experiments}) > 1
+    named = len({whole_name(problem, name) for name in problem.experiments}) > 1
     facets = [one for name, placed in by_name.items() for one in _of_observable(problem, name, placed, named)]
     facets = [facet for facet in facets if len(facet.rows)]
     if len(facets) <= most:
@@ -83,7 +79,7 @@ def _of_observable(problem: Problem, name: str, placed: _Placed, named: bool) ->
         is_timed = len(np.unique(x[np.isfinite(x)])) > 1
         if is_timed:
             experiment = course[-1][0].experiment
-            whole = _PERIOD_SUFFIX.sub("", experiment)
+            whole = whole_name(problem, experiment)
             heading = whole if course[1:] or whole in problem.experiments else experiment
             yield _sorted(name, heading if named else "", course, x, "time")
         for (series, rows), own in zip(course, times, strict=True):
@@ -107,7 +103,7 @@ def _courses(problem: Problem, placed: _Placed) -> list[_Placed]:
     for series, rows in sorted(placed, key=lambda one: -len(problem.experiments[one[0].experiment])):
         seen[series.experiment, series.formula] += 1
         key = (
-            _PERIOD_SUFFIX.sub("", series.experiment),
+            whole_name(problem, series.experiment),
             series.formula,
             seen[series.experiment, series.formula],
         )

@@ -10,9 +10,9 @@ from matplotlib.lines import Line2D
 from matplotlib.markers import CARETDOWNBASE
 
 from chainwright.analysis.figures import style
-from chainwright.analysis.predictive.curves import on_one_clock
 from chainwright.core.arrays import Array
 from chainwright.core.problem import Period, Timetable
+from chainwright.engines.scenarios import on_one_clock
 
 _MOST_LINES = 12  # more doses than this get only their arrows
 _LABEL_CHARACTERS = 50  # across a whole plot

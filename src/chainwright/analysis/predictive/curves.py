@@ -1,22 +1,23 @@
 """Predictions between the measurements, for smooth curves and for whole protocols."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from itertools import chain
+from itertools import chain, islice
 from typing import NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from chainwright.analysis.predictive.bands import quantiles_of
-from chainwright.analysis.predictive.draws import affordable_draws, predict
+from chainwright.analysis.predictive.draws import affordable_draws
 from chainwright.core import noise
 from chainwright.core.arrays import Array
 from chainwright.core.expressions import number, symbols_in
-from chainwright.core.problem import Observation, Period
-from chainwright.engines.drifting import Future
+from chainwright.core.problem import Observation, Period, Prediction
+from chainwright.engines.courses import Course, CourseReader
 from chainwright.engines.problem import Problem
+from chainwright.engines.scenarios import Output, Scenario
 
 _GRID_POINTS = 100
 _LEAD_IN = 2  # times the span of the measurements
@@ -31,26 +32,14 @@ def can_interpolate(series: Observation, with_noise: bool) -> bool:
     return series.abscissa == "time" and series.windows is None and not per_row
 
 
-def on_grid(series: Observation, times: Array, with_noise: bool) -> Observation:
-    return replace(
-        series,
-        times=times,
-        values=np.full(len(times), np.nan),
-        sides=None,
-        after=None,
-        far_limits=None,
-        family=series.family if with_noise else "normal",
-        scale=series.scale if with_noise else number(1),
-        columns={name: np.full(len(times), column[0]) for name, column in series.columns.items()},
-    )
+def _output(series: Observation, with_noise: bool) -> Output:
+    columns = {name: float(column[0]) for name, column in series.columns.items()}
+    return Output(series.formula, None, series.scale if with_noise else number(1), columns)
 
 
-def on_one_clock(periods: tuple[Period, ...]) -> range:
-    """The last period, and those before it that end where the next starts."""
-    first = len(periods) - 1
-    while first and math.isclose(periods[first - 1].end, periods[first].start):
-        first -= 1
-    return range(first, len(periods))
+def _read(problem: Problem, courses: Sequence[Course], theta: Array) -> Iterator[Prediction]:
+    found = CourseReader(problem, courses).predict(theta)
+    return (Prediction(np.where(np.isfinite(expected), expected, np.nan), scale) for expected, scale in found)
 
 
 class Smooth(NamedTuple):
@@ -64,30 +53,26 @@ class Smooth(NamedTuple):
 
 def smooth_curves(problem: Problem, courses: Sequence[Sequence[Observation]], theta: Array) -> list[Smooth]:
     """A course is of series that follow one experiment through its periods, in the order of those."""
-    experiments = dict(problem.experiments)
     with_noise = [all(can_interpolate(series, True) for series in course) for course in courses]
-    pieces = [_pieces(experiments, *pair) for pair in zip(courses, with_noise, strict=True)]
-    dense = replace(problem, experiments=experiments, observations=tuple(chain.from_iterable(pieces)))
-    chosen = np.linspace(0, len(theta) - 1, affordable_draws(dense, len(theta))).astype(int)
-    (expected, scale), slices, found = predict(dense, theta[chosen]), iter(dense.row_slices), []
-    for own, noisy in zip(pieces, with_noise, strict=True):
-        placed = [(piece, next(slices)) for piece in own]
-        plain = [quantiles_of(expected[:, rows]) for _, rows in placed]
-        wide = [_noisy_quantiles(one, expected[:, rows], scale[:, rows]) for one, rows in placed if noisy]
-        times = np.concatenate([piece.times for piece in own])
-        found.append(Smooth(times, np.hstack(plain), np.hstack(wide) if noisy else None))
+    pieces = [_pieces(problem, *pair) for pair in zip(courses, with_noise, strict=True)]
+    every = list(chain.from_iterable(pieces))
+    count = affordable_draws(sum(len(piece.times) for piece in every), len(theta))
+    read, found = _read(problem, every, theta[np.linspace(0, len(theta) - 1, count).astype(int)]), []
+    for course, own, noisy in zip(courses, pieces, with_noise, strict=True):
+        predictions = list(islice(read, len(own)))
+        plain = np.hstack([quantiles_of(one.expected) for one in predictions])
+        wide = np.hstack([_noisy_quantiles(course[-1], *one) for one in predictions]) if noisy else None
+        found.append(Smooth(np.concatenate([piece.times for piece in own]), plain, wide))
     return found
 
 
-def _pieces(
-    experiments: dict[str, tuple[Period, ...]], course: Sequence[Observation], with_noise: bool
-) -> list[Observation]:
-    """A series for each period. Adds to `experiments` the copies that end with the earlier ones."""
-    periods = experiments[course[-1].experiment]
-    own = {len(experiments[series.experiment]) - 1: series for series in course}
-    indices = on_one_clock(periods)
+def _pieces(problem: Problem, course: Sequence[Observation], with_noise: bool) -> list[Course]:
+    """One for each period."""
+    scenario = Scenario(problem, problem.experiments[course[-1].experiment])
+    periods, indices = scenario.periods, scenario.on_clock
+    own = {len(problem.experiments[series.experiment]) - 1: series for series in course}
     starts = [periods[index].start for index in indices]
-    measured = [own[index].times if index in indices else starts[:1] for index in own]
+    measured = [own[index].read_times if index in indices else starts[:1] for index in own]
     times = np.unique(np.concatenate(measured))
     times = times[np.isfinite(times)]
     # From the start of a period, unless the measurements begin long after it.
@@ -96,14 +81,8 @@ def _pieces(
     for index in indices:
         begin, end = max(first, periods[index].start), min(times[-1], periods[index].end)
         if begin < end or (begin == end and index in own):
-            name = (
-                course[-1].experiment
-                if index == indices[-1]
-                else f"{course[-1].experiment} until period {index + 1}"
-            )
-            experiments[name] = periods[: index + 1]
-            series = on_grid(own.get(index, course[-1]), _grid(periods[index], begin, end, times), with_noise)
-            pieces.append(replace(series, experiment=name))
+            output = _output(own.get(index, course[-1]), with_noise)
+            pieces.append(Course(scenario, output, _grid(periods[index], begin, end, times), index))
     return pieces
 
 
@@ -154,24 +133,14 @@ class TimeCourse(NamedTuple):
 
 
 def time_courses(problem: Problem, shown: Sequence[Observation], theta: Array) -> list[TimeCourse]:
-    """A prediction is of an experiment's last period, so each earlier one becomes an experiment too."""
-    experiments: dict[str, tuple[Period, ...]] = {}
-    observations = []
     pieces = [_timed_pieces(problem, series) for series in shown]
-    for series, own in zip(shown, pieces, strict=True):
-        for piece in own:
-            name = f"piece {len(experiments)}"
-            experiments[name] = piece.periods
-            observations.append(replace(on_grid(series, piece.times, False), experiment=name))
-    whole = replace(problem, experiments=experiments, observations=tuple(observations))
-    future = Future(whole)  # a period can outlast the measurements
-    expected, slices = predict(future.problem, future.points(theta)).expected, iter(whole.row_slices)
+    read = _read(problem, [piece.course for own in pieces for piece in own], theta)
     return [
         TimeCourse(
             series,
-            np.concatenate([piece.times + piece.shift for piece in own]),
-            np.concatenate([expected[:, next(slices)] for _ in own], axis=1),
-            [piece.times[0] + piece.shift for piece in own[1:]],
+            np.concatenate([piece.course.times + piece.shift for piece in own]),
+            np.hstack([one.expected for one in islice(read, len(own))]),
+            [piece.course.times[0] + piece.shift for piece in own[1:]],
             [(index, piece.shift) for piece in own for index in _measured_in(problem, series.name, piece)],
         )
         for series, own in zip(shown, pieces, strict=True)
@@ -180,20 +149,20 @@ def time_courses(problem: Problem, shown: Sequence[Observation], theta: Array) -
 
 class _Piece(NamedTuple):
     periods: tuple[Period, ...]
-    times: Array
+    course: Course
     shift: float
 
 
 def _timed_pieces(problem: Problem, series: Observation) -> list[_Piece]:
-    periods = problem.experiments[series.experiment]
-    pieces: list[_Piece] = []
-    for count, period in enumerate(periods, start=1):
+    scenario, pieces = Scenario(problem, problem.experiments[series.experiment]), list[_Piece]()
+    for index, period in enumerate(scenario.periods):
         end = period.end
-        if math.isinf(end) and count == len(periods):
+        if math.isinf(end) and index == len(scenario.periods) - 1:
             end = series.times[np.isfinite(series.times)].max(initial=period.start)
         if math.isfinite(end):
-            shift = pieces[-1].times[-1] + pieces[-1].shift - period.start if pieces else 0.0
-            pieces.append(_Piece(periods[:count], _grid(period, period.start, end), shift))
+            shift = pieces[-1].course.times[-1] + pieces[-1].shift - period.start if pieces else 0.0
+            course = Course(scenario, _output(series, False), _grid(period, period.start, end), index)
+            pieces.append(_Piece(scenario.periods[: index + 1], course, shift))
     return pieces
 
 

@@ -2,26 +2,47 @@
 
 import re
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from itertools import islice
+from typing import Any
 
 import numpy as np
 
-from chainwright.analysis.predictive.functionals import grids_for, reduce_course
+from chainwright.analysis.predictive.functionals import Reading, reading_of
 from chainwright.analysis.predictive.scenarios import Scenarios, located
 from chainwright.core.arrays import Array
 from chainwright.core.errors import InputError
 from chainwright.core.expressions import Expr, evaluate, resolve, substitute, symbol, symbols_in
 from chainwright.core.expressions.functionals import Functional, parse_derived
-from chainwright.engines.courses import Course, CourseReader
+from chainwright.engines.courses import CourseReader, precise
 from chainwright.engines.problem import Problem
+from chainwright.engines.tallies import Tallies
 
 _COPY = re.compile(r"(\w+)\[(.*)\]", re.DOTALL)
 
 
-class _Reading(NamedTuple):
-    kind: str
-    grids: list[Array]
-    course: Course
+_RTOL = 1e-6
+"""A likelihood needs only the accuracy of its noise; a trough may lie far below that."""
+
+
+class _Pass:
+    """Readings that one simulation gives."""
+
+    def __init__(self) -> None:
+        self.readings: dict[str, Reading] = {}
+        self.tallies = Tallies()
+
+    def reader(self, problem: Problem) -> CourseReader:
+        courses = [course for reading in self.readings.values() for course in reading.courses]
+        return CourseReader(precise(problem, _RTOL), courses, self.tallies)
+
+    def read(self, reader: CourseReader, points: Array) -> dict[str, Array]:
+        found = {name: np.empty(len(points)) for name in self.readings}
+        for first in range(0, len(points), reader.batch_size):
+            batch = slice(first, first + reader.batch_size)
+            curves = iter(reader.read(points[batch]))
+            for name, reading in self.readings.items():
+                found[name][batch] = reading.reduce(*islice(curves, len(reading.courses)))
+        return found
 
 
 class Derived:
@@ -31,7 +52,9 @@ class Derived:
         self._problem, self._scenarios = problem, Scenarios(problem, questions)
         self._specs = questions.get("derived", {})
         self._functionals: dict[str, Functional] = {}
-        self._readings: dict[str, _Reading] = {}
+        # An integral that is undefined ends its simulation, and must not take the other readings with it.
+        self._areas, self._others = _Pass(), _Pass()
+        self._named = {*self._specs, *problem.parameter_names}
         self._labels: dict[str, list[str]] = {}
         for copy in filter(None, map(_COPY.fullmatch, problem.parameter_names)):
             self._labels.setdefault(copy[1], []).append(copy[2])
@@ -42,8 +65,8 @@ class Derived:
             with located(problem, "derived", name):
                 self._formulas |= self._copies(name, formula)
         with located(problem, "derived"):
-            courses = [reading.course for reading in self._readings.values()]
-            self._reader = CourseReader(self._scenarios.problem, courses) if courses else None
+            passes = (one for one in (self._areas, self._others) if one.readings)
+            self._readers = {one: one.reader(self._scenarios.problem) for one in passes}
 
     @property
     def names(self) -> list[str]:
@@ -51,27 +74,20 @@ class Derived:
 
     @property
     def simulates(self) -> bool:
-        return self._reader is not None
+        return bool(self._readers)
 
     def of(self, draws: Mapping[str, Array]) -> dict[str, Array]:
         """From each parameter's draws, in their shape. NaN where a simulation failed."""
         values = {name: np.asarray(draws[name]) for name in self._problem.parameter_names}
         shape = next(iter(values.values())).shape
-        if self._reader is not None:
+        if self._readers:
             theta = np.column_stack([column.ravel() for column in values.values()])
-            values |= {name: read.reshape(shape) for name, read in self._read(self._reader, theta).items()}
+            points, places = np.unique(theta, axis=0, return_inverse=True)  # a rejection repeats a point
+            for one, reader in self._readers.items():
+                values |= {
+                    name: read[places].reshape(shape) for name, read in one.read(reader, points).items()
+                }
         return {name: evaluate(formula, values) + np.zeros(shape) for name, formula in self._formulas.items()}
-
-    def _read(self, reader: CourseReader, theta: Array) -> dict[str, Array]:
-        points, places = np.unique(theta, axis=0, return_inverse=True)  # a rejection repeats a point
-        found = {name: np.empty(len(points)) for name in self._readings}
-        for first in range(0, len(points), reader.batch_size):
-            batch = slice(first, first + reader.batch_size)
-            for (name, reading), curves in zip(
-                self._readings.items(), reader.read(points[batch]), strict=True
-            ):
-                found[name][batch] = reduce_course(reading.kind, reading.grids, curves)
-        return {name: values[places] for name, values in found.items()}
 
     def _parse(self, name: str) -> Expr:
         """One that names its experiment keeps it, when another formula uses it."""
@@ -108,11 +124,12 @@ class Derived:
         scenario, settled = self._scenarios[experiment], {}
         for name in symbols_in(formula):
             if functional := self._functionals.get(name):
-                grids = grids_for(functional, scenario)
                 output = scenario.output_of(self._scenarios.expanded(functional.formula))
-                course = Course(scenario, output, np.concatenate(grids))
-                self._readings[f"{name}:{experiment}"] = _Reading(functional.kind, grids, course)
+                own = self._areas if functional.kind == "area" else self._others
+                own.readings[f"{name}:{experiment}"] = reading_of(functional, scenario, output, own.tallies)
                 settled[name] = symbol(f"{name}:{experiment}")
-            elif name not in (*self._readings, *self._specs, *self._problem.parameter_names):
+            elif not any(
+                name in known for known in (self._areas.readings, self._others.readings, self._named)
+            ):
                 settled[name] = scenario.constant(symbol(name.removeprefix("model:")))
         return substitute(formula, settled)

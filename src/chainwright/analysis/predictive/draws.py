@@ -24,8 +24,9 @@ class PredictiveDraws(NamedTuple):
     noisy: Array
 
 
-def affordable_draws(problem: Problem, wanted: int = PREDICTIVE_DRAWS) -> int:
-    return min(wanted, max(200, MAX_CELLS // problem.row_slices[-1].stop))
+def affordable_draws(rows: Problem | int, wanted: int = PREDICTIVE_DRAWS) -> int:
+    """For that many rows, or for a problem's."""
+    return min(wanted, max(200, MAX_CELLS // (rows if isinstance(rows, int) else rows.row_slices[-1].stop)))
 
 
 def spread_points(draws: Mapping[str, Array], names: Sequence[str], count: int = PREDICTIVE_DRAWS) -> Array:

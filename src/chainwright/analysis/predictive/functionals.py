@@ -1,13 +1,18 @@
-"""A trajectory's peak, trough, area or value, from its values on a grid."""
+"""A trajectory's peak, trough, area or value: what to read for it, and how that becomes one number."""
 
+from collections.abc import Callable
+from functools import partial
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
 from chainwright.core.arrays import Array
 from chainwright.core.errors import InputError
 from chainwright.core.expressions.functionals import Functional
-from chainwright.engines.scenarios import Scenario
+from chainwright.engines.courses import Course
+from chainwright.engines.scenarios import Output, Scenario
+from chainwright.engines.tallies import Tallies
 
 _EVEN_POINTS, _EARLY_POINTS = 240, 90
 """Over the whole span, and more as each period begins, where a dose or a stimulus acts fastest."""
@@ -15,13 +20,32 @@ _LEAST_POINTS = 24
 _EARLY_SHARES = (1e-6, 0.05)
 
 
-def grids_for(functional: Functional, scenario: Scenario) -> list[Array]:
-    """The times to read, a grid for each stretch in which nothing is set."""
+class Reading(NamedTuple):
+    courses: list[Course]
+    reduce: Callable[..., Array]
+    """From each course's values, one number for each point."""
+
+
+def reading_of(functional: Functional, scenario: Scenario, output: Output, tallies: Tallies) -> Reading:
     if functional.kind == "value_at":
-        return [np.array(functional.times)]
+        return Reading([Course(scenario, output, np.array(functional.times))], lambda values: values[:, 0])
     start, end = functional.times or (scenario.start, scenario.end)
     if not start < end:
         raise InputError(f"the experiment has no span of time; write {functional.kind}(x, from, to)")
+    if functional.kind == "area":
+        scenario, total = tallies.integral(scenario, output.formula)
+        course = Course(scenario, output._replace(formula=total), np.array([start, end]))
+        return Reading([course], lambda values: values[:, 1] - values[:, 0])
+    sign, grids, at_events = 1 if functional.kind.endswith("peak") else -1, _grids(scenario, start, end), []
+    if scenario.problem.model.events and output.window is None:
+        scenario, *names = tallies.highest_at_events(scenario, sign * output.formula, start, end)
+        at_events = [Course(scenario, Output(name), np.array([end])) for name in names]
+    courses = [Course(scenario, output, np.concatenate(grids)), *at_events]
+    return Reading(courses, partial(_extreme, functional.kind.startswith("time"), sign, grids))
+
+
+def _grids(scenario: Scenario, start: float, end: float) -> list[Array]:
+    """The times to read, a grid for each stretch in which nothing is set."""
     breaks = scenario.breaks(start, end)
     edges = sorted({start, *breaks, end})
     early = np.geomspace(
@@ -38,22 +62,14 @@ def grids_for(functional: Functional, scenario: Scenario) -> list[Array]:
     return grids
 
 
-def reduce_course(kind: str, grids: list[Array], values: Array) -> Array:
-    """One number for each row of `values`, whose columns are the grids' times in order."""
-    if kind == "value_at":
-        return values[:, 0]
-    parts = list(
-        zip(grids, np.split(values, np.cumsum([len(grid) for grid in grids[:-1]]), axis=1), strict=True)
-    )
-    if kind == "area":
-        from scipy.integrate import simpson
-
-        return np.sum([simpson(part, x=grid) for grid, part in parts], axis=0)
-    sign = 1 if kind.endswith("peak") else -1
-    times, heights = np.stack([_summit(grid, sign * part) for grid, part in parts], axis=1)
+def _extreme(wants_time: bool, sign: int, grids: list[Array], values: Array, *at_events: Array) -> Array:
+    parts = np.split(sign * values, np.cumsum([len(grid) for grid in grids[:-1]]), axis=1)
+    summits = [*map(_summit, grids, parts), *([np.hstack(at_events).T] if at_events else [])]
+    times, heights = np.stack(summits, axis=1)
     highest = np.argmax(heights, axis=0), np.arange(len(values))
-    found = times[highest] if kind.startswith("time") else sign * heights[highest]
-    return np.where(np.isnan(values).any(axis=1), np.nan, found)
+    return np.where(
+        np.isnan(values).any(axis=1), np.nan, times[highest] if wants_time else sign * heights[highest]
+    )
 
 
 def _summit(grid: Array, values: Array) -> Array:
@@ -66,7 +82,10 @@ def _summit(grid: Array, values: Array) -> Array:
     coefficients = np.linalg.solve(shares[..., None] ** powers, values[rows[:, None], near][..., None])
     fine = np.linspace(0, 1, 401)
     curve = coefficients[..., 0] @ (fine[:, None] ** powers).T
-    # The edge of a plateau is a corner, over which a polynomial would overshoot.
-    smooth = (top == middle) & (values[rows, middle + 1] < values[rows, top])
+    # A polynomial overshoots at a jump or a plateau's edge. A round summit stays under the chords beside it.
+    widths = np.diff(shares)
+    slopes = np.diff(values[rows[:, None], near]) / widths
+    ceiling = values[rows, top] + np.maximum(slopes[:, 1] * widths[:, 2], -slopes[:, 2] * widths[:, 1])
+    smooth = (top == middle) & (np.diff(slopes) < 0).all(axis=1) & (curve.max(axis=1) <= ceiling)
     refined = [start + span * fine[np.argmax(curve, axis=1)], curve.max(axis=1)]
     return np.where(smooth, refined, [grid[top], values[rows, top]])

@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Sequence
-from dataclasses import replace
+from itertools import product
 
 import numpy as np
 import pandas as pd
@@ -12,16 +12,17 @@ from chainwright.analysis.predictive.draws import predictive_draws
 from chainwright.core.arrays import Array
 from chainwright.core.errors import suggest
 from chainwright.core.expressions import symbol
-from chainwright.core.problem import Observation
+from chainwright.engines.courses import Course, CourseReader
 from chainwright.engines.problem import Problem
+from chainwright.engines.scenarios import Output, Scenario
 
 TRAJECTORY_DRAWS = 1_000
 
 logger = logging.getLogger(__name__)
 
 
-def with_trajectories(problem: Problem, plain: Sequence[str], noisy: Sequence[str]) -> Problem:
-    """The problem with a series for each name in `plain` that is in the model but is not measured.
+def _unmeasured(problem: Problem, plain: Sequence[str], noisy: Sequence[str]) -> list[str]:
+    """The names in `plain` that are in the model but are not measured.
 
     A name that cannot be given is passed over with a warning, as PyBNF jobs with such a slip do run.
     """
@@ -33,29 +34,44 @@ def with_trajectories(problem: Problem, plain: Sequence[str], noisy: Sequence[st
     for name in (name for name in plain if name not in known):
         cause = "%s: output_trajectory skips '%s', which is neither measured nor in the model.%s"
         logger.warning(cause, problem.name, name, suggest(name, known))
-    unmeasured = dict.fromkeys(name for name in plain if name in known and name not in measured)
-    added = [series for name in unmeasured for series in _read_in_every_experiment(problem, name)]
-    return replace(problem, observations=(*problem.observations, *added)) if added else problem
+    return list(dict.fromkeys(name for name in plain if name in known and name not in measured))
 
 
-def _read_in_every_experiment(problem: Problem, name: str) -> list[Observation]:
+def _read_in_every_experiment(
+    problem: Problem, names: Sequence[str], theta: Array
+) -> tuple[pd.DataFrame, Array]:
     readings: dict[str, list[Array]] = {}
     for series in problem.observations:
         readings.setdefault(series.experiment, []).append(series.read_times)
-    times = {experiment: np.unique(np.concatenate(parts)) for experiment, parts in readings.items()}
-    return [Observation(name, key, symbol(name), at, np.full(len(at), np.nan)) for key, at in times.items()]
+    courses, rows = [], []
+    for name, (experiment, parts) in product(names, readings.items()):
+        periods, times = problem.experiments[experiment], np.unique(np.concatenate(parts))
+        courses.append(Course(Scenario(problem, periods), Output(symbol(name)), times, len(periods) - 1))
+        labels = {"observable": name, "experiment": experiment, "time": times, "abscissa": "time", "x": times}
+        rows.append(pd.DataFrame(labels))
+    return pd.concat(rows), np.hstack(CourseReader(problem, courses).read(theta))
 
 
 def trajectories(
     problem: Problem, theta: Array, plain: Sequence[str], noisy: Sequence[str], rng: np.random.Generator
 ) -> pd.DataFrame:
-    """One row for each draw and time, of a problem from `with_trajectories`."""
-    rows = describe_rows(problem).drop(columns="measured")
+    """One row for each draw and time."""
+    rows, (expected, with_errors) = (
+        describe_rows(problem).drop(columns="measured"),
+        predictive_draws(problem, theta, rng),
+    )
+    noisy_rows = rows["observable"].isin(noisy)
+    if names := _unmeasured(problem, plain, noisy):
+        more, values = _read_in_every_experiment(problem, names, theta)
+        rows = pd.concat([rows, more.reindex(columns=rows.columns, fill_value=0)], ignore_index=True)
+        expected = np.hstack([expected, np.where(np.isfinite(values), values, np.nan)])
     rows = rows.astype(dict.fromkeys(("observable", "experiment", "abscissa"), "category"))
-    drawn = predictive_draws(problem, theta, rng)
     parts = []
-    for with_noise, names, values in ((False, plain, drawn.expected), (True, noisy, drawn.noisy)):
-        chosen = np.flatnonzero(rows["observable"].isin(names))
+    for with_noise, asked, values in (
+        (False, rows["observable"].isin(plain), expected),
+        (True, noisy_rows, with_errors),
+    ):
+        chosen = np.flatnonzero(asked)
         draw = np.repeat(np.arange(len(theta)), len(chosen))
         part = rows.iloc[np.tile(chosen, len(theta))]
         parts.append(part.assign(noise=with_noise, draw=draw, value=values[:, chosen].ravel()))

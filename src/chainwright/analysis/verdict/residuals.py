@@ -16,6 +16,7 @@ from chainwright.core.arrays import Array
 from chainwright.core.expressions import evaluate, symbol
 from chainwright.core.problem import Observation, Prediction
 from chainwright.engines.problem import Problem
+from chainwright.engines.scenarios import whole_name
 
 FIT_LEVEL, AUTOCORRELATION_LEVEL = 0.01, 0.025
 """Bounds on each check's false alarms, over all of a problem's observables."""
@@ -99,8 +100,8 @@ def _by_observable(problem: Problem, scores: Array, judged: Array) -> dict[str, 
     curves: dict[tuple[Any, ...], list[tuple[Array, Array]]] = {}
     for one, rows in zip(problem.observations, problem.row_slices, strict=True):
         # The doses of a dose-response curve are each an experiment.
-        along = problem.experiments[one.experiment][-1].part_of or one.experiment
-        key = one.name, one.formula, along if one.abscissa == "time" else (one.abscissa,)
+        along = whole_name(problem, one.experiment) if one.abscissa == "time" else None
+        key = one.name, one.formula, one.abscissa, along
         if (kept := judged[rows]).any():
             x = one.columns.get(one.abscissa, one.times)
             curves.setdefault(key, []).append((x[kept], scores[:, rows][:, kept]))

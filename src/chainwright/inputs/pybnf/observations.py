@@ -114,14 +114,15 @@ class Comparison:
     def _experiment(self, periods: tuple[Period, ...], position: float) -> str:
         if id(periods) in self._names:
             return self._names[id(periods)]
-        name = self.name
+        name, own = self.name, periods
         if self.simulation.abscissa != "time":
             name += f"[{position:g}]"
         elif self.simulation.rows[0].periods is not self.simulation.rows[-1].periods:
             name += f" from {periods[-1].start:g}"
+            own = (*periods[:-1], replace(periods[-1], part_of=self.name))
         while name in self.experiments:
             name += "'"
-        self.experiments[name], self._names[id(periods)] = periods, name
+        self.experiments[name], self._names[id(periods)] = own, name
         return name
 
     def _values(self, column: str, noise: Noise) -> Array:

@@ -99,6 +99,5 @@ def _restarted(first: Period, before: list[Period], model: Model, free: Collecti
     touched = {name for period in (*before, first) for name in period.changes}.union(model.rates)
     derived = {name for name, formula in initial.items() if not formula.is_number}
     names = [name for name in initial if name in touched or name in derived or model.beyond_equations]
-    return replace(
-        first, changes={name: substitute(starts[name], {"time": number(first.start)}) for name in names}
-    )
+    changes = {name: substitute(starts[name], {"time": number(first.start)}) for name in names}
+    return replace(first, changes=changes, restarts=True)

@@ -1,5 +1,6 @@
 """The state that BNGL's actions work on, kept as formulas, so that a list of actions becomes periods."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
@@ -94,5 +95,7 @@ class Timeline:
         else:
             changes = self._switch | {name: parameters[name] for name in self.parameters}
         changes |= {name: self.value(symbol(name)) for name in before.pending}
-        self.concentrations = Concentrations((*before.periods, Period(end, changes, start)), parameters)
+        restarts = bool(before.periods) and not math.isclose(before.periods[-1].end, start)
+        period = Period(end, changes, start, restarts=restarts)
+        self.concentrations = Concentrations((*before.periods, period), parameters)
         return self.concentrations.periods

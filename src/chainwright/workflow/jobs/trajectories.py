@@ -3,7 +3,7 @@
 from chainwright.analysis.diagnostics.sample import read_sample
 from chainwright.analysis.predictive.draws import affordable_draws, spread_points
 from chainwright.analysis.predictive.files import write_predictions
-from chainwright.analysis.predictive.trajectories import TRAJECTORY_DRAWS, trajectories, with_trajectories
+from chainwright.analysis.predictive.trajectories import TRAJECTORY_DRAWS, trajectories
 from chainwright.inference.base import Seed
 from chainwright.store.problem_file import read_problem
 from chainwright.workflow.jobs.job import Job, run
@@ -12,11 +12,12 @@ from chainwright.workflow.jobs.job import Job, run
 def main(job: Job) -> None:
     plain, noisy = (job.spec.get(key, []) for key in ("output_trajectory", "output_noise_trajectory"))
     seed = job.spec["seed"]
-    problem = with_trajectories(read_problem(job.input("problem")), plain, noisy)
+    problem = read_problem(job.input("problem"))
     sample = read_sample(job.input("draws").parent, problem.prior)
-    theta = spread_points(
-        sample.columns, problem.parameter_names, affordable_draws(problem, TRAJECTORY_DRAWS)
+    rows = problem.row_slices[-1].stop * (
+        1 + len(set(plain) - {series.name for series in problem.observations})
     )
+    theta = spread_points(sample.columns, problem.parameter_names, affordable_draws(rows, TRAJECTORY_DRAWS))
     rng = Seed(seed, problem.name, sample.method).generator(0, "trajectories")
     write_predictions(trajectories(problem, theta, plain, noisy, rng), job.output("trajectories"), seed)
 

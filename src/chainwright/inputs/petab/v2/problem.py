@@ -149,9 +149,9 @@ class _Builder:
         for record in records:
             by_period[protocol.period_of(record)].append(record)
         for index, rows in sorted(by_period.items()):
-            label, last = f"{name}, period {index + 1}", periods[index]
+            label, last = f"{name}, period {index + 1}", replace(periods[index], part_of=name)
             if index == len(periods) - 1:
-                label, last = name, replace(last, end=max(row.number("time") for row in rows))
+                label, last = name, replace(periods[index], end=max(row.number("time") for row in rows))
             self.experiments[label], placed[label] = (*periods[:index], last), rows
         return placed
 
