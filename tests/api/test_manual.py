@@ -15,5 +15,7 @@ def test_the_manuals_code_runs_and_finds_what_its_data_were_made_from(tmp_path, 
     monkeypatch.setattr(chainwright, "load_problem", lambda entry, **named: load(entry | brief, **named))
     names = runpy.run_path("page.py")
     assert names["fit"].parameters["k_out"] == pytest.approx(0.2, rel=0.05)
-    assert "very strongly favours absorbed over instant" in names["verdict"].findings[0]
-    assert {path.name for path in tmp_path.iterdir()} == {"page.py", "drug.ant", "runs", "split.png"}
+    assert "very strongly favours absorbed over instant" in names["better"].findings[0]
+    assert names["verdict"].ok
+    written = {"page.py", "drug.ant", "runs", "split.png", "fit.png", "fit.html"}
+    assert {path.name for path in tmp_path.iterdir()} == written

@@ -7,11 +7,13 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
+from scipy import stats
 from support.known import Y, chain_problem, line_entry
 from support.reports import Page
 
 import chainwright
 from chainwright import InputError, VerdictWarning
+from chainwright.analysis.export.arviz_import import load_arviz
 from chainwright.analysis.verdict import judge
 from chainwright.api.progress_bar import ProgressBar
 
@@ -121,3 +123,14 @@ def test_a_problem_goes_to_the_worker_of_a_pool_and_is_sampled_there(tmp_path):
     with multiprocessing.get_context("fork").Pool(1) as pool:
         drawn = pool.apply(chainwright.sample, [problem], SHORT | {"cores": 2})
     np.testing.assert_array_equal(drawn.posterior["a"], draws_in(problem))
+
+
+def test_a_measurement_that_no_parameter_affects_is_left_out_at_no_cost():
+    entry = line_entry(slope=False, y=FITTING)
+    entry["observations"]["y"]["formula"] = "a * max(x, 0)"
+    problem = chainwright.load_problem(entry)
+    posterior = chainwright.sample(problem, log_likelihood=True, max_draws=1_000, **SHORT)
+    loo, exact = load_arviz().loo(posterior, pointwise=True), stats.norm.logpdf(FITTING[:6])
+    np.testing.assert_allclose((loo.elpd_i if hasattr(loo, "elpd_i") else loo.loo_i)[:6], exact)
+    rows = chainwright.compare(dict.fromkeys("ab", (problem, posterior))).tables["pointwise_loo"]
+    assert rows["pareto_k"].isna().sum() == 12 and not (np.asarray(loo.pareto_k) > 0.7).any()

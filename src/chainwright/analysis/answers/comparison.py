@@ -12,7 +12,7 @@ from chainwright.analysis.answers.answer import Answer
 from chainwright.analysis.diagnostics.rows import NO_EVIDENCE
 from chainwright.analysis.export.arviz_import import load_arviz
 from chainwright.analysis.export.contents import measurements
-from chainwright.analysis.export.groups import container, pointwise_terms
+from chainwright.analysis.export.groups import DITHER, container, pointwise_terms
 from chainwright.analysis.words import listed, number
 from chainwright.core import noise
 from chainwright.core.arrays import Array
@@ -126,7 +126,7 @@ def _loo(contender: Contender) -> pd.DataFrame:
     elpd = np.asarray(found.elpd_i if hasattr(found, "elpd_i") else found.loo_i)
     terms = terms.reshape(-1, len(elpd))
     # A row that no parameter affects needs no reweighting, and has no tail to fit.
-    constant = np.ptp(terms, axis=0) < 1e-10
+    constant = np.ptp(terms, axis=0) < 10 * DITHER * np.maximum(1, np.abs(terms[0]))
     elpd, k = np.where(constant, terms[0], elpd), np.where(constant, np.nan, found.pareto_k)
     labels = measurements(contender.problem)
     rows = pd.DataFrame({key: labels[key] for key in ("observable", "experiment", "time")})

@@ -28,6 +28,8 @@ if TYPE_CHECKING:
 
 MAX_POINTWISE_VALUES = 250_000_000
 PRIOR_DRAWS = 1_000
+DITHER = 1e-11
+"""Relative: what is added at most to the terms of a measurement that no parameter affects."""
 _BATCH_VALUES = 500_000
 
 
@@ -104,7 +106,13 @@ def container(groups: dict[str, Any]) -> "InferenceData":
 
 def pointwise_terms(problem: Problem, draws: Mapping[str, Array]) -> Array:
     """Each measurement's log-likelihood, of shape (chains, draws, measurements)."""
-    return _by_measurement(problem, draws, problem.pointwise_log_likelihood)
+    terms = _by_measurement(problem, draws, problem.pointwise_log_likelihood)
+    # ArviZ 1 fits a tail to each measurement's lowest terms, and raises an error if they are all the same.
+    lowest, count = terms.min(axis=(0, 1)), terms[..., 0].size
+    dither = DITHER * np.maximum(1, np.abs(np.where(np.isfinite(lowest), lowest, 0)))
+    tied = (terms <= lowest + 0.01 * dither).sum(axis=(0, 1)) >= min(count / 10, np.sqrt(count))
+    terms[..., tied] += dither[tied] * np.random.default_rng(0).random((*terms.shape[:2], 1))
+    return terms
 
 
 def _simulated(problem: Problem, draws: Mapping[str, Array], rng: np.random.Generator) -> Array:

@@ -51,7 +51,7 @@ def load_posterior(
         problem: The problem's name.
         method: The method whose draws to read.
         log_likelihood: Add the group of that name, with each measurement's term, which `arviz.loo` needs.
-        posterior_predictive: Add simulated measurements at each draw, which `arviz.plot_ppc` needs.
+        posterior_predictive: Add simulated measurements at each draw, for ArviZ's predictive plots.
         prior: Add the groups `prior` and `prior_predictive`, of 1,000 draws.
         max_draws: Thin each chain evenly to at most that many.
 
