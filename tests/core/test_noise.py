@@ -102,3 +102,36 @@ def test_a_prediction_of_nothing_is_below_any_limit_on_a_log_scale():
 def test_any_label_in_a_name_survives_as_text(label):
     formula = symbol(f"k[{label}]") * symbol(f"j[{label}]") + 1
     assert parse(to_text(formula)) is formula
+
+
+@pytest.mark.parametrize("size", [9_999, 10_001, 1e7, 1e11, 1e15, 1e30])
+def test_the_negative_binomial_keeps_its_digits_on_the_way_to_poisson(size):
+    for count in (0, 1, 41, 3000):
+        mean = 1.2 * count + 0.01
+        ways = sum(math.log1p(i / size) for i in range(count)) - math.lgamma(count + 1)
+        known = ways + count * math.log(mean) - (size + count) * math.log1p(mean / size)
+        assert noise.log_density("negative_binomial", count, mean, size) == pytest.approx(known, abs=1e-8)
+        formula = noise.log_density_formula("negative_binomial", LIMIT, EXPECTED, SCALE)
+        slope = evaluate(
+            gradients([formula], {EXPECTED})[0][EXPECTED], {"limit": count, "expected": mean, "scale": size}
+        )
+        assert slope == pytest.approx(count / mean - (size + count) / (size + mean), rel=1e-7)
+
+
+def test_tails_and_draws_of_a_nearly_poisson_count():
+    for side, known in (
+        (noise.BELOW, stats.poisson(40).logcdf(29)),
+        (noise.ABOVE, stats.poisson(40).logsf(30)),
+    ):
+        assert tail("negative_binomial", 30.0, side, 40.0, 1e15) == pytest.approx(known, abs=1e-4)
+    count = 5_000
+    drawn = noise.draw(
+        "negative_binomial", np.full(count, 40.0), np.full(count, 1e17), np.random.default_rng(1)
+    )
+    assert abs(drawn.mean() - 40) < 4 * math.sqrt(40 / count)
+
+
+def test_the_clip_prices_a_case_where_none_is_expected_and_spares_huge_counts():
+    assert noise.log_density("negative_binomial", 1.0, 0.0, 24.0) == pytest.approx(math.log(24e-10), abs=1e-5)
+    known = stats.nbinom(5, 5 / (5 + 1e12)).logpmf(1e12)
+    assert noise.log_density("negative_binomial", 1e12, 1e12, 5.0) == pytest.approx(known, abs=0.02)

@@ -79,6 +79,12 @@ def relaxed(start, rate, time):
     return 1 / rate + (start - 1 / rate) * math.exp(-rate * time)
 
 
+def test_an_experiment_of_only_an_equilibration_is_measured_from_its_steady_state(tmp_path):
+    experiment = "experimentId|time|conditionId\ne|-inf|fast"
+    path = write(tmp_path, experiment=experiment, measurement=measured("y|e|0", "y|e|2", "y|e|inf"))
+    check_predictions(path, [0.5] * 3)
+
+
 @pytest.mark.parametrize("engine", ENGINES)
 @pytest.mark.parametrize("case", [f"{number:04}" for number in CASES])
 def test_each_case_of_the_test_suite_gives_its_expected_values(shared_data, case, engine):

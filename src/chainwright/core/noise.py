@@ -25,6 +25,10 @@ BELOW, ABOVE = -1.0, 1.0
 
 # Part of the published model: it gives a case on a day with no expected cases a finite cost.
 _PROBABILITY_CLIP = 1e-10
+_LARGE_SIZE, _LARGE_MEAN = 1e4, 1e8
+"""Past these the clip recedes, or it would bind at ordinary counts. The published model is below both."""
+_POISSON_SIZE = 1e9
+"""At a larger size a tail differs from this one's by less than rounding would make it."""
 _NEARLY_ZERO, _FAR_OUT = 1e-200, 1e8
 
 
@@ -36,8 +40,30 @@ def _clipped(p: Expr, margin: float) -> Expr:
     return apply("min", apply("max", p, margin), 1 - margin)
 
 
-def _negative_binomial_p(expected: Expr, size: Expr) -> Expr:
-    return _clipped(size / (size + apply("max", expected, 0)), _PROBABILITY_CLIP)
+def _negative_binomial_p(expected: Expr, size: Expr) -> tuple[Expr, Expr]:
+    """p, and 1 - p with all its digits."""
+    mean, least = (
+        apply("max", expected, 0),
+        _PROBABILITY_CLIP * _LARGE_MEAN / apply("max", expected, _LARGE_MEAN),
+    )
+    clipped = apply("min", apply("max", size / (size + mean), least), 1 - _PROBABILITY_CLIP)
+    large, mean = apply("lt", _LARGE_SIZE, size), apply("max", expected, _PROBABILITY_CLIP * _LARGE_SIZE)
+    total = size + mean
+    return apply("if", large, size / total, clipped), apply("if", large, mean / total, 1 - clipped)
+
+
+def _negative_binomial(value: Expr, expected: Expr, size: Expr) -> Expr:
+    """At a large size the usual terms cancel, so Stirling's series takes their difference instead."""
+    p, rest = _negative_binomial_p(expected, size)
+    ways = apply("lgamma", value + size) - apply("lgamma", size) - apply("lgamma", value + 1)
+    usual = ways + size * _ln(p) + value * _ln(rest)
+    total, excess = value + size, value / size
+    # The logarithm of a number near 1 gets back what rounding took from that number.
+    log_p = _ln(p) + ((1 - p) - rest) * p
+    log_growth = _ln(1 + excess) + (excess - ((1 + excess) - 1)) * (size / total)
+    ways = (total - 0.5) * log_growth + value * (_ln(size) - 1) - excess / (12 * total)
+    large = ways - apply("lgamma", value + 1) + size * log_p + value * _ln(rest)
+    return apply("if", apply("lt", _LARGE_SIZE, size), large, usual)
 
 
 def _times_log(count: Expr, x: Expr) -> Expr:
@@ -49,9 +75,7 @@ def log_density_formula(
 ) -> Expr:
     """The log density of `value` itself."""
     if family == "negative_binomial":
-        p = _negative_binomial_p(expected, scale)
-        ways = apply("lgamma", value + scale) - apply("lgamma", scale) - apply("lgamma", value + 1)
-        return ways + scale * _ln(p) + value * _ln(1 - p)
+        return _negative_binomial(value, expected, scale)
     if family == "poisson":
         rate = apply("max", expected, 0)
         return _times_log(value, rate) - rate - apply("lgamma", value + 1)
@@ -86,8 +110,8 @@ def log_tail_formula(
         if family == "binomial":
             p = _clipped(mean / scale, 0)
             return special.log_beta_probability(p, 1 - p, count, scale - count + 1, above=1 - above)
-        p = _negative_binomial_p(mean, scale)
-        return special.log_beta_probability(p, 1 - p, scale, count, above=above)
+        size = apply("min", scale, _POISSON_SIZE)
+        return special.log_beta_probability(*_negative_binomial_p(mean, size), size, count, above=above)
     if family in LOG_FAMILIES:  # a prediction of 0, as before a dose, is below any limit
         limit, expected = _ln(limit), _ln(apply("max", expected, _NEARLY_ZERO))
     z = apply("if", side, side * (expected - limit) / scale, _FAR_OUT)
@@ -124,8 +148,11 @@ def draw(
 ) -> Array:
     """One noisy measurement for each finite expected value."""
     if family == "negative_binomial":
-        p = np.clip(scale / (scale + np.maximum(expected, 0)), _PROBABILITY_CLIP, 1 - _PROBABILITY_CLIP)
-        return rng.negative_binomial(scale, p).astype(float)
+        size = np.minimum(scale, _POISSON_SIZE * np.maximum(expected, 1))  # p must keep its distance from 1
+        p = evaluate(
+            _negative_binomial_p(symbol("mean"), symbol("size"))[0], {"mean": expected, "size": size}
+        )
+        return rng.negative_binomial(size, p).astype(float)
     if family == "poisson":
         return rng.poisson(np.maximum(expected, 0)).astype(float)
     if family == "binomial":

@@ -1,11 +1,21 @@
 """What every engine offers."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Protocol
 
 from chainwright.core.arrays import Array
 from chainwright.core.errors import ChainwrightError
 from chainwright.core.problem import Prediction, SolverOptions
+
+_SECOND_TRY, LEAST_RTOL = 100, 1e-13
+
+
+def for_second_try(options: SolverOptions) -> SolverOptions:
+    """The settings for a simulation that has failed. A tighter `atol` would drown in rounding more often."""
+    assert options.rtol
+    return replace(
+        options, method="stiff", rtol=min(options.rtol, max(options.rtol / _SECOND_TRY, LEAST_RTOL))
+    )
 
 
 @dataclass(frozen=True)
@@ -16,15 +26,20 @@ class GradientKernel:
     """The points that it works on at once."""
     memory: int
     batch: int
-    """`void (memory*, double* theta, int64 count, double* values, double* gradients)`, point after point."""
+    """`void (memory*, double* theta, int64 count, double* values, double* gradients)`, point after point.
+
+    A value is NaN or -inf where the point failed. `log_likelihood_and_gradient` would try one with NaN again.
+    """
 
 
 class Engine(Protocol):
     """`theta` is a C-contiguous float array of shape (n, d), in natural units."""
 
     name: str
-    locates_switches: bool
-    """Whether its values follow `SWITCH_BEHAVIOUR` too."""
+    behaviour: dict[str, int]
+    """The versions, by name, of the parts that only some problems use, and that this one does."""
+    retries: bool
+    """Whether a simulation that fails is tried again, `for_second_try`, before it counts as impossible."""
 
     @property
     def description(self) -> str:

@@ -4,10 +4,12 @@ Raise one whenever the same problem and point give another value, be it in the l
 made with it are then stale. Rewording, moving and speeding up code leave it alone.
 """
 
-ENGINE_BEHAVIOUR = {"compiled": 1, "roadrunner": 2}
+ENGINE_BEHAVIOUR = {"compiled": 1, "roadrunner": 3}
 
-SWITCH_BEHAVIOUR = 2
-"""Of the compiled engine on the models whose switches it has to locate. Others keep their draws."""
+SWITCHES, STEADY_STATES = "the location of switches", "the run to steady state"
+SINGULARITIES = "the steps near roots and poles"
+PART_BEHAVIOUR = {SWITCHES: 2, STEADY_STATES: 1, SINGULARITIES: 1}
+"""Of the compiled engine on the problems that use such a part. Others keep their draws."""
 
 GRADIENT_BEHAVIOUR = 1
 """Of derivatives on either engine. Only the methods that use them follow it."""

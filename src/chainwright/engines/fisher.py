@@ -24,6 +24,11 @@ class Sensitivities(NamedTuple):
     prediction: Prediction
     blocks: list[Block]
 
+    def by_point(self) -> list[Array]:
+        """Every array that has the points along its first axis."""
+        slopes = (part for block in self.blocks for part in (block.expected, block.scale))
+        return [self.values, self.gradients, *self.prediction, *slopes]
+
     def dense(self) -> Prediction:
         """Of shape (points, rows, parameters); NaN where a simulation failed."""
         shape = (*self.prediction.expected.shape, self.gradients.shape[1])

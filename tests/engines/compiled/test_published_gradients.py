@@ -11,9 +11,9 @@ PUBLISHED = (
     *("Bachmann", "Blasi", "Boehm", "Brannmark", "Bruno", "Chen", "Crauste", "Elowitz"),
     *("Fiedler", "Liu", "Okuonghae", "Raia", "Smith", "Sneyd", "Zhao", "Zheng"),
 )
-MISSED = {
-    "Bachmann": "at its default tolerances the error is from 2e-4 to 1.4e-3, by the point",
-    "Crauste": "its solution blows up within 1e-5 of the fit, and so near it solver error is a large part",
+BOUNDS = {
+    "Bachmann": 2e-3,  # at its default tolerances the error is from 2e-4 to 1.4e-3, by the point
+    "Crauste": 0.15,  # it is 0.09: the solution blows up within 1e-5 of the fit, which magnifies solver error
 }
 DIRECTIONS = 4
 
@@ -38,14 +38,11 @@ def gradient_error(problem, point, step):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(
-    "name",
-    [pytest.param(x, marks=pytest.mark.xfail(x in MISSED, reason=MISSED.get(x, ""))) for x in PUBLISHED],
-)
+@pytest.mark.parametrize("name", PUBLISHED)
 def test_near_the_fit_of_a_benchmark(name, shared_data):
     (path,) = (shared_data / "petab-benchmarks").glob(f"{name}_*/{name}_*.yaml")
     problem = chainwright.load_problem(path)
     nominal = np.array([problem.nominal[key] for key in problem.parameter_names])
     spread = 1e-6 if name == "Crauste" else 0.01
     point = nominal * np.exp(spread * np.random.default_rng(1).normal(size=len(nominal)))
-    assert gradient_error(problem, point, spread / 100) < 1e-3
+    assert gradient_error(problem, point, spread / 100) < BOUNDS.get(name, 1e-3)

@@ -6,7 +6,7 @@ from chainwright.campaign.stages.first_release import first_release_fingerprint
 from chainwright.campaign.stages.task import StageTask
 from chainwright.campaign.stages.warm_start import warm_start_digest
 from chainwright.engines.base import Engine
-from chainwright.engines.behaviour import ENGINE_BEHAVIOUR, GRADIENT_BEHAVIOUR, SWITCH_BEHAVIOUR
+from chainwright.engines.behaviour import ENGINE_BEHAVIOUR, GRADIENT_BEHAVIOUR, PART_BEHAVIOUR
 from chainwright.engines.problem import Problem
 from chainwright.inference.methods import METHODS
 from chainwright.store.fingerprint import canonical, digest
@@ -23,8 +23,7 @@ def behaviour(method: str, engine: Engine | None = None) -> dict[str, int]:
     if entry.needs != "problem":
         engines = [engine.name] if engine else ENGINE_BEHAVIOUR
         versions |= {f"the {name} engine": ENGINE_BEHAVIOUR[name] for name in engines}
-        if engine is None or engine.locates_switches:
-            versions["the location of switches"] = SWITCH_BEHAVIOUR
+        versions |= engine.behaviour if engine else PART_BEHAVIOUR
     if entry.needs == "gradient":
         versions["the gradients"] = GRADIENT_BEHAVIOUR
     return versions

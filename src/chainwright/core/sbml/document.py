@@ -1,5 +1,6 @@
 """Opening and editing SBML documents. An edit is made here so that both engines see it."""
 
+import re
 from collections.abc import Iterable, Mapping
 from typing import NoReturn
 from xml.parsers import expat
@@ -24,6 +25,10 @@ _UNCHECKED = (
 )
 _HARMLESS_ERRORS = (libsbml.DanglingUnitReference,)
 _HARMLESS_PACKAGES = ("comp", "l3v2extendedmath", "layout", "render", "groups")
+_DIAGRAM_URI = r"http://[^\s\"']*/(?:layout|render|bcb/sbml)/[^\s\"']*"
+_DIAGRAM_NAMESPACE = re.compile(rf"""xmlns:([\w.-]+)\s*=\s*["']{_DIAGRAM_URI}["']""")
+_TAG = re.compile(rb"""<(?:[^>"']|"[^"]*"|'[^']*')*+>""")
+_ATTRIBUTE = re.compile(rb"""(?<=\s)([^\s=]+)\s*=\s*(?:"[^"]*"|'[^']*')""")
 
 
 def open_document(text: str) -> libsbml.SBMLDocument:
@@ -32,6 +37,15 @@ def open_document(text: str) -> libsbml.SBMLDocument:
     if body.startswith("<?xml"):  # the text is decoded already, whatever encoding it declares
         body = body.partition("?>")[2]
     _check_xml(body)
+    try:
+        return _opened(body)
+    except InputError:
+        if (plain := _without_markup(body)) == body:
+            raise
+        return _opened(plain)
+
+
+def _opened(body: str) -> libsbml.SBMLDocument:
     document = libsbml.readSBMLFromString(f'<?xml version="1.0" encoding="UTF-8"?>{body}')
     _raise_first_error(document)
     if document.getModel() is None:
@@ -70,6 +84,52 @@ def _check_xml(text: str) -> None:
         parser.Parse(text, True)
     except expat.ExpatError as error:
         refuse(f"not valid SBML: {expat.ErrorString(error.code)}")
+
+
+def _without_markup(text: str) -> str:
+    """Notes, annotations and diagrams cannot change a simulation, and editors often write them wrongly.
+
+    Every line keeps its number.
+    """
+    data, parser = text.encode(), expat.ParserCreate()
+    prefixes = {match[1] for match in _DIAGRAM_NAMESPACE.finditer(text)}
+    spans: list[tuple[int, int]] = []
+    opened: list[tuple[int, bool]] = []
+
+    def begin(name: str, attributes: dict[str, str]) -> None:
+        start, (prefix, _, local) = parser.CurrentByteIndex, name.rpartition(":")
+        is_diagram = prefix in prefixes or bool(re.fullmatch(_DIAGRAM_URI, attributes.get("xmlns", "")))
+        opened.append((start, is_diagram or local in ("notes", "annotation")))
+        for match in _ATTRIBUTE.finditer(data, start, _tag_end(data, start)) if prefixes else ():
+            owner, _, key = match[1].decode().rpartition(":")
+            if (key if owner == "xmlns" else owner) in prefixes:
+                spans.append(match.span())
+
+    def end(_: str) -> None:
+        start, is_markup = opened.pop()
+        if is_markup:
+            after = _tag_end(data, start)
+            spans.append(
+                (
+                    start,
+                    after if data[after - 2 : after] == b"/>" else _tag_end(data, parser.CurrentByteIndex),
+                )
+            )
+
+    parser.StartElementHandler, parser.EndElementHandler = begin, end
+    parser.Parse(data, True)
+    kept, position = [], 0
+    for start, stop in sorted(spans):
+        if start >= position:
+            kept += [data[position:start], b"\n" * data.count(b"\n", start, stop)]
+            position = stop
+    return b"".join([*kept, data[position:]]).decode()
+
+
+def _tag_end(data: bytes, start: int) -> int:
+    tag = _TAG.match(data, start)
+    assert tag
+    return tag.end()
 
 
 def _raise_first_error(document: libsbml.SBMLDocument) -> None:

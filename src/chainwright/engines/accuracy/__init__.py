@@ -2,5 +2,13 @@
 
 from chainwright.engines.accuracy.choice import require_accuracy, with_measured_accuracy
 from chainwright.engines.accuracy.draws import SolverError, solver_error
+from chainwright.engines.accuracy.edges import Edges, probe_edges
 
-__all__ = ["SolverError", "require_accuracy", "solver_error", "with_measured_accuracy"]
+__all__ = [
+    "Edges",
+    "SolverError",
+    "probe_edges",
+    "require_accuracy",
+    "solver_error",
+    "with_measured_accuracy",
+]

@@ -1,7 +1,9 @@
 """Choosing an engine and tolerances: the defaults if they are right, or else the loosest that are."""
 
 import logging
+from collections.abc import Sequence
 from dataclasses import replace
+from textwrap import shorten
 from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
@@ -86,7 +88,8 @@ class _Chooser:
         arbiter = Arbiter(problem, own, points, self._scales)
         truth = arbiter.truth(None if yardstick is own else yardstick)
         if truth is None:
-            return self._refused(_nothing_finite(problem, points.theta))
+            unsettled = yardstick.unsettled(points.theta[0]) if yardstick else []
+            return self._refused(_nothing_finite(problem, points.theta, unsettled))
         if truth.objection or truth.engine is not own:
             if stiff := self._as_stiff():
                 return stiff
@@ -146,7 +149,13 @@ class _Chooser:
         return _succeeding(problem, solver=solver, accuracy=accuracy)
 
 
-def _nothing_finite(problem: Problem, theta: Array) -> str:
+def _nothing_finite(problem: Problem, theta: Array, unsettled: Sequence[str] = ()) -> str:
+    if unsettled:
+        return (
+            f"the run to steady state does not settle at any point tried. At {spelt(problem, theta[0])}, "
+            f"{shorten(', '.join(unsettled), 200)} never stop{'s' * (len(unsettled) == 1)} changing: "
+            "the model may oscillate, or grow without bound. Give that period a fixed duration"
+        )
     return (
         f"neither engine gives a finite log-likelihood at any point tried, such as "
         f"{spelt(problem, theta[0])}. Check that the noise is positive, and so are predictions "

@@ -5,6 +5,7 @@ that would correct the sample. No posterior mean moves by more standard deviatio
 """
 
 import math
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -12,7 +13,13 @@ import numpy as np
 
 from chainwright.core.arrays import Array
 from chainwright.core.problem import SolverOptions
-from chainwright.engines.accuracy.trials import affordable_evaluations, is_simulated, retuned, tightened
+from chainwright.engines.accuracy.trials import (
+    affordable_evaluations,
+    is_simulated,
+    retuned,
+    rounded,
+    tightened,
+)
 from chainwright.engines.problem import Problem
 
 SOLVER_FAULT = "Solver error may have moved the posterior"
@@ -28,6 +35,8 @@ class SolverError(NamedTuple):
     draws: int
     message: str
     """Empty if it passed."""
+    settings: Mapping[str, float] = {}
+    """The tighter ones, as keys of `solver`."""
 
     @property
     def passed(self) -> bool:
@@ -39,7 +48,7 @@ def solver_error(problem: Problem, theta: Array, log_likelihood: Array | None = 
     if not is_simulated(problem):
         return SolverError(0.0, 0, "")
     engine, theta = problem.engine(), theta.reshape(-1, theta.shape[-1])
-    tight = _reference(problem, engine.options)
+    tight = reference_options(problem, engine.options)
     with retuned(engine, tight):
         affordable = affordable_evaluations(problem, engine, np.ascontiguousarray(theta[-1:]))
         count = min(max(affordable, _FEWEST_DRAWS), _MOST_DRAWS, len(theta))
@@ -54,7 +63,7 @@ def solver_error(problem: Problem, theta: Array, log_likelihood: Array | None = 
             f"{SOLVER_FAULT}: {count - len(gaps)} of {count} draws cannot be "
             f"simulated at tighter settings ({tight.description})."
         )
-        return SolverError(math.nan, count, message)
+        return SolverError(math.nan, count, message, as_settings(tight))
     weights = np.exp(gaps - gaps.max())
     spread = float(weights.std() / weights.mean())
     message = (
@@ -63,10 +72,21 @@ def solver_error(problem: Problem, theta: Array, log_likelihood: Array | None = 
         f"`rtol: {tight.rtol:.1e}`, `atol: {min([tight.atol or 1, *tight.state_atol.values()]):.1e}`"
         + (f" and `longest_step: {tight.longest_step:.2g}`." if tight.longest_step else ".")
     )
-    return SolverError(spread, count, "" if spread <= MAX_SPREAD else message)
+    return SolverError(spread, count, "" if spread <= MAX_SPREAD else message, as_settings(tight))
 
 
-def _reference(problem: Problem, usual: SolverOptions) -> SolverOptions:
+def as_settings(options: SolverOptions) -> dict[str, float]:
+    """The keys of `solver` that are at least as careful as these options."""
+    settings = {
+        "rtol": options.rtol,
+        "atol": min([options.atol or 1, *options.state_atol.values()]),
+        "longest_step": options.longest_step and rounded(options.longest_step),
+        "max_steps": options.max_steps,
+    }
+    return {key: value for key, value in settings.items() if value}
+
+
+def reference_options(problem: Problem, usual: SolverOptions) -> SolverOptions:
     """Tighter than the usual settings, and no looser than those that were found to be accurate."""
     tight = tightened(problem, usual, 1, {})
     known = problem.accuracy.reference if problem.accuracy else None

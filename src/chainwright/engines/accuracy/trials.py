@@ -10,14 +10,13 @@ import numpy as np
 
 from chainwright.core.arrays import Array
 from chainwright.core.problem import Prediction, ProblemSpec, SolverOptions
-from chainwright.engines.base import Engine
+from chainwright.engines.base import LEAST_RTOL, Engine
 
 _WORK = 3e7
 """Of the compiled engine, in steps times states: some tenths of a second."""
 _ON_ROADRUNNER = 60
 _STIFF_STEP_COST, _ROW_COST = 4, 5
 _MORE_STEPS = 25
-_LEAST_RTOL = 1e-13
 
 
 class Level(NamedTuple):
@@ -62,11 +61,14 @@ class Trial(NamedTuple):
 
 @contextmanager
 def retuned(engine: Engine, options: SolverOptions) -> Iterator[None]:
-    usual = engine.options
+    """Just these settings: a second try would hide that they fail."""
+    usual, retries = engine.options, engine.retries
     engine.retune(options)
+    engine.retries = False
     try:
         yield
     finally:
+        engine.retries = retries
         engine.retune(usual)
 
 
@@ -90,7 +92,7 @@ def tightened(
     }
     return replace(
         options,
-        rtol=rounded(max(min(rtol, options.rtol / 10 * finer), min(_LEAST_RTOL, options.rtol))),
+        rtol=rounded(max(min(rtol, options.rtol / 10 * finer), min(LEAST_RTOL, options.rtol))),
         atol=rounded(deeper * options.atol),
         state_atol={name: rounded(value) for name, value in state_atol.items()},
         longest_step=min(longest_run(problem) / steps, (options.longest_step or math.inf) / 3) or None,

@@ -17,6 +17,8 @@ from chainwright.engines.compiled.rows import Rows, Series, lay_out_rows
 from chainwright.engines.compiled.schedule import Leg, Schedule, build_schedule, free_symbol, rewrite_event
 from chainwright.engines.compiled.switches import split_at_switches
 from chainwright.engines.compiled.templates import Template, make_template
+from chainwright.engines.floors import Floors
+from chainwright.engines.settling import carried_over, causes_of
 
 _OUR_NAMES = ("free:", "at0:", "slope:", "captured:", "row:")
 
@@ -44,6 +46,8 @@ class Tables:
 def build_program(problem: ProblemSpec) -> tuple[Program, Tables]:
     if problem.model.only_in_sbml:
         raise NotCompilableError(f"the model has {problem.model.only_in_sbml}")
+    floors = Floors(problem)
+    problem = floors.applied_to(problem)
     schedule = build_schedule(problem)
     free = {free_symbol(i): i for i in range(len(problem.parameter_names))}
     states = [symbol(name) for name in schedule.rates]
@@ -65,8 +69,9 @@ def build_program(problem: ProblemSpec) -> tuple[Program, Tables]:
     piecewise = split_at_switches(rates, [event.trigger for event in events], moving)
     rows = lay_out_rows(problem, schedule)
     data = _Data(free, schedule.legs)
+    settling = _settling(problem, schedule, rows)
     leg_table = [
-        data.add_leg(leg, entries[leg], timed[leg], first_slot)
+        [*data.add_leg(leg, entries[leg], timed[leg], first_slot), data.add(settling.get(leg, np.empty(0)))]
         for leg, first_slot in zip(schedule.legs, rows.first_slots, strict=True)
     ]
     series_table = [data.add_series(*pair) for pair in zip(rows.series, rows.chunk_counts, strict=True)]
@@ -86,7 +91,8 @@ def build_program(problem: ProblemSpec) -> tuple[Program, Tables]:
         timetables=list(data.timetables),
         recorded=rows.recorded,
         series=list(data.series),
-        reaches_steady_state=bool(states) and any(math.isinf(end) for end in rows.leg_times[:, 1]),
+        reaches_steady_state=bool(states and settling),
+        has_floors=bool(floors.floored),
         has_cycles=any(leg.repeats for leg in schedule.legs),
     )
     return program, Tables(
@@ -124,7 +130,7 @@ class _Data:
             leg.repeats,
         ]
         if not (leg.timetable and timed):
-            return [*row, -1, 0, self._add(np.array([math.inf]))]
+            return [*row, -1, 0, self.add(np.array([math.inf]))]
         template, constants = self._template(list(timed.values()))
         changes = RowChanges(template, tuple(timed), len(leg.timetable.columns))
         inside = leg.timetable.within(leg.start, leg.end)
@@ -132,7 +138,7 @@ class _Data:
             inside.start : inside.stop
         ]
         kind = self.timetables.setdefault(changes, len(self.timetables))
-        return [*row, kind, constants, self._add(np.append(cells, math.inf))]
+        return [*row, kind, constants, self.add(np.append(cells, math.inf))]
 
     def add_series(self, series: Series, chunks: int) -> list[int]:
         template, constants = self._template(series.formulas)
@@ -140,13 +146,27 @@ class _Data:
 
     def _template(self, formulas: list[Expr]) -> tuple[Template, int]:
         template, data = make_template(formulas, self._free)
-        return template, self._add(data)
+        return template, self.add(data)
 
-    def _add(self, data: Array) -> int:
+    def add(self, data: Array) -> int:
         """Where the data begin among the constants."""
         self.parts.append(data)
         self._count += len(data)
         return self._count - len(data)
+
+
+def _settling(problem: ProblemSpec, schedule: Schedule, rows: Rows) -> dict[Leg, Array]:
+    """For each leg that runs to steady state, 1 for the states that must come to rest, or else 0."""
+    ends = zip(schedule.legs, rows.leg_times[:, 1], strict=True)
+    read: dict[Leg | None, list[Expr]] = {leg: [] for leg, end in ends if math.isinf(end)}
+    for series in problem.observations:
+        read.get(schedule.last_legs[series.experiment], []).extend([series.formula, series.scale])
+    for leg in schedule.legs:
+        if leg.parent in read:
+            read[leg.parent] += carried_over(schedule.rates, leg.entry)
+    formulas = schedule.assignments | schedule.rates
+    needed = {leg: causes_of(read[leg], formulas, schedule.events) for leg in schedule.legs if leg in read}
+    return {leg: np.array([x in names for x in schedule.rates], dtype=float) for leg, names in needed.items()}
 
 
 def _timed_changes(leg: Leg, states: list[Expr]) -> dict[int, Expr]:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from ctypes import c_int64, c_void_p
+from ctypes import byref, c_char, c_int64, c_void_p
 from threading import Lock
 
 import numpy as np
@@ -19,6 +19,11 @@ from chainwright.engines.native.layout import Memory, aligned_zeros
 TAPE_CELLS = 2**22
 """A longer tape needs checkpoints less often. Only the part that is written takes any memory."""
 _LEAST_STEPS_ON_TAPE = 256
+
+
+def address(array: Array) -> object:
+    """Of an array that is not empty. NumPy's own ways to it would cost a tenth of a small gradient."""
+    return byref(c_char.from_buffer(array))  # type: ignore[arg-type]
 
 
 def _allocate(setup: Setup, library: Library, copies: int) -> Memory:
@@ -48,17 +53,23 @@ class GradientCalls:
     def __init__(self, setup: Setup) -> None:
         self._library, self._lock = load_kernel(setup, "gradients"), Lock()
         self.memory = _allocate(setup, self._library, 2 + CHECKPOINTS)
-        self._batch = self._library.function("batch", None, c_void_p, c_void_p, c_int64, c_void_p, c_void_p)
+        self._batch = self._library.function(
+            "batch", c_int64, c_void_p, c_void_p, c_int64, c_void_p, c_void_p
+        )
         self.kernel = GradientKernel(setup.width, self.memory.address, self._library.address("batch"))
 
-    def __call__(self, theta: Array, looseness: float = 1.0) -> tuple[Array, Array]:
+    def __call__(self, theta: Array, looseness: float = 1.0) -> tuple[Array, Array, int]:
+        """The values, which are NaN where a simulation failed; the gradients; and the number that did."""
         points = np.asarray(theta, dtype=float)
         values, gradients = np.empty(len(points)), np.empty(points.shape)
-        with self._lock, _loosened(self.memory, looseness):
-            self._batch(
-                self.memory.address, points.tobytes(), len(points), values.ctypes.data, gradients.ctypes.data
-            )
-        return values, gradients
+        if not len(points):
+            return values, gradients, 0
+        arguments = self.memory.address, points.tobytes(), len(points), address(values), address(gradients)
+        with self._lock:
+            if looseness == 1:
+                return values, gradients, self._batch(*arguments)
+            with _loosened(self.memory, looseness):
+                return values, gradients, self._batch(*arguments)
 
 
 class SensitivityCalls:

@@ -1,6 +1,7 @@
 """Running a problem's generated code."""
 
-from ctypes import byref, c_double, c_int64, c_void_p
+from collections.abc import Callable, Sequence
+from ctypes import c_int64, c_void_p
 from dataclasses import replace
 from functools import cached_property
 from threading import RLock
@@ -10,14 +11,16 @@ import numpy as np
 from chainwright.core.arrays import Array
 from chainwright.core.expressions import evaluate
 from chainwright.core.problem import Prediction, ProblemSpec, SolverOptions
-from chainwright.engines.base import GradientKernel
+from chainwright.engines.base import GradientKernel, NotCompilableError, for_second_try
+from chainwright.engines.behaviour import PART_BEHAVIOUR, SINGULARITIES, STEADY_STATES, SWITCHES
 from chainwright.engines.compiled.binding import Setup, allocate, load_kernel, set_tolerances
 from chainwright.engines.compiled.build import Tables, build_program
-from chainwright.engines.compiled.calls import GradientCalls, SensitivityCalls
+from chainwright.engines.compiled.calls import GradientCalls, SensitivityCalls, address
+from chainwright.engines.compiled.equations import find_poles
 from chainwright.engines.compiled.memory import IDLE
 from chainwright.engines.compiled.program import Program
 from chainwright.engines.compiled.rows import CHUNK
-from chainwright.engines.fisher import Information
+from chainwright.engines.fisher import Information, Sensitivities
 from chainwright.engines.native.lanes import Lanes
 
 DEFAULT_RTOL = 1e-5
@@ -38,17 +41,18 @@ class CompiledEngine:
         self._problem, self.setup, self._lock = problem, setup, RLock()
         self._library = load_kernel(setup, "values")
         self._batch = self._library.function(
-            "batch", None, c_void_p, *[c_void_p, c_int64, c_void_p], *[c_void_p, c_int64] * 2
+            "batch", c_int64, c_void_p, *[c_void_p, c_int64, c_void_p], *[c_void_p, c_int64] * 2
         )
         self._batch_at = self._library.function(
             "batch_at", None, c_void_p, c_void_p, c_int64, c_void_p, c_void_p
         )
         self._memory = allocate(setup, self._library)
         submit, wait, collect = map(self._library.address, ("submit", "wait", "collect"))
-        self.lanes = Lanes(setup.width, self._memory.address, submit, wait, collect, self._clear)
+        self.lanes = Lanes(setup.width, self._memory.address, submit, wait, collect, self._clear, self._retry)
         self.state_names = [state.name for state in setup.program.states]
-        self.locates_switches = setup.program.locates_switches
+        self.behaviour = _behaviour(setup)
         self.observation_parameters: Array = ~setup.tables.ever_simulated
+        self.retries = bool(self.state_names)
         self._memories = [self._memory]
         self.retune(options)
 
@@ -80,17 +84,20 @@ class CompiledEngine:
         return values, Prediction(*self.setup.of_rows(predictions))
 
     def log_likelihood_and_gradient(self, theta: Array, looseness: float = 1.0) -> tuple[Array, Array]:
-        return self._gradients(theta, looseness)
+        values, gradients, failures = self._gradients(theta, looseness)
+        if failures:
+            self._mend(theta, [values, gradients], lambda x: self._careful.log_likelihood_and_gradient(x))
+        return values, gradients
 
     @property
     def gradient_kernel(self) -> GradientKernel:
         return self._gradients.kernel
 
     def information(self, theta: Array, looseness: float = 1.0) -> tuple[Array, Array, Array]:
-        return self._information(self._sensitivities(theta, looseness))
+        return self._information(self._mended_sensitivities(theta, looseness))
 
     def sensitivities(self, theta: Array) -> Prediction:
-        return self._sensitivities(theta).dense()
+        return self._mended_sensitivities(theta).dense()
 
     def trajectories(self, theta: Array) -> Array:
         slot_times = self.setup.tables.rows.slot_times
@@ -120,7 +127,7 @@ class CompiledEngine:
         with self._lock:
             self._memory.set(max_steps=limit, step_counts=counts.ctypes.data)
             try:
-                self._run(theta, predictions)
+                self._attempt(theta, predictions, None)
             finally:
                 self._memory.set(max_steps=self.options.max_steps, step_counts=0)
         return np.where(np.isfinite(self.setup.of_rows(predictions)[0]).any(axis=1), counts, np.inf)
@@ -143,18 +150,72 @@ class CompiledEngine:
     def _information(self) -> Information:
         return Information(self._problem)
 
+    @cached_property
+    def _stiff_twin(self) -> "CompiledEngine":
+        try:
+            twin = CompiledEngine(self._problem, replace(self.setup, stiff=True), self.options)
+        except NotCompilableError:
+            twin = CompiledEngine(self._problem, self.setup, self.options)
+        twin.retries = False
+        return twin
+
+    @property
+    def _careful(self) -> "CompiledEngine":
+        """For the points that fail here: the stiff solver at a tighter tolerance, in memory of its own."""
+        self._stiff_twin.retune(for_second_try(self.options))
+        return self._stiff_twin
+
+    def _retry(self, theta: Array) -> Array:
+        return self._careful.log_likelihood(theta)
+
+    def _mend(
+        self, theta: Array, results: Sequence[Array], again: Callable[[Array], Sequence[Array]]
+    ) -> None:
+        """Replace the results of the points whose value, which is the first of them, is NaN."""
+        failed = np.isnan(results[0])
+        results[0][failed] = -np.inf
+        if self.retries and failed.any():
+            with self._lock:
+                for whole, part in zip(results, again(np.asarray(theta)[failed]), strict=True):
+                    whole[failed] = part
+
+    def _mended_sensitivities(self, theta: Array, looseness: float = 1.0) -> Sensitivities:
+        found = self._sensitivities(theta, looseness)
+        self._mend(theta, found.by_point(), lambda x: self._careful._mended_sensitivities(x).by_point())
+        return found
+
     def _run(self, theta: Array, predictions: Array | None = None, records: Array | None = None) -> Array:
+        values, failures = self._attempt(theta, predictions, records)
+        if failures:
+            kept = [predictions, records]
+
+            def again(points: Array) -> list[Array]:
+                parts = [None if part is None else part[: len(points)].copy() for part in kept]
+                return [self._careful._run(points, *parts), *(part for part in parts if part is not None)]
+
+            self._mend(theta, [values, *(part for part in kept if part is not None)], again)
+        return values
+
+    def _attempt(self, theta: Array, predictions: Array | None, records: Array | None) -> tuple[Array, int]:
         count = len(theta)
-        # For one point, NumPy's ways to an address would cost a tenth of the time.
         # The spare value gives an empty batch an address too.
         points, values = np.asarray(theta, dtype=float).tobytes(), np.empty(count + 1)
         kept = (*_address_and_cells(predictions), *_address_and_cells(records))
         with self._lock:
-            self._batch(self._memory.address, points, count, byref(c_double.from_buffer(values.data)), *kept)
-        return values[:count]
+            return values[:count], self._batch(self._memory.address, points, count, address(values), *kept)
 
     def _clear(self) -> None:
         self._memory.set(status=IDLE)
+
+
+def _behaviour(setup: Setup) -> dict[str, int]:
+    program = setup.program
+    used = {
+        SWITCHES: program.locates_switches,
+        STEADY_STATES: program.reaches_steady_state,
+        SINGULARITIES: program.has_floors or bool(find_poles(program)),
+    }
+    return {part: PART_BEHAVIOUR[part] for part, is_used in used.items() if is_used}
 
 
 def _address_and_cells(by_point: Array | None) -> tuple[int | None, int]:

@@ -112,6 +112,12 @@ class Frame(Function):
             with self.each(len(recorded)) as position:
                 yield position, self.table("recorded", recorded)[position]
 
+    def count_failures(self, values: Pointer, count: Value) -> Value:
+        failures = self.variable(self.integer(0))
+        with self.each(count) as point:
+            failures.value += (~values[point].equals(values[point])).as_count()
+        return failures.value
+
     def vectors(self, address: Pointer) -> Pointer:
         return address.view(width=self.kernel.width)
 

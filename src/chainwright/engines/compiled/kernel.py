@@ -109,8 +109,11 @@ def _define_wait(kernel: Kernel) -> None:
 
 
 def _define_batch(kernel: Kernel) -> None:
-    """`batch` also copies out, for each point, so many cells of the predictions and of the records."""
-    code = Frame(kernel, "batch", [POINTER, INT, POINTER, POINTER, INT, POINTER, INT], exported=True)
+    """`batch` also copies out, for each point, so many cells of the predictions and of the records.
+
+    It returns the number of simulations that failed.
+    """
+    code = Frame(kernel, "batch", [POINTER, INT, POINTER, POINTER, INT, POINTER, INT], INT, exported=True)
     theta, count, values, predictions, cells, records, record_cells = code.arguments
     dimension, submitted = len(kernel.program.free), code.variable(code.integer(0))
 
@@ -134,7 +137,7 @@ def _define_batch(kernel: Kernel) -> None:
         with code.each(record_cells) as i:
             records[point * record_cells + i] = failed.choose(math.nan, code.record(index, 0)[i])
         refill(index)
-    code.finish()
+    code.finish(code.count_failures(values, count))
 
 
 def _define_batch_at(kernel: Kernel) -> None:

@@ -13,10 +13,13 @@ from chainwright.engines.compiled.schedule import row_symbols
 from chainwright.engines.compiled.scope import Scope
 from chainwright.engines.compiled.templates import Template
 from chainwright.engines.native.values import INT, Operand, Pointer, Value
+from chainwright.engines.settling import ROUNDING
 
 _FIRST_HORIZON, _LAST_HORIZON = 1e3, 1e13
 """A steady state is reached when, over a tenfold stretch of time within these, no state moves."""
 _STEADY_TOLERANCES = 10
+_LEAST_TIME_CONSTANTS = 100
+"""Each step rounds too, however slow the reactions are."""
 
 
 def leg_end_length(kernel: Kernel) -> int:
@@ -111,15 +114,28 @@ def apply_row(code: Frame, lane: Lane) -> None:
             lane["row"].value += 1 + columns
 
 
+def _allowed_drift(code: Frame, lane: Lane) -> Value:
+    """In tolerances, over the stretch just run. A stiff solver comes to rest within rounding error."""
+    most, horizon = code.number(_STEADY_TOLERANCES), lane["horizon"].value
+    if not code.kernel.equations.jacobian:
+        return most
+    code.run("relaxation", code.at["y"], code.at["time"].value, code.at["trial"])
+    fastest = code.variable(code.number(0))
+    with code.each(code.kernel.size) as i:
+        fastest.value = fastest.value.at_least(abs(lane["trial"][i]))
+    rounding = fastest.value.multiply_add(horizon, _LEAST_TIME_CONSTANTS) * ROUNDING / code.at["rtol"].value
+    return (horizon < _LAST_HORIZON).choose(rounding.at_most(most), most)
+
+
 def extend_until_steady(code: Frame, lane: Lane) -> None:
     with code.when(lane["horizon"].value > 0):
         moving = code.variable(lane["waiting"].value if code.kernel.program.events else code.integer(0))
         moving.value += (next_row(code, lane).value < math.inf).as_count()
+        allowed, settling = _allowed_drift(code, lane), _of_leg(code, lane, "settling")
         with code.each(code.kernel.size) as i:
             y = lane["y"][i]
-            moving.value += (
-                ~(abs(y - lane["earlier"][i]) <= _STEADY_TOLERANCES * code.tolerance(i, abs(y)))
-            ).as_count()
+            rests = abs(y - lane["earlier"][i]) <= allowed * code.tolerance(i, abs(y))
+            moving.value += (~rests & (code.at["constants"].follow()[settling + i] > 0)).as_count()
             lane["earlier"][i] = y
         with code.when(moving.value > 0):
             lane["horizon"].value *= 10

@@ -19,7 +19,7 @@ _MOST_SERIES_INLINED = 8
 
 
 def define_collect(kernel: Kernel) -> None:
-    """It also leaves each chunk's expected values and scales in `predictions`."""
+    """It gives NaN for a failed simulation, and leaves the expected values and scales in `predictions`."""
     kinds = kernel.program.series
     for kind, (template, columns) in enumerate(kinds):
         _define_series(kernel, f"series.{kind}", template, columns, len(kinds) <= _MOST_SERIES_INLINED)
@@ -31,7 +31,7 @@ def define_collect(kernel: Kernel) -> None:
     with code.when(failed):
         with code.each(code.at["prediction_count"].value) as i:
             code.at["predictions"].follow()[i] = math.nan
-        code.finish(code.number(-math.inf))
+        code.finish(code.number(math.nan))
     total, cell, chunk = map(code.variable, (code.number(0), code.integer(0), code.integer(0)))
     with code.each(code.at["series_count"].value) as series:
         row = code.at["series_table"].follow().view(INT) + series * len(SERIES_COLUMNS)

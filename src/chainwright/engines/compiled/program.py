@@ -11,7 +11,7 @@ from chainwright.engines.compiled.templates import Template
 
 LEG_COLUMNS = (
     *("template", "constants", "parent", "continues", "has_children", "first_slot", "repeats"),
-    *("timetable", "timetable_constants", "first_row"),
+    *("timetable", "timetable_constants", "first_row", "settling"),
 )
 SERIES_COLUMNS = ("template", "constants", "chunks")
 
@@ -46,6 +46,7 @@ class Program:
     """The formulas of a `rows.Series`, and its number of columns."""
     reaches_steady_state: bool
     has_cycles: bool
+    has_floors: bool
 
     @property
     def states_jump(self) -> bool:

@@ -2,8 +2,10 @@
 
 import math
 
+from chainwright.core.expressions import number
 from chainwright.engines.compiled import roots, tape
 from chainwright.engines.compiled.frame import Frame, Kernel
+from chainwright.engines.compiled.linear_systems import finite
 from chainwright.engines.compiled.memory import FAILED, RUNNING
 from chainwright.engines.compiled.method import Method
 from chainwright.engines.compiled.pieces import Store, define_in_pieces
@@ -18,7 +20,7 @@ _FORCED_STEPS = 50
 
 
 def define_rates(kernel: Kernel) -> None:
-    """`rates(states, time, slopes)`."""
+    """`rates(states, time, slopes)`. For a steady state, `relaxation` gives the Jacobian's diagonal."""
 
     def prepare(code: Frame) -> Store[int]:
         states, time, slopes = code.arguments
@@ -27,6 +29,9 @@ def define_rates(kernel: Kernel) -> None:
 
     rates, given = dict(enumerate(kernel.equations.rates)), kernel.equations.coefficients
     define_in_pieces(kernel, "rates", [POINTER, kernel.vector, POINTER], rates, prepare, given)
+    if kernel.program.reaches_steady_state and (jacobian := kernel.equations.jacobian):
+        diagonal = {i: finite(jacobian.get((i, i), number(0))) for i in rates}
+        define_in_pieces(kernel, "relaxation", [POINTER, kernel.vector, POINTER], diagonal, prepare, given)
 
 
 def define_integrate(kernel: Kernel, method: Method) -> None:
@@ -46,6 +51,10 @@ def define_integrate(kernel: Kernel, method: Method) -> None:
         arrives = ~(wish.multiply_add(_STRETCH, time) < end)
         step = running.choose(arrives.choose(end - time, wish), 1.0)
         error = method.attempt(code, time, step) * (1 / kernel.size)
+        before = code.rate_emitter(at["y"], time, at["coefficients"])
+        after = code.rate_emitter(at["trial"], time + step, at["coefficients"])
+        for pole in kernel.equations.poles:
+            error = (before(pole) * after(pole) < 0).choose(math.inf, error)
         accepted = running & (error <= 1)
         reached = arrives.choose(end, time + step)
         root = roots.locate(code, accepted, step, reached) if kernel.program.watched else None

@@ -17,7 +17,10 @@ from chainwright.engines.native.cpu import Cpu, current_cpu
 from chainwright.files import write_atomically
 
 _HEADER = b"chainwright object code, format 1\n"
-_GENERATORS = ("engines/native", "engines/compiled", "inference/metropolis", "core/expressions")
+_GENERATORS = (
+    *("engines/native/*", "engines/compiled/**/*", "engines/floors", "engines/settling"),
+    *("inference/metropolis/*", "core/expressions/*"),
+)
 
 logger = logging.getLogger(__name__)
 
@@ -92,7 +95,7 @@ def _generator_digest() -> str:
     """An edited checkout keeps its version number, so the generators' source is part of the key."""
     package = Path(__file__).parents[2]
     digest = hashlib.sha256()
-    for folder in _GENERATORS:
-        for source in sorted((package / folder).rglob("*.py")):
+    for pattern in _GENERATORS:
+        for source in sorted(package.glob(f"{pattern}.py")):
             digest.update(source.read_bytes())
     return digest.hexdigest()

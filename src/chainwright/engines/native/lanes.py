@@ -3,6 +3,8 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
+from chainwright.core.arrays import Array
+
 
 @dataclass(frozen=True)
 class Lanes:
@@ -15,6 +17,8 @@ class Lanes:
     wait: int
     """`lane (memory)` works until some lane has finished."""
     collect: int
-    """`double (memory, lane)` gives a finished lane's value and frees the lane."""
+    """`double (memory, lane)` gives a finished lane's value and frees the lane. NaN calls for `retry`."""
     clear: Callable[[], None]
     """Frees every lane."""
+    retry: Callable[[Array], Array]
+    """The values of points that failed in a lane. It leaves the lanes as they are."""

@@ -3,6 +3,7 @@
 import math
 from bisect import bisect_left, bisect_right
 from collections.abc import Callable, Sequence
+from itertools import compress
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from chainwright.core.model import Event
 from chainwright.engines.roadrunner.events import Queue
 from chainwright.engines.roadrunner.instance import SETTLING_TIMES, Instance, SimulationFailed
 from chainwright.engines.roadrunner.switches import STRETCH_END, Stretches
+from chainwright.engines.settling import ROUNDING
 
 _SETTLED_TOLERANCES = 100
 
@@ -43,16 +45,25 @@ class Course:
 
     def _settle(self, watched: Sequence[str]) -> None:
         """A steady state is where the values stop changing while the time run grows tenfold."""
-        before = None
-        for time in (self.clock + SETTLING_TIMES).tolist():
-            self._advance(time)
-            now = np.array(self._instance.read(watched))
-            allowed = _SETTLED_TOLERANCES * self._instance.tolerances(watched, now)
+        instance, start = self._instance, self.clock
+        before, last_drift = np.full(len(watched), np.inf), np.zeros(len(watched))
+        moving = np.ones(len(watched), dtype=bool)
+        for time in (start + SETTLING_TIMES).tolist():
+            try:
+                self._advance(time)
+            except SimulationFailed:
+                break
+            now = np.array(instance.read(watched))
+            drift = np.abs(now - before) / instance.tolerances(watched, now)
+            moving = drift > _SETTLED_TOLERANCES
+            if not moving.any() and (growing := drift > last_drift).any():  # as a slow pool's does
+                rounding = ROUNDING * (1 + instance.fastest_rate() * (time - start))
+                moving = growing & (drift > rounding / (instance.options.rtol or 1))
             calm = self._stretches.edges[-2] < time and not (self._queue and self._queue.next_due < math.inf)
-            if before is not None and calm and not np.any(np.abs(now - before) > allowed):
+            if calm and not moving.any():
                 return
-            before = now
-        raise SimulationFailed
+            before, last_drift = now, np.where(drift > _SETTLED_TOLERANCES, 0, drift)
+        raise SimulationFailed(*compress(watched, moving))
 
     def _advance(self, end: float) -> None:
         while self.clock < end:

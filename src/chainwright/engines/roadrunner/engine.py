@@ -1,6 +1,7 @@
 """Log-likelihoods and predictions from libRoadRunner's simulation of the SBML."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -8,7 +9,9 @@ import numpy as np
 from chainwright.core.arrays import Array
 from chainwright.core.expressions import Expr, evaluate, number, resolve, substitute, symbol, symbols_in
 from chainwright.core.problem import Observation, Period, Prediction, ProblemSpec, SolverOptions
+from chainwright.engines.base import for_second_try
 from chainwright.engines.differences import ByDifferences
+from chainwright.engines.floors import Floors
 from chainwright.engines.roadrunner.cycles import run_cycles
 from chainwright.engines.roadrunner.protocol import Step, first_steps
 from chainwright.engines.roadrunner.simulator import Simulator, Values
@@ -28,10 +31,12 @@ class RoadRunnerEngine(ByDifferences):
     """One instance serves every point, so an engine must not be shared between threads."""
 
     name = "roadrunner"
-    locates_switches = False
 
     def __init__(self, problem: ProblemSpec) -> None:
-        self._problem, model = problem, problem.model
+        floors = Floors(problem)
+        self.behaviour: dict[str, int] = {}
+        problem = replace(floors.applied_to(problem), model=problem.model)
+        self._problem, model, self.retries = problem, problem.model, True
         self._roots = [(step, _starting_values(problem, step.period)) for step in first_steps(problem)]
         changed = {name for periods in problem.experiments.values() for p in periods for name in p.changes}
         tables = [p.timetable for periods in problem.experiments.values() for p in periods if p.timetable]
@@ -41,7 +46,7 @@ class RoadRunnerEngine(ByDifferences):
         formulas = [part for series in problem.observations for part in (series.formula, series.scale)]
         varying = set(model.names if model.beyond_equations else [*model.rates, *model.assignments])
         observed = [name for name in symbols_in(*formulas) if name in varying]
-        self._simulator = Simulator(problem, changed, observed)
+        self._simulator = Simulator(problem, changed, observed, floors)
 
     @property
     def options(self) -> SolverOptions:
@@ -60,12 +65,27 @@ class RoadRunnerEngine(ByDifferences):
 
     def simulate(self, theta: Array) -> tuple[Array, Prediction]:
         prediction, failed = self._predict(theta)
+        if self.retries and failed.any():
+            usual, again = self.options, failed.copy()
+            self.retune(for_second_try(usual))
+            try:
+                (prediction.expected[again], prediction.scale[again]), failed[again] = self._predict(
+                    theta[again]
+                )
+            finally:
+                self.retune(usual)
         with np.errstate(all="ignore"):
             total = self._problem.pointwise_log_likelihood(prediction).sum(axis=1)
         return np.where(np.isfinite(total) & ~failed, total, -np.inf), prediction
 
     def predict(self, theta: Array) -> Prediction:
-        return self._predict(theta)[0]
+        return self.simulate(theta)[1]
+
+    def unsettled(self, point: Array) -> list[str]:
+        """The states that keep a run to steady state at this point from ending, if any do."""
+        self._simulator.unsettled = []
+        self._predict(point[None])
+        return self._simulator.unsettled
 
     def state_sizes(self, point: Array) -> tuple[Prediction, dict[str, float], dict[str, dict[str, float]]]:
         """At one point, each state's largest size: at any time, and by experiment where it is measured."""

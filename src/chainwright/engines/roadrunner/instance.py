@@ -30,7 +30,7 @@ _TOO_SHORT = 1e-14
 
 
 class SimulationFailed(Exception):
-    """The solver gave up at this point."""
+    """The solver gave up at this point. In a run to steady state, its arguments are the states that moved."""
 
 
 def _load(document: libsbml.SBMLDocument) -> Any:
@@ -114,6 +114,17 @@ class Instance:
 
     def tolerances(self, names: Sequence[str], values: Array) -> Array:
         return self._rtol * np.abs(values) + [self.options.state_atol.get(name, self._atol) for name in names]
+
+    def fastest_rate(self) -> float:
+        """The largest entry of the Jacobian's diagonal, by differences."""
+        model, slopes = self._model, [0.0]
+        for name, size in self._amounts.items():
+            amount, rate = model.getValue(name), model.getValue(f"{name}'")
+            step = 1e-6 * abs(amount) + self._atol * size
+            model.setValue(name, amount + step)
+            slopes.append(abs(model.getValue(f"{name}'") - rate) / step)
+            model.setValue(name, amount)
+        return max(filter(math.isfinite, slopes))
 
     @contextmanager
     def without_step_limit(self) -> Iterator[None]:

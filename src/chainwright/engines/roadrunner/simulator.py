@@ -1,7 +1,6 @@
 """Running one period for a batch of points. A batch's values are a dict of arrays, one entry a point."""
 
 import math
-from collections import defaultdict
 from collections.abc import Collection, Sequence
 from functools import partial
 
@@ -10,17 +9,19 @@ import numpy as np
 
 from chainwright.core.arrays import Array
 from chainwright.core.errors import InputError
-from chainwright.core.expressions import Expr, symbols_in
-from chainwright.core.model import Event, Model
+from chainwright.core.expressions import Expr
+from chainwright.core.model import Event
 from chainwright.core.problem import ProblemSpec
 from chainwright.core.sbml.document import document_from_equations, ids
 from chainwright.core.sbml.equations import read_equations
-from chainwright.core.sbml.rewriting import drop_empty_formulas, merge_references
+from chainwright.core.sbml.rewriting import drop_empty_formulas, dynamics, merge_references, rewrite_formulas
+from chainwright.engines.floors import Floors
 from chainwright.engines.roadrunner.course import Course
 from chainwright.engines.roadrunner.events import Events, Queue
 from chainwright.engines.roadrunner.instance import Instance, SimulationFailed
 from chainwright.engines.roadrunner.protocol import Step
 from chainwright.engines.roadrunner.switches import Stretches, Switches
+from chainwright.engines.settling import carried_over, causes_of
 
 Values = dict[str, Array]
 
@@ -28,7 +29,9 @@ EVENT_MEMORY = "<events>"
 
 
 class Simulator:
-    def __init__(self, problem: ProblemSpec, written: Collection[str], observed: Sequence[str]) -> None:
+    def __init__(
+        self, problem: ProblemSpec, written: Collection[str], observed: Sequence[str], floors: Floors
+    ) -> None:
         """Besides the states, `written` are set before each period. `observed` are read during it."""
         model = problem.model
         document = libsbml.readSBMLFromString(model.sbml) if model.sbml else document_from_equations(model)
@@ -39,6 +42,8 @@ class Simulator:
         unknown = _variables(content) & model.initial.keys() if model.only_in_sbml else set()
         drop_empty_formulas(content)
         merge_references(content)
+        if floors.floored:
+            rewrite_formulas(content, dynamics(content), floors.in_rate)
         self._events, self._switches = Events(model, content), Switches(model, unknown)
         # libRoadRunner tests no trigger at a negative time.
         starts = [period.start for periods in problem.experiments.values() for period in periods]
@@ -49,7 +54,12 @@ class Simulator:
         self.observe(observed)
         assigned = [name for event in model.events for name in event.assignments]
         self.states = list(dict.fromkeys([*model.rates, *assigned, *sorted(unknown)]))
-        self.watched = self.states if unknown else _states_behind(model, problem, self.states)
+        self._model, self._all_settle = model, bool(unknown)
+        read = [part for series in problem.observations for part in (series.formula, series.scale)]
+        read += [x for periods in problem.experiments.values() for p in periods for x in p.changes.values()]
+        self.watched = self._behind(read)
+        self.unsettled: list[str] = []
+        """The states that still moved when a run to steady state last gave up."""
         given = {name for periods in problem.experiments.values() for p in periods for name in p.changes}
         for name in self.instance.ruled & {*given, *problem.parameter_names}:
             raise InputError(f"'{name}' follows a formula of the model, so it cannot be given a value")
@@ -69,6 +79,7 @@ class Simulator:
         ends = np.full((count, len(kept)), np.nan)
         memories = values.get(EVENT_MEMORY, np.full(count, None)).copy()
         plans = self._stretches(step, values, count)
+        settling = self._settling(step) if math.isinf(step.horizon) else []
         for point in np.flatnonzero(~failed).tolist():
             self.instance.restart(start)
             self.instance.write(self._written, starts[point])
@@ -80,14 +91,25 @@ class Simulator:
                 course = Course(
                     self.instance, self._switches.parameters, _usable(plans[point]), queue, replan
                 )
-                course.run(step.times.tolist(), readings[point], self.watched)
-            except SimulationFailed:
+                course.run(step.times.tolist(), readings[point], settling)
+            except SimulationFailed as failure:
                 failed[point] = True
+                self.unsettled = list(failure.args) or self.unsettled
                 continue
             ends[point] = self.instance.read(kept)
             memories[point] = queue and queue.memory(course.clock)
         read = dict(zip(self.observed, readings.transpose(2, 0, 1), strict=True))
         return read, dict(zip(kept, ends.T, strict=True)) | {EVENT_MEMORY: memories}
+
+    def _behind(self, read: list[Expr]) -> list[str]:
+        """The states that can affect what is read. Others, such as a waste product, need not settle."""
+        causes = causes_of(read, self._model.rates | self._model.assignments, self._model.events)
+        return [name for name in self.states if self._all_settle or name in causes]
+
+    def _settling(self, step: Step) -> list[str]:
+        read = [part for series, _ in step.observations for part in (series.formula, series.scale)]
+        read += [x for after in step.following for x in carried_over(self.watched, after.period.changes)]
+        return self._behind(read)
 
     def _stretches(self, step: Step, values: Values, count: int) -> list[Stretches | None]:
         start = float(step.period.start)
@@ -114,20 +136,3 @@ def _usable(stretches: Stretches | None) -> Stretches:
 def _variables(model: libsbml.Model) -> set[str]:
     others = (*model.getListOfCompartments(), *model.getListOfParameters())
     return {*ids(model.getListOfSpecies()), *ids(item for item in others if not item.getConstant())}
-
-
-def _states_behind(model: Model, problem: ProblemSpec, states: list[str]) -> list[str]:
-    """The states that can affect an observation. Others, such as a waste product, need not settle."""
-    formulas = [part for series in problem.observations for part in (series.formula, series.scale)]
-    formulas += [f for periods in problem.experiments.values() for p in periods for f in p.changes.values()]
-    causes: dict[str, list[Expr]] = defaultdict(list)
-    for name, formula in (model.rates | model.assignments).items():
-        causes[name].append(formula)
-    for event in model.events:
-        for name in event.assignments:
-            causes[name] += event.formulas
-    found: set[str] = set()
-    while new := [name for name in symbols_in(*formulas) if name in causes and name not in found]:
-        found.update(new)
-        formulas = [formula for name in new for formula in causes[name]]
-    return [name for name in states if name in found]

@@ -146,8 +146,8 @@ def _deliver(module: ir.Module) -> None:
 
 
 def _drive(module: ir.Module) -> None:
-    """Run every chain to the end on an engine's lanes."""
-    code = Frame(module, "drive")
+    """Run every chain to the end on an engine's lanes and return -1, or return the first lane that fails."""
+    code = Frame(module, "drive", [], INT)
     engine = code.at["engine"].follow()
     with code.loop() as leave_if:
         busy = code.variable(code.integer(0))
@@ -161,5 +161,8 @@ def _drive(module: ir.Module) -> None:
             busy.value += (lane["lane_chain"].value >= 0).as_count()
         leave_if(busy.value.equals(0))
         finished = code.call_address(code.at["wait"], INT, engine)
-        code.run("deliver", finished, code.call_address(code.at["collect"], FLOAT, engine, finished))
-    code.finish()
+        value = code.call_address(code.at["collect"], FLOAT, engine, finished)
+        with code.when(~value.equals(value) & (code.lane(finished)["lane_chain"].value >= 0)):
+            code.finish(finished)
+        code.run("deliver", finished, value)
+    code.finish(code.integer(-1))

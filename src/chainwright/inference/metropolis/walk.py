@@ -36,7 +36,7 @@ class RandomWalk:
         self._factorise = self._loop.function("factorise", None, c_void_p, c_int64)
         self._propose = self._loop.function("propose", None, c_void_p, c_int64)
         self._deliver = self._loop.function("deliver", None, c_void_p, c_int64, c_double)
-        self._drive = self._loop.function("drive", None, c_void_p)
+        self._drive = self._loop.function("drive", c_int64, c_void_p)
 
     def advance(
         self, states: Sequence[ChainState], noise: Array, thresholds: Array, learning: Learning
@@ -65,7 +65,9 @@ class RandomWalk:
             shared.set(speculates=learning != Learning.PROPOSAL, engine=lanes.memory)
             shared.set(submit=lanes.submit, wait=lanes.wait, collect=lanes.collect)
             lanes.clear()
-            self._drive(shared.address)
+            while (lane := self._drive(shared.address)) >= 0:
+                failed = arrays["row_theta"][arrays["lane_chain"][lane], arrays["lane_row"][lane]]
+                self._deliver(shared.address, lane, lanes.retry(failed[None])[0])
         results = [
             _outcome(state, {name: arrays[name][i] for name in _OUTCOME}) for i, state in enumerate(states)
         ]

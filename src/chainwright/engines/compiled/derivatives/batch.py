@@ -29,12 +29,15 @@ def add_tape_fields(kernel: Kernel) -> None:
 
 
 def define_taped_batch(kernel: Kernel, method: Method) -> None:
-    """`batch(memory, theta, count, values, results)`; for sensitivities, the predictions' address follows."""
+    """`batch(memory, theta, count, values, results)`; for sensitivities, the predictions' address follows.
+
+    It returns the number of simulations that failed.
+    """
     backward = kernel.purpose == "gradients"
     (adjoint if backward else tangent).define_sweep(kernel, method)
     _define_refill(kernel)
     _define_fill_tape(kernel)
-    code = Frame(kernel, "batch", [POINTER, INT] + [POINTER] * (2 if backward else 3), exported=True)
+    code = Frame(kernel, "batch", [POINTER, INT] + [POINTER] * (2 if backward else 3), INT, exported=True)
     theta, count, values, results, *predictions = code.arguments
     at = code.at
     for name, address in zip(
@@ -55,7 +58,7 @@ def define_taped_batch(kernel: Kernel, method: Method) -> None:
         (_run_backward if backward else _run_forward)(code)
         with code.when(at["overflowed"].value > 0):
             _give_up(code, first)
-    code.finish()
+    code.finish(code.count_failures(values, count))
 
 
 def _sort_window(code: Frame, count: Value) -> None:

@@ -1,5 +1,6 @@
 """A PEtab v2 problem as a `Problem`."""
 
+import math
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
@@ -133,8 +134,11 @@ class _Builder:
                 raise record.error(f"there is no experiment '{name}'.{suggest(name, self.timetables)}")
             by_experiment[name].append(record)
         for name, records in by_experiment.items():
+            timetable = self.timetables[name]
+            if list(timetable) == [-math.inf] and any(row.number("time") < math.inf for row in records):
+                timetable = timetable | {0.0: {}}  # the clock starts at the steady state
             placed |= self._place(
-                prefix + name, Protocol(self.timetables[name], space, self.model, self.parameters), records
+                prefix + name, Protocol(timetable, space, self.model, self.parameters), records
             )
         used = {record.text("observableId") for record in measurements}
         observables = {
