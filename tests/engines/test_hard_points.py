@@ -75,7 +75,7 @@ def test_a_state_that_can_be_negative_is_left_alone():
     built = problem(
         [series("sqrt(b)", [9])],
         {"k": Prior("uniform", 0, 5), "j": Prior("normal")},
-        initial=dict.fromkeys(rates, 1),
+        initial=dict.fromkeys([*rates, "k", "j"], 1),
         rates=rates,
         experiments={"only": (period(1), period(9, 1, f="f - 1", g="g + a"))},
     )
@@ -116,7 +116,7 @@ def test_metropolis_gets_the_second_try_too(tmp_path):
     assert np.isinf(built.engine().count_steps(np.array([[1e7]]), 2000))
     with pytest.warns(chainwright.ConvergenceWarning):
         found = chainwright.sample(built, method="mh", start={"k": 1e7}, step=0.01, **lengths)
-    assert len(np.unique(found.posterior["k"])) > 30
+    assert (found.posterior["k"].diff("draw") != 0).all()  # the posterior is flat there
 
 
 def test_a_curated_model_at_its_own_values(shared_data, tmp_path, monkeypatch):

@@ -8,13 +8,20 @@ from chainwright.core import noise
 from chainwright.core.arrays import Array
 from chainwright.core.problem import Prediction, ProblemSpec
 
+Blocks = list[tuple[Array, Array]]
+"""Parameters of shape (experiments, k), and their information of shape (points, experiments, k, k).
+
+The whole matrix is the sum of them all, each at its parameters' rows and columns.
+"""
+
 
 class Block(NamedTuple):
-    """Derivatives of some rows in the parameters that reach them, of shape (points, rows, columns)."""
+    """For experiments of one shape, the derivatives of their rows in the parameters that reach them."""
 
     rows: Array
     columns: Array
     expected: Array
+    """Shape (points, experiments, rows, columns)."""
     scale: Array
 
 
@@ -35,7 +42,7 @@ class Sensitivities(NamedTuple):
         slopes = Prediction(np.zeros(shape), np.zeros(shape))
         for rows, columns, *parts in self.blocks:
             for whole, part in zip(slopes, parts, strict=True):
-                whole[:, rows[:, None], columns] = part
+                whole[:, rows[:, :, None], columns[:, None]] = part
         for whole, predicted in zip(slopes, self.prediction, strict=True):
             whole[np.isnan(predicted)] = np.nan
         return slopes
@@ -53,9 +60,19 @@ class Information:
 
     def __call__(self, found: Sensitivities) -> tuple[Array, Array, Array]:
         """The values, the gradients, and the information of shape (points, parameters, parameters)."""
+        values, gradients, blocks = self.in_blocks(found)
+        size = gradients.shape[1]
+        fisher = np.zeros((len(values), size * size))
+        for columns, matrices in blocks:
+            places = (columns[:, :, None] * size + columns[:, None]).ravel()
+            for whole, parts in zip(fisher, matrices, strict=True):
+                np.add.at(whole, places, parts.ravel())
+        fisher[~np.isfinite(values)] = np.nan
+        return values, gradients, fisher.reshape(-1, size, size)
+
+    def in_blocks(self, found: Sensitivities) -> tuple[Array, Array, Blocks]:
         expected, scale = found.prediction
-        roots = np.zeros((2, *expected.shape))
-        fisher = np.zeros((*found.gradients.shape, found.gradients.shape[1]))
+        roots, blocks = np.zeros((2, *expected.shape)), []
         with np.errstate(all="ignore"):
             for (family, df), rows in self._rows.items():
                 roots[0][:, rows], roots[1][:, rows] = noise.information_roots(
@@ -63,9 +80,9 @@ class Information:
                 )
             for rows, columns, *parts in found.blocks:
                 scaled = np.concatenate(
-                    [part * root[:, rows, None] for part, root in zip(parts, roots, strict=True)], axis=1
+                    [part * root[:, rows, None] for part, root in zip(parts, roots, strict=True)], axis=2
                 )
                 scaled[~np.isfinite(scaled)] = 0  # rows with no measurement may have no prediction either
-                fisher[:, columns[:, None], columns] += scaled.mT @ scaled
-        fisher[~np.isfinite(found.values)] = np.nan
-        return found.values, found.gradients, fisher
+                scaled[~np.isfinite(found.values)] = np.nan
+                blocks.append((columns, scaled.mT @ scaled))
+        return found.values, found.gradients, blocks

@@ -79,7 +79,7 @@ def number(value: float) -> Expr:
 
 
 def symbol(name: str) -> Expr:
-    return _interned.setdefault(("symbol", name), Expr("symbol", name=name))
+    return _interned.get(key := ("symbol", name)) or _interned.setdefault(key, Expr("symbol", name=name))
 
 
 TIME = symbol("time")
@@ -130,6 +130,8 @@ def walk(roots: Iterable[Expr], stop: Callable[[Expr], bool] | None = None) -> l
 
 
 def symbols_in(*roots: Expr) -> list[str]:
+    if len(roots) == 1 and not roots[0].args:  # most values are a number or a name
+        return [roots[0].name] if roots[0].name else []
     return [node.name for node in walk(roots) if node.name]
 
 

@@ -10,12 +10,13 @@ import numpy as np
 from chainwright.core.arrays import Array
 from chainwright.core.problem import SolverOptions
 from chainwright.engines.compiled.build import Tables
+from chainwright.engines.compiled.lockstep.plan import Lockstep
 from chainwright.engines.compiled.memory import Purpose, shared_layout
 from chainwright.engines.compiled.program import Program
 from chainwright.engines.compiled.rows import CHUNK
 from chainwright.engines.native.cache import Library, load_library
 from chainwright.engines.native.cpu import current_cpu
-from chainwright.engines.native.layout import Memory
+from chainwright.engines.native.layout import Memory, aligned_zeros
 
 logger = logging.getLogger(__name__)
 
@@ -30,7 +31,12 @@ class Setup:
 
     @property
     def width(self) -> int:
-        return current_cpu().vector_width if self.program.states else 1
+        """The points that it works on at once."""
+        return current_cpu().vector_width if self.program.states and not self.lockstep else 1
+
+    @property
+    def lockstep(self) -> Lockstep | None:
+        return None if self.stiff else self.tables.lockstep
 
     @property
     def prediction_count(self) -> int:
@@ -44,7 +50,8 @@ class Setup:
 
 
 def load_kernel(setup: Setup, purpose: Purpose) -> Library:
-    program, stiff, width = setup.program, setup.stiff, setup.width
+    program, stiff, subject = setup.program, setup.stiff, setup.lockstep.subject if setup.lockstep else None
+    width = current_cpu().vector_width if subject else setup.width
 
     def generate() -> object:
         from chainwright.engines.compiled.kernel import generate  # a job with a warm cache never needs it
@@ -53,9 +60,9 @@ def load_kernel(setup: Setup, purpose: Purpose) -> Library:
         logger.info(
             "compiling the %s of %d equations for the %s solver", purpose, len(program.states), solver
         )
-        return generate(program, stiff, width, purpose)
+        return generate(program, stiff, width, purpose, subject)
 
-    return load_library(f"kernel {program.fingerprint()} {stiff} {width} {purpose}", generate)
+    return load_library(f"kernel {program.fingerprint(subject)} {stiff} {width} {purpose}", generate)
 
 
 def allocate(setup: Setup, library: Library, copies: int = 1) -> Memory:
@@ -67,6 +74,10 @@ def allocate(setup: Setup, library: Library, copies: int = 1) -> Memory:
         "records": len(rows.slot_times) * len(program.recorded),
         "leg_ends": len(tables.legs) * library.function("leg_end_length", c_int64)(),
     }
+    if setup.lockstep:
+        subject, lanes = setup.lockstep.subject, current_cpu().vector_width
+        entries, counts, stops = setup.lockstep.in_groups(lanes)
+        sized["leg_ends"] = len(entries) * len(subject.inputs)  # they hold the subjects' inputs
     for name, length in sized.items():
         layout.add(f"{name} themselves", length=length, width=width)
     memory = Memory(layout, copies)
@@ -76,6 +87,10 @@ def allocate(setup: Setup, library: Library, copies: int = 1) -> Memory:
     memory.link(predictions=np.zeros(setup.prediction_count))
     memory.set(leg_count=len(tables.legs), series_count=len(tables.series), cells=memory.cells)
     memory.set(slot_count=len(rows.slot_times), prediction_count=setup.prediction_count)
+    if setup.lockstep:
+        slopes = aligned_zeros(len(stops) * len(program.recorded) * len(subject.fitted) * lanes)
+        memory.link(subjects=entries, stops=stops, stop_counts=counts, stop_slopes=slopes)
+        memory.set(group_count=len(counts))
     return memory
 
 

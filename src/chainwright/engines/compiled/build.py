@@ -12,6 +12,7 @@ from chainwright.core.expressions.calculus import gradients
 from chainwright.core.expressions.graph import replace_nodes
 from chainwright.core.problem import ProblemSpec
 from chainwright.engines.base import NotCompilableError
+from chainwright.engines.compiled.lockstep.plan import Lockstep, plan_lockstep
 from chainwright.engines.compiled.program import Program, RowChanges
 from chainwright.engines.compiled.rows import Rows, Series, lay_out_rows
 from chainwright.engines.compiled.schedule import Leg, Schedule, build_schedule, free_symbol, rewrite_event
@@ -34,13 +35,10 @@ class Tables:
     """The data of every template, and the rows of every timetable."""
     initial_states: list[Expr]
     simulated: Array
-    """Shape (series, parameters): whether the parameter reaches the series through a simulation."""
-    observed: Array
-    """Likewise, whether the series' own formulas name it."""
-
-    @property
-    def ever_simulated(self) -> Array:
-        return np.asarray(self.simulated.any(axis=0))
+    """Whether each parameter reaches any series through a simulation."""
+    reach: list[frozenset[int]]
+    """For each series, the parameters that reach it, that way or through its own formulas."""
+    lockstep: Lockstep | None
 
 
 def build_program(problem: ProblemSpec) -> tuple[Program, Tables]:
@@ -75,9 +73,10 @@ def build_program(problem: ProblemSpec) -> tuple[Program, Tables]:
         for leg, first_slot in zip(schedule.legs, rows.first_slots, strict=True)
     ]
     series_table = [data.add_series(*pair) for pair in zip(rows.series, rows.chunk_counts, strict=True)]
-    reach: dict[Leg | None, Array] = {None: _named(shared, free)}
+    reach: dict[Leg | None, frozenset[int]] = {None: _named(shared, free)}
     for leg in schedule.legs:
         reach[leg] = reach[leg.parent] | _named(own[leg], free)
+    simulated = [reach[schedule.last_legs[series.experiment]] for series in problem.observations]
     program = Program(
         free=list(free),
         states=states,
@@ -95,14 +94,18 @@ def build_program(problem: ProblemSpec) -> tuple[Program, Tables]:
         has_floors=bool(floors.floored),
         has_cycles=any(leg.repeats for leg in schedule.legs),
     )
+    lockstep = plan_lockstep(schedule, program, rows, data.add)
     return program, Tables(
         rows,
         legs=np.array(leg_table, dtype=np.int64),
         series=np.array(series_table, dtype=np.int64),
         constants=np.concatenate(data.parts),
         initial_states=[x for leg in entries if leg.parent is None for x in entries[leg][: len(states)]],
-        simulated=np.array([reach[schedule.last_legs[series.experiment]] for series in problem.observations]),
-        observed=np.array([_named(series.formulas, free) for series in rows.series]),
+        simulated=np.isin(np.arange(len(free)), list(frozenset().union(*simulated))),
+        reach=[
+            own | _named(series.formulas, free) for own, series in zip(simulated, rows.series, strict=True)
+        ],
+        lockstep=lockstep,
     )
 
 
@@ -174,10 +177,8 @@ def _timed_changes(leg: Leg, states: list[Expr]) -> dict[int, Expr]:
     return {i: substitute(changes[x.name], leg.values) for i, x in enumerate(states) if x.name in changes}
 
 
-def _named(formulas: list[Expr], free: dict[Expr, int]) -> Array:
-    named = np.zeros(len(free), dtype=bool)
-    named[[free[node] for node in walk(formulas) if node in free]] = True
-    return named
+def _named(formulas: list[Expr], free: dict[Expr, int]) -> frozenset[int]:
+    return frozenset(free[node] for node in walk(formulas) if node in free)
 
 
 def _values_for_all_legs(schedule: Schedule) -> tuple[dict[Expr, Expr], dict[Expr, dict[Leg, Expr]]]:

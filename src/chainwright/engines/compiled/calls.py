@@ -1,5 +1,6 @@
 """Running the kernels that give derivatives."""
 
+from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager
 from ctypes import byref, c_char, c_int64, c_void_p
@@ -80,11 +81,8 @@ class SensitivityCalls:
 
     def __init__(self, problem: ProblemSpec, setup: Setup) -> None:
         self._setup, self._library, self._lock = setup, load_kernel(setup, "sensitivities"), Lock()
-        self._reach, simulated = (
-            setup.tables.simulated | setup.tables.observed,
-            setup.tables.ever_simulated,
-        )
-        self._directions = _share_directions(self._reach, first=simulated)
+        reach, simulated = setup.tables.reach, setup.tables.simulated
+        self._directions = _share_directions(reach, first=simulated)
         self._count = int(self._directions.max(initial=0)) + 1
         self.memory = _allocate(setup, self._library, 1 + self._count)
         self.memory.set(
@@ -92,48 +90,64 @@ class SensitivityCalls:
         )
         self.memory.copies("free")[1 + self._directions, np.arange(len(simulated))] = 1
         self._batch = self._library.function("batch", None, c_void_p, c_void_p, c_int64, *[c_void_p] * 3)
+        pairs = [(series, parameter) for series, own in enumerate(reach) for parameter in sorted(own)]
+        series, self._parameters = np.array(pairs, dtype=int).reshape(-1, 2).T
+        self._terms = (setup.prediction_count + series) * self._count + self._directions[self._parameters]
+        """Where a point's results have each series' part of the gradient in each of `_parameters`."""
         self._blocks = self._by_experiment(problem)
 
     def __call__(self, theta: Array, looseness: float = 1.0) -> Sensitivities:
         points, cells = np.asarray(theta, dtype=float), self._setup.prediction_count
         values, predictions = np.empty(len(points)), np.empty((len(points), cells))
-        results = np.zeros((len(points), cells + len(self._reach), self._count))
+        results = np.zeros((len(points), (cells + len(self._setup.tables.reach)) * self._count))
         outputs = (array.ctypes.data for array in (values, results, predictions))
         with self._lock, _loosened(self.memory, looseness):
             self._batch(self.memory.address, points.tobytes(), len(points), *outputs)
-        gradients = np.where(self._reach, results[:, cells:, self._directions], 0).sum(axis=1)
+        gradients = np.empty(points.shape)
+        for gradient, terms in zip(gradients, results[:, self._terms], strict=True):
+            gradient[:] = np.bincount(self._parameters, terms, len(gradient))
         gradients[~np.isfinite(values)] = np.nan
-        slopes = self._setup.of_rows(results)
         blocks = [
-            Block(
-                rows,
-                columns,
-                *(np.where(reached, part[:, rows][..., self._directions[columns]], 0) for part in slopes),
-            )
-            for rows, columns, reached in self._blocks
+            Block(rows, columns, *(np.where(reached, results.take(part, axis=1), 0) for part in places))
+            for rows, columns, reached, places in self._blocks
         ]
         return Sensitivities(values, gradients, Prediction(*self._setup.of_rows(predictions)), blocks)
 
-    def _by_experiment(self, problem: ProblemSpec) -> list[tuple[Array, Array, Array]]:
-        """An experiment's rows, the parameters that reach any of them, and which reach which."""
-        series = np.repeat(
-            np.arange(len(self._reach)), [len(series.times) for series in problem.observations]
-        )
-        experiments = np.array([series.experiment for series in problem.observations])[series]
-        blocks = []
-        for name in np.unique(experiments):
-            rows = np.flatnonzero(experiments == name)
-            reached = self._reach[series[rows]]
-            columns = np.flatnonzero(reached.any(axis=0))
-            blocks.append((rows, columns, reached[:, columns]))
+    def _by_experiment(self, problem: ProblemSpec) -> list[tuple[Array, Array, Array, list[Array]]]:
+        """Experiments' rows, the parameters that reach any, which reach which, and where their slopes are.
+
+        Experiments of one shape are stacked, so that a thousand subjects cost few calls of NumPy.
+        """
+        reach, by_name = self._setup.tables.reach, defaultdict[str, list[tuple[int, frozenset[int]]]](list)
+        for series, rows, own in zip(problem.observations, problem.row_slices, reach, strict=True):
+            by_name[series.experiment] += [(row, own) for row in range(rows.start, rows.stop)]
+        by_shape = defaultdict(list)
+        for members in by_name.values():
+            columns = sorted(frozenset().union(*(own for _, own in members)))
+            reached = {own: [column in own for column in columns] for _, own in members}
+            by_shape[len(members), len(columns)].append(
+                ([row for row, _ in members], columns, [reached[own] for _, own in members])
+            )
+        cells, blocks = self._setup.of_rows(np.arange(self._setup.prediction_count)[None]), []
+        for shape, alike in by_shape.items():
+            rows_of, columns_of, mask = (np.array(part, dtype=int) for part in zip(*alike, strict=True))
+            directions = self._directions[columns_of][:, None]
+            places = [part[0, rows_of, None] * self._count + directions for part in cells]
+            blocks.append((rows_of, columns_of, mask.reshape(len(alike), *shape) > 0, places))
         return blocks
 
 
-def _share_directions(reach: Array, first: Array) -> Array:
+def _share_directions(reach: list[frozenset[int]], first: Array) -> Array:
     """Greedy colouring. The parameters in `first` get the lowest directions."""
-    directions = np.zeros(reach.shape[1], dtype=int)
-    taken = np.zeros((len(reach), reach.shape[1] + 1), dtype=bool)
-    for parameter in np.lexsort((-reach.sum(axis=0), ~first)):
-        directions[parameter] = taken[reach[:, parameter]].any(axis=0).argmin()
-        taken[reach[:, parameter], directions[parameter]] = True
+    met: list[list[set[int]]] = [[] for _ in first]
+    for own in dict.fromkeys(reach):
+        taken: set[int] = set()
+        for parameter in own:
+            met[parameter].append(taken)
+    directions = np.zeros(len(first), dtype=int)
+    for parameter in np.lexsort((-np.array(list(map(len, met))), ~first)):
+        used = set[int]().union(*met[parameter])
+        directions[parameter] = direction = min(set(range(len(used) + 1)) - used)
+        for taken in met[parameter]:
+            taken.add(direction)
     return directions

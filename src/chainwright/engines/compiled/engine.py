@@ -12,15 +12,17 @@ from chainwright.core.arrays import Array
 from chainwright.core.expressions import evaluate
 from chainwright.core.problem import Prediction, ProblemSpec, SolverOptions
 from chainwright.engines.base import GradientKernel, NotCompilableError, for_second_try
-from chainwright.engines.behaviour import PART_BEHAVIOUR, SINGULARITIES, STEADY_STATES, SWITCHES
+from chainwright.engines.behaviour import LOCKSTEP, PART_BEHAVIOUR, SINGULARITIES, STEADY_STATES, SWITCHES
 from chainwright.engines.compiled.binding import Setup, allocate, load_kernel, set_tolerances
 from chainwright.engines.compiled.build import Tables, build_program
 from chainwright.engines.compiled.calls import GradientCalls, SensitivityCalls, address
 from chainwright.engines.compiled.equations import find_poles
+from chainwright.engines.compiled.lockstep.flows import exact_flow
 from chainwright.engines.compiled.memory import IDLE
 from chainwright.engines.compiled.program import Program
 from chainwright.engines.compiled.rows import CHUNK
-from chainwright.engines.fisher import Information, Sensitivities
+from chainwright.engines.fisher import Blocks, Information, Sensitivities
+from chainwright.engines.native.cpu import current_cpu
 from chainwright.engines.native.lanes import Lanes
 
 DEFAULT_RTOL = 1e-5
@@ -51,7 +53,7 @@ class CompiledEngine:
         self.lanes = Lanes(setup.width, self._memory.address, submit, wait, collect, self._clear, self._retry)
         self.state_names = [state.name for state in setup.program.states]
         self.behaviour = _behaviour(setup)
-        self.observation_parameters: Array = ~setup.tables.ever_simulated
+        self.observation_parameters: Array = ~setup.tables.simulated
         self.retries = bool(self.state_names)
         self._memories = [self._memory]
         self.retune(options)
@@ -61,9 +63,13 @@ class CompiledEngine:
         if not self.state_names:
             return f"compiled formulas, vector width {CHUNK} across rows"
         solver = "Rodas4" if self.setup.stiff else "Dormand-Prince 5(4)"
+        lockstep = self.setup.lockstep
+        if lockstep and exact_flow(lockstep.subject):
+            solver = "exact steps"
+        across = "subjects" if lockstep else "points"
         return (
             f"compiled {solver} on {len(self.state_names)} states, "
-            f"{self.options.description}, vector width {self.setup.width} across points"
+            f"{self.options.description}, vector width {current_cpu().vector_width} across {across}"
         )
 
     def retune(self, options: SolverOptions) -> None:
@@ -95,6 +101,9 @@ class CompiledEngine:
 
     def information(self, theta: Array, looseness: float = 1.0) -> tuple[Array, Array, Array]:
         return self._information(self._mended_sensitivities(theta, looseness))
+
+    def information_blocks(self, theta: Array, looseness: float = 1.0) -> tuple[Array, Array, Blocks]:
+        return self._information.in_blocks(self._mended_sensitivities(theta, looseness))
 
     def sensitivities(self, theta: Array) -> Prediction:
         return self._mended_sensitivities(theta).dense()
@@ -213,7 +222,8 @@ def _behaviour(setup: Setup) -> dict[str, int]:
     used = {
         SWITCHES: program.locates_switches,
         STEADY_STATES: program.reaches_steady_state,
-        SINGULARITIES: program.has_floors or bool(find_poles(program)),
+        SINGULARITIES: program.has_floors or bool(find_poles(program.rates, program.moving)),
+        LOCKSTEP: setup.lockstep is not None,
     }
     return {part: PART_BEHAVIOUR[part] for part, is_used in used.items() if is_used}
 
@@ -239,7 +249,8 @@ def compile_problem(problem: ProblemSpec) -> CompiledEngine:
     points = _probe_points(problem)
     explicit = engine(stiff=False)
     explicit_steps = explicit.count_steps(points, _PROBE_MAX_STEPS)
-    if explicit_steps.mean() <= _EASY_STEPS_PER_LEG * len(tables.legs):
+    # Of many subjects, one is stiff at some draws of most priors. Those few are left to the second try.
+    if (np.median if tables.lockstep else np.mean)(explicit_steps) <= _EASY_STEPS_PER_LEG * len(tables.legs):
         return explicit
     implicit = engine(stiff=True)
     implicit_steps = _STIFF_STEP_COST * implicit.count_steps(points, _PROBE_MAX_STEPS)

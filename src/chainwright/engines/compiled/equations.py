@@ -7,7 +7,6 @@ from chainwright.core.expressions import TIME, Expr, number, walk
 from chainwright.core.expressions.calculus import dependents, gradients, independent_parts
 from chainwright.core.expressions.steps import STEPWISE
 from chainwright.engines.compiled.program import Program
-from chainwright.engines.compiled.switches import flag
 from chainwright.engines.floors import has_constant_term
 
 _ONE, _ZERO = number(1), number(0)
@@ -44,25 +43,30 @@ def arrange(program: Program, with_jacobian: bool) -> Equations:
             time_slopes = [slopes.get((i, TIME), _ZERO) for i in range(len(rates))]
     coefficients = independent_parts([*rates, *jacobian.values(), *time_slopes], inputs)
     kept = set(walk(rates))  # like terms may have cancelled
-    poles = [pole for pole in find_poles(program) if pole in kept]
+    poles = [pole for pole in find_poles(program.rates, program.moving) if pole in kept]
     follows_time = TIME in walk([*rates, *program.watched])
     return Equations(rates, jacobian, time_slopes, coefficients, follows_time, poles)
 
 
-def find_poles(program: Program) -> list[Expr]:
+def gather_terms(rates: list[Expr], inputs: set[Expr]) -> list[Expr]:
+    return [_total(terms) for terms in _collect(rates, inputs)]
+
+
+def find_poles(rates: list[Expr], moving: list[Expr]) -> list[Expr]:
     """As in `(1 - x) / (K + 1 - x)`. Not one that a condition may shut out, nor one that is only apparent.
 
     A quotient such as `x / (1 - exp(-x))` passes smoothly through 0 / 0.
     """
-    rates, flags = program.rates, {flag(i) for i in range(len(program.watched))}
-    varying = dependents(rates, set(program.moving))
+    varying = dependents(rates, set(moving))
     irrational = dependents(rates, {x for x in varying if x.args and x.op not in _RATIONAL})
-    switched = dependents(rates, {x for x in walk(rates) if x in flags or x.op in STEPWISE})
+    switched = dependents(rates, {x for x in walk(rates) if x.name.startswith("flag:") or x.op in STEPWISE})
 
     def may_be_off(node: Expr) -> bool:
         return node.op in ("if", "min", "max") or (node.op in ("mul", "div") and node in switched)
 
-    quotients = [x for x in walk(rates, may_be_off) if x.op == "div" and x not in irrational]
+    quotients = [
+        x for x in walk(rates, may_be_off) if x.op == "div" and not (x in irrational or x in switched)
+    ]
     found = (x.args[1] for x in quotients if x.args[1] in varying and has_constant_term(x.args[1], varying))
     return list(dict.fromkeys(found))
 

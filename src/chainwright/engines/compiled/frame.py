@@ -31,6 +31,8 @@ class Kernel:
     layout: Layout
     width: int
     purpose: Purpose
+    in_lockstep: bool
+    """If so, it has one lane of points, and the states are those of `lockstep`."""
 
     @property
     def taped(self) -> bool:
@@ -56,7 +58,7 @@ class Kernel:
 
     @property
     def size(self) -> int:
-        return len(self.program.states)
+        return 0 if self.in_lockstep else len(self.program.states)
 
     @property
     def vector(self) -> ir.Type:

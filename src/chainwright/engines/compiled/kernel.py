@@ -13,6 +13,8 @@ from chainwright.engines.compiled.equations import arrange
 from chainwright.engines.compiled.frame import Frame, Kernel
 from chainwright.engines.compiled.legs import leg_end_length
 from chainwright.engines.compiled.likelihood import define_collect
+from chainwright.engines.compiled.lockstep.code import Generator
+from chainwright.engines.compiled.lockstep.plan import Subject
 from chainwright.engines.compiled.memory import FAILED, FINISHED, IDLE, RUNNING, Purpose, shared_layout
 from chainwright.engines.compiled.method import Method
 from chainwright.engines.compiled.program import Program
@@ -27,16 +29,24 @@ MAX_OPERATIONS = 300_000
 """In the rates and their Jacobian. What sets it is the time to compile."""
 
 
-def generate(program: Program, stiff: bool, width: int, purpose: Purpose = "values") -> ir.Module:
+def generate(
+    program: Program, stiff: bool, width: int, purpose: Purpose = "values", subject: Subject | None = None
+) -> ir.Module:
+    """With `subject`, the lanes go across subjects and not across points."""
     equations = arrange(program, with_jacobian=stiff)
     if len(walk([*equations.rates, *equations.jacobian.values()])) > MAX_OPERATIONS:
         raise NotCompilableError(f"its equations take over {MAX_OPERATIONS:,} operations")
-    kernel = Kernel(ir.Module(), program, equations, shared_layout(program, width), width, purpose)
+    points = 1 if subject else width
+    kernel = Kernel(
+        ir.Module(), program, equations, shared_layout(program, points), points, purpose, bool(subject)
+    )
     _add_solver_fields(kernel)
     method: Method = Rodas(kernel) if stiff else DormandPrince(kernel)
     if kernel.taped:
         add_tape_fields(kernel)
-    if program.states:
+    if subject:
+        Generator(kernel, subject, width, method).define()
+    if kernel.size:
         define_rates(kernel)
         method.define_functions(kernel)
         if program.watched:
@@ -89,6 +99,8 @@ def _define_submit(kernel: Kernel) -> None:
             lane["random"].value = 0
         code.run("enter_leg", index)
         code.run("move_on", index)
+    if kernel.in_lockstep:
+        code.run("simulate_subjects")
     code.finish()
 
 

@@ -18,6 +18,7 @@ def shared_layout(program: Program, width: int) -> Layout:
     layout.add("records", "leg_ends", "predictions", "step_counts", integer=True)
     layout.add("leg_count", "series_count", "slot_count", "prediction_count", integer=True)
     layout.add("tape", "tape_limit", "tape_end", "cells", "directions", "moving_directions", integer=True)
+    layout.add("subjects", "stops", "stop_counts", "stop_slopes", "group_count", integer=True)
     layout.add("rtol", "max_steps", "max_step")
     layout.add("atol", length=len(program.states))
     layout.add("status", width=width, integer=True)

@@ -75,7 +75,7 @@ class Program:
             if any(not set(entry.picks).isdisjoint(walk([entry.formulas[i]])) for entry in self.entries)
         ]
 
-    def fingerprint(self) -> str:
+    def fingerprint(self, *more: object) -> str:
         order: dict[Expr, int] = {}
 
         def plain(part: Any) -> Any:
@@ -89,6 +89,6 @@ class Program:
                 return plain(list(part.items()))
             return [plain(item) for item in part] if isinstance(part, list | tuple) else part
 
-        described = plain(self)
+        described = plain([self, *more])
         nodes = [(node.op, node.name, node.value, [order[arg] for arg in node.args]) for node in order]
         return hashlib.sha256(repr((described, nodes)).encode()).hexdigest()

@@ -1,7 +1,8 @@
 """Experiments as a tree of legs, in which a beginning that several share is integrated once."""
 
 import math
-from collections.abc import Callable, Collection
+from collections import ChainMap
+from collections.abc import Callable, Collection, Iterable
 from dataclasses import dataclass, field, replace
 
 from chainwright.core.errors import InputError
@@ -50,8 +51,11 @@ class Leg:
     """Whether it is a cycle, which is run until it ends as it began."""
     entry: dict[str, Expr] = field(default_factory=dict)
     """The states that are set on entry, from free parameters and the parent's last states."""
-    values: dict[str, Expr] = field(default_factory=dict)
-    """Every name that is not a state, from free parameters and, for a clock, the time."""
+    values: ChainMap[str, Expr] = field(default_factory=ChainMap)
+    """Every name that is not a state, from free parameters and, for a clock, the time.
+
+    The last map, which all legs share, has the free parameters that are not in the model.
+    """
 
 
 @dataclass(frozen=True)
@@ -71,11 +75,10 @@ def build_schedule(problem: ProblemSpec) -> Schedule:
     assignments = resolve(problem.model.assignments)
     observed = {series.experiment: problem.experiments[series.experiment] for series in problem.observations}
     legs, last_legs = _grow_tree(observed)
+    given = [*(name for leg in legs for name in (*leg.changes, *_timed(leg))), *problem.parameter_names]
+    if ruled := [name for name in given if name in assignments]:
+        raise InputError(f"'{ruled[0]}' is given by a formula in the model, so it cannot be set or fitted")
     for leg in legs:
-        if ruled := [x for x in (*leg.changes, *_timed(leg), *problem.parameter_names) if x in assignments]:
-            raise InputError(
-                f"'{ruled[0]}' is given by a formula in the model, so it cannot be set or fitted"
-            )
         leg.changes = {name: substitute(change, assignments) for name, change in leg.changes.items()}
         if leg.timetable:
             columns = dict(zip(leg.timetable.columns, row_symbols(len(leg.timetable.columns)), strict=True))
@@ -86,8 +89,11 @@ def build_schedule(problem: ProblemSpec) -> Schedule:
     jumping = [name for event in events for name in event.assignments]
     states = _integrated_names(rates, legs, [*jumping, *(name for leg in legs for name in _timed(leg))])
     clocks = {name: rate for name, rate in rates.items() if name not in states}
+    free = {name: free_symbol(i) for i, name in enumerate(problem.parameter_names)}
+    initial = {name: substitute(value, assignments) for name, value in problem.model.initial.items()}
+    initial |= {name: free.pop(name) for name in initial | states if name in free}
     for leg in legs:
-        _fill_values(leg, problem, assignments, states, clocks)
+        _fill_values(leg, initial, free, states, clocks)
     formulas = [
         substitute(formula, assignments | dict.fromkeys(series.columns, symbol("column:")))
         for series in problem.observations
@@ -166,18 +172,19 @@ def _integrated_names(rates: dict[str, Expr], legs: list[Leg], jumping: list[str
 
 def _fill_values(
     leg: Leg,
-    problem: ProblemSpec,
-    assignments: dict[str, Expr],
+    initial: dict[str, Expr],
+    outside: dict[str, Expr],
     states: dict[str, None],
     clocks: dict[str, Expr],
 ) -> None:
+    def named(formulas: Iterable[Expr]) -> dict[str, Expr]:
+        return {name: outside[name] for name in symbols_in(*formulas) if name in outside}
+
     if leg.continues is not None:
         leg.values = leg.continues.values
         return
     if leg.parent is None:
-        free = {name: free_symbol(i) for i, name in enumerate(problem.parameter_names)}
-        initial = {name: substitute(value, assignments) for name, value in problem.model.initial.items()}
-        before = initial | free
+        before = named(initial.values()) | named(leg.changes.values()) | initial
         # In `k: 2 * k` the k on the right is the value being replaced.
         own = {
             name: substitute(new, {name: before.get(name, symbol(name))}) for name, new in leg.changes.items()
@@ -186,12 +193,13 @@ def _fill_values(
         del values[TIME.name]
     else:
         at_end = {TIME.name: number(leg.parent.end)}
-        before = {name: substitute(value, at_end) for name, value in leg.parent.values.items()}
+        before = {name: substitute(value, at_end) for name, value in leg.parent.values.maps[0].items()}
+        before = named(leg.changes.values()) | before
         values = before | {name: substitute(new, before | at_end) for name, new in leg.changes.items()}
     leg.entry = {name: value for name, value in values.items() if name in states}
-    leg.values = {name: value for name, value in values.items() if name not in states}
+    leg.values = ChainMap({name: value for name, value in values.items() if name not in states}, outside)
     for name, rate in clocks.items():
-        leg.values[name] = values[name] + substitute(rate, values) * (TIME - leg.start)
+        leg.values[name] = values[name] + substitute(rate, leg.values) * (TIME - leg.start)
 
 
 def _needed_rates(

@@ -10,12 +10,12 @@ from chainwright.engines.compiled.memory import FAILED, RUNNING
 from chainwright.engines.compiled.method import Method
 from chainwright.engines.compiled.pieces import Store, define_in_pieces
 from chainwright.engines.native.elementary import rough_exp2, rough_log2
-from chainwright.engines.native.values import POINTER, Value, gather
+from chainwright.engines.native.values import POINTER, Pointer, Value, gather
 
 _SAFETY, _MOST_SHRINKING, _MOST_GROWTH = 0.9, 0.2, 8.0
 _STRETCH = 1.05  # rather a slightly longer step than a sliver after it
 _SMALLEST_ERROR = 1e-8
-_FORCED_STEPS = 50
+FORCED_STEPS = 50
 """At least this many cross a leg whose rates follow the time, lest one step jump over a pulse."""
 
 
@@ -47,7 +47,7 @@ def define_integrate(kernel: Kernel, method: Method) -> None:
     with code.loop() as leave_if:
         time, wish = at["time"].value, at["step"].value.at_most(longest)
         if kernel.equations.follows_time:
-            wish = wish.at_most((at["leg_end"].value - at["stretch_start"].value) * (1 / _FORCED_STEPS))
+            wish = wish.at_most((at["leg_end"].value - at["stretch_start"].value) * (1 / FORCED_STEPS))
         arrives = ~(wish.multiply_add(_STRETCH, time) < end)
         step = running.choose(arrives.choose(end - time, wish), 1.0)
         error = method.attempt(code, time, step) * (1 / kernel.size)
@@ -68,10 +68,10 @@ def define_integrate(kernel: Kernel, method: Method) -> None:
             roots.cut_step(code, method, root, step)
         method.accept(code, accepted)
         at["time"].value = accepted.choose(reached, time)
-        proposed = step * _step_factor(code, method, error, accepted)
+        proposed = step * step_factor(method, error, accepted, at["last_error"])
         at["step"].value = (accepted & arrives).choose(proposed.at_least(wish), proposed)
         at["steps"].value += 1
-        stalled = ~accepted & (step <= abs(time).multiply_add(1e-15, 1e-100))
+        stalled = ~accepted & has_stalled(step, time)
         failed = running & (stalled | (at["steps"].value > at["max_steps"].value))
         leave_if(((accepted & arrives) | failed).any())
         if steps:
@@ -93,9 +93,14 @@ def _first_step(code: Frame) -> Value:
     return 0.01 * (size.value.at_least(1e4) / speed.value).intrinsic("sqrt")
 
 
-def _step_factor(code: Frame, method: Method, squared_error: Value, accepted: Value) -> Value:
+def has_stalled(step: Value, time: Value) -> Value:
+    return step <= abs(time).multiply_add(1e-15, 1e-100)
+
+
+def step_factor(method: Method, squared_error: Value, accepted: Value, last: Pointer) -> Value:
+    """`last` keeps the logarithm of the last accepted error."""
     usable = (squared_error < 1e100).choose(squared_error, 1e100).at_least(_SMALLEST_ERROR**2)
-    log_error, last = 0.5 * rough_log2(usable), code.at["last_error"]
+    log_error = 0.5 * rough_log2(usable)
     exponent = log_error.multiply_add(-method.error_exponent, math.log2(_SAFETY))
     factor = rough_exp2(
         accepted.choose(last.value.multiply_add(method.last_error_exponent, exponent), exponent)

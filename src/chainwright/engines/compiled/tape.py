@@ -9,7 +9,8 @@ An entry begins and ends with its tag, which holds its length and its kind. Betw
     ASSIGN  the target's address, then an address and a slope for each term
     RESULT  the same, but the terms add to a result of the point
     BEGIN   a lane, and the point that it takes up
-    STEPS   a count; from the next cache line the coefficients, and then a `Step` for each
+    STEPS   a count; from the next cache line the coefficients, and then a `Step` for each. In lockstep
+            it is empty, and stands for the simulation of every subject
 """
 
 from collections.abc import Sequence
@@ -86,6 +87,11 @@ def write(code: Frame, target: Pointer, terms: Terms, kind: int = ASSIGN) -> Non
 def begin(code: Frame, lane: Value, point: Value) -> None:
     entry = _open(code, BEGIN, 4).view(INT)
     entry[1], entry[2] = lane, point
+
+
+def mark(code: Frame) -> None:
+    if code.kernel.taped:
+        _open(code, STEPS, 2)
 
 
 def copy(code: Frame, target: Pointer, source: Pointer, count: Value | int) -> None:

@@ -8,7 +8,7 @@ import numpy as np
 
 from chainwright.core.arrays import Array
 from chainwright.core.expressions import Expr, evaluate, number, resolve, substitute, symbol, symbols_in
-from chainwright.core.problem import Observation, Period, Prediction, ProblemSpec, SolverOptions
+from chainwright.core.problem import Observation, Prediction, ProblemSpec, SolverOptions
 from chainwright.engines.base import for_second_try
 from chainwright.engines.differences import ByDifferences
 from chainwright.engines.floors import Floors
@@ -37,7 +37,7 @@ class RoadRunnerEngine(ByDifferences):
         self.behaviour: dict[str, int] = {}
         problem = replace(floors.applied_to(problem), model=problem.model)
         self._problem, model, self.retries = problem, problem.model, True
-        self._roots = [(step, _starting_values(problem, step.period)) for step in first_steps(problem)]
+        self._roots = [(step, _starting_values(problem, step)) for step in first_steps(problem)]
         changed = {name for periods in problem.experiments.values() for p in periods for name in p.changes}
         tables = [p.timetable for periods in problem.experiments.values() for p in periods if p.timetable]
         changed |= {name for table in tables for name in table.changes}
@@ -173,10 +173,14 @@ class RoadRunnerEngine(ByDifferences):
         return {name: np.concatenate([part[name] for part in parts], axis=1) for name in parts[0]}, values
 
 
-def _starting_values(problem: ProblemSpec, period: Period) -> dict[str, Expr]:
-    """Every value at the start of an experiment, in terms of the free parameters."""
-    model = problem.model
-    initial = model.initial | {name: symbol(_free(name)) for name in problem.parameter_names}
+def _starting_values(problem: ProblemSpec, step: Step) -> dict[str, Expr]:
+    """Every value that the experiments which begin so start with or name, in terms of the free parameters."""
+    model, period = problem.model, step.period
+    named = [
+        *model.initial,
+        *symbols_in(*model.initial.values(), *model.assignments.values(), *step.formulas()),
+    ]
+    initial = model.initial | {name: symbol(_free(name)) for name in named if name in problem.prior.marginals}
     for name, formula in period.changes.items():
         initial[name] = substitute(formula, {name: initial[name]} if name in initial else {})
     formulas = resolve(initial | model.assignments | {"time": number(period.start)})

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from chainwright.core.arrays import Array
+from chainwright.core.expressions import Expr
 from chainwright.core.problem import Observation, Period, ProblemSpec
 
 
@@ -22,6 +23,13 @@ class Step:
     def horizon(self) -> float:
         """How far the period has to be run."""
         return self.period.last_time if self.following else self.times.max(initial=self.period.start)
+
+    def formulas(self) -> list[Expr]:
+        """All that this period and the following ones set or read."""
+        table = self.period.timetable
+        own = [*self.period.changes.values(), *(table.changes.values() if table else ())]
+        own += [part for series, _ in self.observations for part in (series.formula, series.scale)]
+        return own + [formula for step in self.following for formula in step.formulas()]
 
     def refined(self, count: int) -> "Step":
         """This and the following periods, each read at `count` more times."""

@@ -47,6 +47,9 @@ def define_sweep(kernel: Kernel, method: Method) -> None:
                 source.value = weight.value.multiply_add(term[3], source.value)
         with code.when(kind.equals(tape.BEGIN)):
             _hand_over(code, entry.view(INT)[1], entry.view(INT)[2])
+        if kernel.in_lockstep:
+            with code.when(kind.equals(tape.STEPS)):
+                code.run("sweep_subjects")
         if kernel.size:
             with code.when(kind.equals(tape.STEPS)):
                 coefficients, first = tape.steps_at(code, position.value)

@@ -146,7 +146,9 @@ def _define_refill(kernel: Kernel) -> None:
     (index,), at = code.arguments, code.at
     turn = at["submitted"].value
     # Lanes stop taking points together, so that none runs alone for a whole simulation.
-    short = at["tape_number"].value.equals(0) & (at["cursor"].value < _ROUND_CELLS)
+    short = at["tape_number"].value.equals(0) & (
+        at["cursor"].value < (1 if kernel.in_lockstep else _ROUND_CELLS)
+    )
     with code.when((turn < at["window_end"].value) & (short | ((turn & (kernel.width - 1)) > 0))):
         point = _point(code, turn)
         at["point"].lane(index).value, at["submitted"].value = point, turn + 1

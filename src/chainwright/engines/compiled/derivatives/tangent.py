@@ -48,6 +48,9 @@ def define_sweep(kernel: Kernel, method: Method) -> None:
             entry.follow(1)[stride * (direction + 1)] = change(direction)
         with code.when(kind.equals(tape.RESULT)), code.each(code.at["directions"].value) as direction:
             entry.follow(1)[direction] += change(direction)
+        if kernel.in_lockstep:
+            with code.when(kind.equals(tape.STEPS)):
+                code.run("sweep_subjects")
         if kernel.size:
             with code.when(kind.equals(tape.STEPS)):
                 coefficients, first = tape.steps_at(code, position.value)
