@@ -1,4 +1,4 @@
-"""What a gradient costs for a population: subjects in lockstep, beside the general solver's lanes across points."""
+"""What a gradient costs for a population in lockstep, beside the same solver with lanes across points."""
 
 import time
 from dataclasses import fields, replace
