@@ -117,12 +117,12 @@ class Instance:
 
     def fastest_rate(self) -> float:
         """The largest entry of the Jacobian's diagonal, by differences."""
-        model, slopes = self._model, [0.0]
-        for name, size in self._amounts.items():
-            amount, rate = model.getValue(name), model.getValue(f"{name}'")
+        model, rates, slopes = self._model, self._runner.getRatesOfChange, [0.0]
+        for i, (name, size) in enumerate(self._amounts.items()):
+            amount, rate = model.getValue(name), rates()[i]
             step = 1e-6 * abs(amount) + self._atol * size
             model.setValue(name, amount + step)
-            slopes.append(abs(model.getValue(f"{name}'") - rate) / step)
+            slopes.append(abs(rates()[i] - rate) / step)
             model.setValue(name, amount)
         return max(filter(math.isfinite, slopes))
 
