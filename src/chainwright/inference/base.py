@@ -3,7 +3,7 @@
 import zlib
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
+from typing import TYPE_CHECKING, Any, NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
 
@@ -84,6 +84,11 @@ class ChainState:
     evaluations: int = 0
     failures: int = 0
 
+    @property
+    def round(self) -> int:
+        """Of a stage with a stopping rule, counted from 0."""
+        return int(self.arrays.get("round", 0))
+
 
 class Draws(NamedTuple):
     """One chain's consecutive draws, one row per iteration, with `theta` in natural units."""
@@ -97,8 +102,7 @@ class Draws(NamedTuple):
 class Sampler(Protocol):
     """A chain's draws depend neither on how its iterations are split into calls nor on the other chains.
 
-    One that computes each chain alone, a block of iterations at a time, also has `block_length(stage)`. It is
-    given one chain and a whole block in each call, so that checkpoints can fall between the chains.
+    One that can give its chains a core each is also `Parallel`.
     """
 
     def start(self, chain: int) -> ChainState:
@@ -111,6 +115,26 @@ class Sampler(Protocol):
         """`count` more iterations of each chain. They share a stage, but not always an iteration."""
 
 
+@runtime_checkable
+class Parallel(Protocol):
+    """A sampler that is given few chains and a whole block in each call, so that checkpoints fall between them."""
+
+    def block_length(self, state: ChainState) -> int:
+        """The iterations that it computes at once."""
+
+    def moves_in_lockstep(self, state: ChainState) -> bool:
+        """Whether the chains of one core are quicker together than in turn."""
+
+
+class Learning(Sampler, Protocol):
+    """A sampler with a stopping rule. Its last stage is a loop of rounds, and only there do chains share."""
+
+    def next_round(
+        self, states: Sequence[ChainState], theta: Array, bar: Sequence[float]
+    ) -> list[ChainState]:
+        """States that learn from these draws for the rule's `learning_length`, and then `begin` the stage again."""
+
+
 class Verdict(Protocol):
     """A named tuple of plain data, which the stage's summary stores."""
 
@@ -118,6 +142,8 @@ class Verdict(Protocol):
     def stop(self) -> bool: ...
     @property
     def converged(self) -> bool: ...
+    @property
+    def ends_round(self) -> bool: ...
     @property
     def message(self) -> str: ...
     def _asdict(self) -> dict[str, Any]: ...
@@ -129,6 +155,15 @@ class StoppingRule(Protocol):
 
     def head_start(self, states: Sequence[ChainState], chains: int) -> int:
         """A length that these, of `chains` in all, can reach in a job of their own before the first check."""
+
+    def can_resume(self, states: Sequence[ChainState]) -> bool:
+        """Whether a run under this rule would have reached the stored chains' round."""
+
+    def learning_length(self, states: Sequence[ChainState]) -> int:
+        """The iterations of learning that come before the chains draw. 0 if they are drawing."""
+
+    def conditions(self, states: Sequence[ChainState], length: int) -> list[float]:
+        """What the states of the next round keep for `can_resume`."""
 
     def judge(self, theta: Array, states: Sequence[ChainState], names: Sequence[str]) -> Verdict:
         """`theta` has the shape (chains, draws, d)."""

@@ -4,7 +4,7 @@ A sampler's code is named here and imported on demand, since start-up time count
 """
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pkgutil import resolve_name
 from typing import Any, Literal
 
@@ -62,14 +62,14 @@ class Method:
 
     def rule(self, settings: Mapping[str, Any]) -> StoppingRule:
         assert self.stopping_rule is not None
-        return _imported(self.stopping_rule)(**settings)
+        return _imported(self.stopping_rule)(**settings, section=self.section)
 
 
 def _imported(name: str) -> Callable[..., Any]:
     return resolve_name(f"chainwright.inference.{name}")
 
 
-_TABLE = (
+_TABLE: tuple[Method, ...] = (
     Method(
         "am",
         "Adaptive Metropolis",
@@ -98,7 +98,7 @@ _TABLE = (
         "tempered",
         "Tempered sampler",
         "tempered:build",
-        behaviour=3,
+        behaviour=4,
         section="tempered",
         needs="gradient",
         warm_start="states",
@@ -107,6 +107,11 @@ _TABLE = (
         chains_run_alone=True,
         effective_settings="tempered.schedule:effective_settings",
         minutes_per_chain=5,
+    ),
+)
+_TABLE += (
+    replace(
+        _TABLE[-1], name="hmc", title="Hamiltonian Monte Carlo", sampler="tempered:build_plain", section="hmc"
     ),
 )
 

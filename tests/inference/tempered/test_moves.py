@@ -12,8 +12,8 @@ from chainwright.core.priors import JointPrior, Prior
 from chainwright.inference.space import Posterior, Space
 from chainwright.inference.tempered import evidence
 from chainwright.inference.tempered.fit import first_fit, one_component
-from chainwright.inference.tempered.hamiltonian import Hamiltonian
 from chainwright.inference.tempered.ladder import Tuning, scan
+from chainwright.inference.tempered.local_move import Hamiltonian
 from chainwright.inference.tempered.metric import Curvatures, Slopes
 from chainwright.inference.tempered.mixture import Basis, Mixture
 from chainwright.inference.tempered.points import Points, Replicas

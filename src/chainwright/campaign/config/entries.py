@@ -32,6 +32,7 @@ class Run(Answers):
     """What to run, the main result first. By default, tempered, or a PyBNF job's own method."""
     sampling: Sampling = Sampling()
     tempered: TemperedSettings = TemperedSettings()
+    hmc: TemperedSettings = TemperedSettings()
     figures: Figures = Figures()
 
 

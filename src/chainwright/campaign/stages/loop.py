@@ -9,9 +9,9 @@ from contextlib import closing, contextmanager
 from threadpoolctl import threadpool_limits
 
 from chainwright.campaign.stages.progress import Progress
-from chainwright.campaign.stages.workers import CAN_FORK, Slice, Workers, advance_one
+from chainwright.campaign.stages.workers import CAN_FORK, Slice, Workers, advance_batch
 from chainwright.core.errors import ChainwrightError
-from chainwright.inference.base import ChainState, Sampler
+from chainwright.inference.base import ChainState, Parallel, Sampler
 from chainwright.store.chain import ChainStore
 from chainwright.store.memory import MemoryChain
 
@@ -56,58 +56,66 @@ class Loop:
             return
         # Sums in BLAS can depend on its threads, and the cores are for the chains.
         with threadpool_limits(1):
-            if not hasattr(self._sampler(), "block_length"):
-                self._advance_together(length)
-            elif (cores := min(self._cores, len(self._behind(length)))) > 1 and CAN_FORK:
+            cores = min(self._cores, len(self._behind(length)))
+            if cores > 1 and CAN_FORK and isinstance(self._sampler(), Parallel):
                 with closing(Workers(self._sampler(), cores)) as workers:
-                    self._advance_apart(length, workers)
+                    self._advance_apart(length, workers, cores)
             else:
-                self._advance_in_turn(length)
+                self._advance_here(length)
+
+    def renew(self, states: Sequence[ChainState]) -> None:
+        """Discard the draws, and go on from these states."""
+        for store, state in zip(self.stores, states, strict=True):
+            store.restart(state)
+        for store in self.stores:
+            store.checkpoint()
+        self._counts = dict.fromkeys(self._counts, 1)
 
     def _behind(self, length: int) -> list[Chain]:
         return [store for store in self.stores if store.state.iteration < length]
 
-    def _advance_together(self, length: int) -> None:
+    def _advance_here(self, length: int) -> None:
         while active := self._behind(length):
-            began = time.monotonic()
-            count = min(self._counts[active[0].chain], *(length - store.state.iteration for store in active))
-            states, draws = self._sampler().advance([store.state for store in active], count)
-            seconds = time.monotonic() - began
-            for store, state, rows in zip(active, states, draws, strict=True):
-                self._take(store, Slice(state, rows, seconds), _GROWTH_TOGETHER)
-            self.progress.update(self.states, length, count * len(active), seconds)
+            batch, count = self._next_batch(active, length, cores=1)
+            slices = advance_batch(self._sampler(), [store.state for store in batch], count)
+            for store, done in zip(batch, slices, strict=True):
+                self._take(store, done)
+            self.progress.update(self.states, length, count * len(batch), slices[0].seconds)
             self.pause()
 
-    def _advance_in_turn(self, length: int) -> None:
-        while active := self._behind(length):
-            store = min(active, key=lambda store: store.state.iteration)
-            done = advance_one(self._sampler(), store.state, self._next_count(store, length))
-            self._take(store, done, _GROWTH_APART)
-            self.progress.update(self.states, length, len(done.draws.theta), done.seconds)
-            self.pause()
-
-    def _advance_apart(self, length: int, workers: Workers) -> None:
+    def _advance_apart(self, length: int, workers: Workers, cores: int) -> None:
         running: dict[int, Chain] = {}
         last = time.monotonic()
         while active := self._behind(length):
-            for store in sorted(active, key=lambda store: store.state.iteration):
-                if workers.idle and store.chain not in running:
-                    workers.submit(store.state, self._next_count(store, length))
-                    running[store.chain] = store
-            for done in workers.finished(timeout=_SLICE_SECONDS):
-                self._take(running.pop(done.state.chain), done, _GROWTH_APART)
+            while workers.idle and (waiting := [store for store in active if store.chain not in running]):
+                batch, count = self._next_batch(waiting, length, cores)
+                workers.submit([store.state for store in batch], count)
+                running |= {store.chain: store for store in batch}
+            if slices := workers.finished(timeout=_SLICE_SECONDS):
+                for done in slices:
+                    self._take(running.pop(done.state.chain), done)
                 seconds, last = time.monotonic() - last, time.monotonic()
-                self.progress.update(self.states, length, len(done.draws.theta), seconds)
+                self.progress.update(
+                    self.states, length, sum(len(done.draws.theta) for done in slices), seconds
+                )
             self.pause()
 
-    def _next_count(self, store: Chain, length: int) -> int:
-        block = self._sampler().block_length(store.state.stage)  # type: ignore[attr-defined]
-        return min(max(self._counts[store.chain], block), length - store.state.iteration)
+    def _next_batch(self, waiting: list[Chain], length: int, cores: int) -> tuple[list[Chain], int]:
+        """The chains of the next call, and their iterations."""
+        sampler, batch, block = self._sampler(), waiting, 1
+        if isinstance(sampler, Parallel):
+            last = min(waiting, key=lambda store: store.state.iteration).state
+            size = -(-len(self.stores) // cores) if sampler.moves_in_lockstep(last) else 1
+            batch = [store for store in waiting if store.state.iteration == last.iteration][:size]
+            block = sampler.block_length(last)
+        count = max(block, min(self._counts[store.chain] for store in batch))
+        return batch, min(count, *(length - store.state.iteration for store in batch))
 
-    def _take(self, store: Chain, done: Slice, growth: int) -> None:
+    def _take(self, store: Chain, done: Slice) -> None:
         """Store a slice, and size the chain's next."""
         store.append(done.state, done.draws)
         count = len(done.draws.theta)
+        growth = _GROWTH_APART if isinstance(self._sampler(), Parallel) else _GROWTH_TOGETHER
         in_time = int(count * _SLICE_SECONDS / max(done.seconds, 1e-6))
         in_memory = _SLICE_VALUES // (len(self.stores) * self.width)
         self._counts[store.chain] = max(1, min(in_time, count * growth, in_memory))

@@ -59,13 +59,16 @@ class Progress:
     def __init__(self, label: str, watcher: Watcher | None = None, paced: bool = True) -> None:
         """Unless it is `paced`, the sampler decides what work the stage needs, and iterations say nothing."""
         self.label, self._watcher, self._paced = label, watcher, paced
-        self.longest: int | None = None
-        """The length at which a stopping rule gives up. An update's `length` is then its next check's."""
+        self._round = 0
+        """Under a stopping rule, counted from 1. An update's `length` is then that of the next check."""
         self._pace = Pace()
         self._measures: tuple[float | None, float | None] = None, None
         self._rows: Callable[[int], Array] | None = None
         self._last_line = self._next_measure = time.monotonic()
         self._width = 0
+
+    def begin_round(self, states: Sequence[ChainState], is_learning: bool) -> None:
+        self._round, self._paced, self._pace = states[0].round + 1, not is_learning, Pace()
 
     def judged(self, rhat: float | None, *sizes: float | None) -> None:
         known = [size for size in sizes if size is not None]
@@ -90,21 +93,23 @@ class Progress:
 
     def position(self, states: Sequence[ChainState], length: int) -> Position:
         if not self._paced:
-            return Position(self.label, f"{sum(state.evaluations for state in states):,} evaluations")
+            work = f"{sum(state.evaluations for state in states):,} evaluations"
+            learning = f"learning for round {self._round}, " if self._round else ""
+            return Position(self.label, learning + work, None, "", *self._measures)
         done, total = _done(states, length), length * len(states)
+        if self._round:  # nobody knows which check will be the last, so there is no time left to give
+            return Position(self.label, f"round {self._round}, {done:,} draws", None, "", *self._measures)
         rate = self._pace.steady_rate
-        ends = (total, self.longest * len(states) if self.longest else total)
-        times = [duration(math.ceil((end - done) / rate)) for end in ends] if rate else []
-        left = " to ".join(dict.fromkeys(times))
-        if self.longest:
-            return Position(self.label, f"{done:,} draws", None, left, *self._measures)
+        left = duration(math.ceil((total - done) / rate)) if rate else ""
         return Position(self.label, f"{done:,} of {total:,} iterations", done / total, left, *self._measures)
 
     def line(self, states: Sequence[ChainState], length: int) -> str:
         now = self.position(states, length)
         rates = (f"{self._pace.computed / self._pace.seconds:,.0f}/s", *_rates(states)) if self._paced else ()
         left = [f"{now.time_left} left"] if now.time_left else []
-        return f"{self.label}: {', '.join((now.detail, *rates, *left))}"
+        rhat, ess = self._measures
+        checked = [f"last R-hat {rhat:.3f} and ESS {ess:,.0f}"] if self._round and rhat and ess else []
+        return f"{self.label}: {', '.join((now.detail, *rates, *checked, *left))}"
 
     def finish(self, states: Sequence[ChainState]) -> None:
         total = sum(state.iteration for state in states)

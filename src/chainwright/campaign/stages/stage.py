@@ -4,9 +4,10 @@ import logging
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from functools import cache
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from chainwright.campaign.stages.loop import CHECKPOINT_SECONDS, Chain, Loop
 from chainwright.campaign.stages.methods import Subject, build_sampler, name_of
@@ -16,7 +17,7 @@ from chainwright.campaign.stages.solver_check import with_solver_checked
 from chainwright.campaign.stages.task import StageTask
 from chainwright.core.arrays import Array
 from chainwright.core.progress import VERDICT, progress
-from chainwright.inference.base import ChainState, Sampler, StoppingRule
+from chainwright.inference.base import ChainState, Learning, Sampler, StoppingRule, Verdict
 from chainwright.inference.methods import METHODS
 from chainwright.store.layout import VALUE_COLUMNS
 
@@ -91,23 +92,44 @@ class Stage:
 
     def until_stopped(self, rule: StoppingRule) -> dict[str, Any]:
         """A resumed job repeats the earlier checks on the same first rows, and so stops at the same one."""
-        loop, names, parameters = self.loop, self.problem.prior.names, slice(-len(VALUE_COLUMNS))
-        lengths = list(rule.lengths(loop.states))
-        loop.progress.longest = lengths[-1]
-        for length in lengths:
-            loop.advance_to(length)
-            verdict = rule.judge(self.first_rows(length)[..., parameters], loop.states, names)
-            loop.progress.judged(*map(verdict._asdict().get, ("rhat", "ess_bulk", "ess_tail")))
-            if verdict.stop:
-                break
-            log.info(verdict.message)
+        loop = self.loop
+        if not rule.can_resume(loop.states):
+            self._restart_all()
+        verdict, length = self._rounds(rule)
         if any(state.iteration > length for state in loop.states):  # an earlier run went further
-            self.bring_to(length)
-            verdict = rule.judge(self.first_rows(length)[..., parameters], loop.states, names)
+            self._restart_all()
+            verdict, length = self._rounds(rule)
         stopping = with_solver_checked(verdict._asdict(), self.problem, self.first_rows(length))
         level = logging.INFO if stopping["converged"] else logging.WARNING
         progress.log(level, "%s: %s", loop.progress.label, stopping["message"], extra=VERDICT)
         return stopping
+
+    def _rounds(self, rule: StoppingRule) -> tuple[Verdict, int]:
+        """Run, judge, and if that falls short learn from the draws and run again. Also the last length."""
+        loop = self.loop
+        while True:
+            if learning := rule.learning_length(loop.states):
+                loop.progress.begin_round(loop.states, is_learning=True)
+                loop.advance_to(learning)
+                loop.renew([self.sampler().begin(self.task.stage, state) for state in loop.states])
+            loop.progress.begin_round(loop.states, is_learning=False)
+            for length in rule.lengths(loop.states):
+                loop.advance_to(length)
+                theta = self.first_rows(length)[..., : -len(VALUE_COLUMNS)]
+                verdict = rule.judge(theta, loop.states, self.problem.prior.names)
+                loop.progress.judged(*map(verdict._asdict().get, ("rhat", "ess_bulk", "ess_tail")))
+                if verdict.stop:
+                    return verdict, length
+                log.info(verdict.message)
+                if verdict.ends_round:
+                    break
+            with threadpool_limits(1):
+                sampler = cast(Learning, self.sampler())
+                loop.renew(sampler.next_round(loop.states, theta, rule.conditions(loop.states, length)))
+
+    def _restart_all(self) -> None:
+        for store in self.stores:
+            self._restart(store)
 
     def first_rows(self, length: int) -> Array:
         """Of shape (chains, length, columns); the columns are the parameters and then `VALUE_COLUMNS`."""

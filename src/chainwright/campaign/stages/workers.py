@@ -1,8 +1,9 @@
-"""Processes that each advance one chain at a time. They are forks, so they inherit the sampler as it is."""
+"""Processes that each advance a few chains at a time. They are forks, so they inherit the sampler as it is."""
 
 import multiprocessing
 import signal
 import time
+from collections.abc import Sequence
 from contextlib import suppress
 from multiprocessing.connection import Connection, wait
 from typing import NamedTuple
@@ -19,10 +20,10 @@ class Slice(NamedTuple):
     seconds: float
 
 
-def advance_one(sampler: Sampler, state: ChainState, count: int) -> Slice:
+def advance_batch(sampler: Sampler, states: Sequence[ChainState], count: int) -> list[Slice]:
     began = time.monotonic()
-    (state,), (draws,) = sampler.advance([state], count)
-    return Slice(state, draws, time.monotonic() - began)
+    ends, draws = sampler.advance(states, count)
+    return [Slice(state, rows, time.monotonic() - began) for state, rows in zip(ends, draws, strict=True)]
 
 
 class Workers:
@@ -39,9 +40,9 @@ class Workers:
             theirs.close()
             self._processes.append(process)
 
-    def submit(self, state: ChainState, count: int) -> None:
+    def submit(self, states: Sequence[ChainState], count: int) -> None:
         self._busy.append(self.idle.pop())
-        self._busy[-1].send((state, count))
+        self._busy[-1].send((states, count))
 
     def finished(self, timeout: float) -> list[Slice]:
         """The slices that have ended, after waiting at most `timeout` seconds for one."""
@@ -55,7 +56,7 @@ class Workers:
                 raise outcome
             self._busy.remove(pipe)
             self.idle.append(pipe)
-            slices.append(outcome)
+            slices += outcome
         return slices
 
     def close(self) -> None:
@@ -74,10 +75,10 @@ def _serve(sampler: Sampler, pipe: Connection, parent_ends: list[Connection]) ->
         end.close()
     with suppress(EOFError, OSError):
         while True:
-            state, count = pipe.recv()
-            outcome: Slice | Exception
+            states, count = pipe.recv()
+            outcome: list[Slice] | Exception
             try:
-                outcome = advance_one(sampler, state, count)
+                outcome = advance_batch(sampler, states, count)
             except Exception as error:
                 outcome = error
             pipe.send(outcome)

@@ -3,6 +3,5 @@
 from chainwright.core.priors.joint import JointPrior
 from chainwright.core.priors.laws import Family
 from chainwright.core.priors.marginal import Argument, Prior
-from chainwright.core.priors.non_centred import NonCentred
 
-__all__ = ["Argument", "Family", "JointPrior", "NonCentred", "Prior"]
+__all__ = ["Argument", "Family", "JointPrior", "Prior"]

@@ -11,7 +11,8 @@ from chainwright.core.arrays import Array
 from chainwright.core.errors import InputError, suggest
 from chainwright.core.expressions import Expr, evaluate, number, substitute, symbol, to_text
 from chainwright.core.priors.marginal import Prior
-from chainwright.core.priors.non_centred import NonCentred, natural_formula, where_all
+from chainwright.core.priors.non_centred import natural_formula, where_all
+from chainwright.core.priors.plates import OWN, Plate, find_plates
 
 _CONSTRAINT_ATTEMPTS = 1_000
 
@@ -47,8 +48,9 @@ class JointPrior:
         return {parent for prior in self.marginals.values() for parent in prior.parents}
 
     @cached_property
-    def non_centred(self) -> NonCentred:
-        return NonCentred(self.marginals, self.constraints, self._parents_first())
+    def plates(self) -> list[Plate]:
+        """Every parameter is in one, and its parents are in earlier ones."""
+        return find_plates(self.marginals, self._parents_first())
 
     @property
     def names(self) -> list[str]:
@@ -96,7 +98,18 @@ class JointPrior:
 
     def log_density(self, u: Array) -> Array:
         """For u of shape (n, d), n values; -inf outside the support."""
-        return np.asarray(evaluate(self.density_formula, dict(zip(self.names, u.T, strict=True))))
+        theta, terms, inside = self.to_natural(u), np.empty(u.shape), np.ones(u.shape, bool)
+        for plate in self.plates:
+            given = plate.parent_values(theta) | {OWN.name: u[..., plate.members]}
+            terms[..., plate.members] = evaluate(plate.prior.log_density(OWN), given)
+            tests = where_all(plate.prior.support_tests(OWN), number(0))
+            inside[..., plate.members] = evaluate(tests, given) == 0
+        allowed, natural = inside.all(axis=-1), dict(zip(self.names, np.moveaxis(theta, -1, 0), strict=True))
+        for constraint in self.constraints:
+            allowed &= evaluate(constraint, natural) != 0
+        with np.errstate(invalid="ignore"):
+            # The terms are added in turn, as in `density_formula`, so that the two round alike.
+            return np.where(allowed, np.cumsum(terms, axis=-1)[..., -1], -np.inf)
 
     def draw(self, rng: np.random.Generator, count: int) -> Array:
         """`count` independent draws, in sampling coordinates."""
@@ -110,13 +123,12 @@ class JointPrior:
 
     def quantile(self, probability: Array) -> Array:
         """Sampling coordinates for probabilities of shape (..., d): each quantile given the parents' own."""
-        levels = dict(zip(self.marginals, np.moveaxis(probability, -1, 0), strict=True))
-        u: dict[str, Array] = {}
-        natural: dict[str, Array] = {}
-        for name in self._parents_first():
-            u[name] = self.marginals[name].quantile(levels[name], natural)
-            natural[name] = evaluate(self.natural_formulas[name], u)
-        return np.stack([u[name] for name in self.marginals], axis=-1)
+        u, theta = np.empty((2, *probability.shape))
+        for plate in self.plates:
+            own = plate.prior.quantile(probability[..., plate.members], plate.parent_values(theta))
+            u[..., plate.members] = own
+            theta[..., plate.members] = evaluate(natural_formula(plate.prior, OWN), {OWN.name: own})
+        return u
 
     def violation(self, theta: Array) -> str | None:
         """Why a point in natural units is outside the support, or None if it is inside."""

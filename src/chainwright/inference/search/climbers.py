@@ -5,12 +5,13 @@ coordinate as it nears a wall, so that a climb does not stick to the first that 
 """
 
 from dataclasses import dataclass, replace
+from typing import Any, Protocol
 
 import numpy as np
 
 from chainwright.core.arrays import Array
 from chainwright.inference.record import Table
-from chainwright.inference.space import Posterior, Space
+from chainwright.inference.space import Space, Values
 
 PRIOR_PRECISION = 0.3
 """About that of any prior, in the coordinates of `Space`."""
@@ -19,6 +20,15 @@ _FIRST_DAMPING, _LEAST_DAMPING, _HOPELESS_DAMPING = 30.0, 1e-3, 1e14
 _DAMPINGS_TRIED = np.array([1 / 6, 1, 6])
 _LONGEST_STEP = 1.5
 _SHARE_OF_WAY_TO_WALL = 0.95
+
+
+class Landscape(Protocol):
+    """A `Posterior`, or a slice through one."""
+
+    @property
+    def space(self) -> Any: ...
+    def __call__(self, z: Array) -> Values: ...
+    def information(self, z: Array) -> tuple[Array, Array, Array]: ...
 
 
 @dataclass(eq=False)
@@ -54,13 +64,13 @@ class Climbers(Table):
         return self.damping >= _HOPELESS_DAMPING
 
 
-def height(posterior: Posterior, z: Array, prior_weight: float = 1.0) -> Array:
+def height(posterior: Landscape, z: Array, prior_weight: float = 1.0) -> Array:
     """The log-likelihood, plus a positive multiple of the log prior."""
     values = posterior(z)
     return values.log_likelihood + prior_weight * values.log_prior
 
 
-def ascend(posterior: Posterior, climbers: Climbers, prior_weight: float = 1.0) -> tuple[Climbers, Array]:
+def ascend(posterior: Landscape, climbers: Climbers, prior_weight: float = 1.0) -> tuple[Climbers, Array]:
     """One step of each, if it finds higher ground. Also the `precision` at the points that they left."""
     space, z, free = posterior.space, climbers.point, ~climbers.held
     of_likelihood, of_prior, fisher = posterior.information(z)
@@ -104,7 +114,7 @@ def precision(space: Space, z: Array, gradient: Array, fisher: Array) -> Array:
 
 
 def finish_climbs(
-    posterior: Posterior, climbers: Climbers, prior_weight: float, least_gain: float, most_steps: int
+    posterior: Landscape, climbers: Climbers, prior_weight: float, least_gain: float, most_steps: int
 ) -> Climbers:
     """Each at the end of its climb, in the same order."""
     ended, rows, order = climbers[:0], np.arange(len(climbers)), list[int]()

@@ -40,6 +40,13 @@ def search_budget(dimension: int, effort: float = 1.0) -> int:
     return int(effort * max(_shortest_search(dimension), min(130 * dimension**3, 60_000 * dimension)))
 
 
+def no_finite_likelihood(points: int) -> SamplingError:
+    return SamplingError(
+        f"none of {points:,} points drawn from the prior has a finite likelihood; "
+        "check that the model can be simulated and can produce the data, or narrow the priors"
+    )
+
+
 @dataclass(eq=False)
 class Search:
     climbers: Climbers
@@ -87,10 +94,7 @@ class Search:
         """Every peak, and where the unfinished climbers stand."""
         peaks = (self.peaks + Peaks.of(self.climbers)).ranked()
         if not len(peaks):
-            raise SamplingError(
-                f"none of {self.spent:,} points drawn from the prior has a finite likelihood; "
-                "check that the model can be simulated and can produce the data, or narrow the priors"
-            )
+            raise no_finite_likelihood(self.spent)
         return peaks
 
     def store(self) -> dict[str, Array]:

@@ -1,71 +1,257 @@
-"""The map from z to parameters as machine code. In NumPy it would cost more than a fast model does."""
+"""The map from z to parameters as machine code. In NumPy it would cost more than a fast model does.
 
-from collections.abc import Sequence
+Each plate of the prior is one loop, so the code does not grow with a population. The forward pass records its
+partial derivatives, and one reverse pass then gives any gradient.
+"""
+
+from collections.abc import Callable
 from ctypes import c_int64, c_void_p
+from typing import NamedTuple
 
 import numpy as np
 from llvmlite import ir
 
 from chainwright.core.arrays import Array
-from chainwright.core.expressions import Expr, number, walk
-from chainwright.core.expressions.calculus import gradients
+from chainwright.core.expressions import Expr, number, symbol, walk
+from chainwright.core.expressions.calculus import gradients, independent_parts
+from chainwright.core.priors import JointPrior, Prior
+from chainwright.core.priors.plates import OWN, Plate, parent_symbol
 from chainwright.engines.native.cache import load_library
 from chainwright.engines.native.formulas import Emitter
 from chainwright.engines.native.functions import Function
+from chainwright.engines.native.layout import Layout, Memory
 from chainwright.engines.native.sources import source_digest
-from chainwright.engines.native.values import FLOAT, INT, POINTER
+from chainwright.engines.native.values import FLOAT, INT, POINTER, Pointer, Value
+from chainwright.inference.space.centring import PRECISION, PULL, Centring, Groups
+
+_LARGEST = 1e100  # a derivative beyond this says nothing, and its square must stay finite
+_KEPT = ("c", "u", "non_centred", "location", "width")
+"""The start of a point's tape has these of every parameter. Three partial derivatives by each input follow."""
+_LAYOUT = Layout()
+_LAYOUT.add("dimension", "cells", "order", "first_input", "inputs", integer=True)
+_LAYOUT.add("precision", "pull", "first_neighbour", "neighbours", "coupling", "adjoints", integer=True)
+
+
+class Node(NamedTuple):
+    """One parameter's formulas, of its own coordinate, its centring and its parents."""
+
+    theta: Expr
+    c: Expr
+    log_prior: Expr
+    u: Expr
+    non_centred: Expr
+    location: Expr
+    width: Expr
+
+
+class Located(NamedTuple):
+    """Points in natural units, with the prior as a density in z. See `centring` for c."""
+
+    theta: Array
+    log_prior: Array
+    c: Array
+    u: Array
+    non_centred: Array
+    location: Array
+    width: Array
+    tape: Array
+
+
+class _Loop(NamedTuple):
+    node: Node
+    varies: tuple[bool, ...]
+    """Whether each parent differs among the members."""
 
 
 class CompiledMap:
-    def __init__(
-        self, z: Sequence[Expr], sampling: Sequence[Expr], natural: Sequence[Expr], log_prior: Expr
-    ) -> None:
-        position = {own: i for i, own in enumerate(z)}
-        entries = [
-            (row, position[own], slope)
-            for row, gradient in enumerate(gradients(natural, position))
-            for own, slope in gradient.items()
-        ]
-        self.rows, self.columns = np.array([entry[:2] for entry in entries], dtype=np.int64).T.copy()
-        """Where the Jacobian of the natural values is not always zero."""
-
-        def generate() -> ir.Module:
-            by_z = gradients([log_prior], position)[0]
-            outputs = [sampling, natural, [by_z.get(own, number(0)) for own in z], [e[2] for e in entries]]
-            return _generate(position, outputs, log_prior)
-
-        roots = [*sampling, *natural, log_prior]
+    def __init__(self, prior: JointPrior, groups: Groups, node_of: Callable[[Prior, bool], Node]) -> None:
+        self._groups, self._dimension = groups, len(prior.names)
+        is_local, runs, nodes = np.isin(np.arange(self._dimension), groups.local), [], {}
+        parents = {
+            i: row for plate in prior.plates for i, row in zip(plate.members, plate.parents, strict=True)
+        }
+        # Locals come after the shared parameters, on all of which their centring may depend.
+        for local in (False, True):
+            for plate in prior.plates:
+                if (rows := is_local[plate.members] == local).any():
+                    if (key := (plate.prior, local)) not in nodes:
+                        nodes[key] = node_of(*key)
+                    varies = tuple(np.ptp(plate.parents[rows], axis=0) > 0)
+                    runs.append((_Loop(nodes[key], tuple(map(bool, varies))), plate.members[rows]))
+        self._order = np.concatenate([members for _, members in runs])
+        inputs = [
+            [i, i, *parents[i]] for i in range(self._dimension)
+        ]  # its coordinate, its pull, its parents
+        self._first_input, self._inputs = np.cumsum([0, *map(len, inputs)]), np.concatenate(inputs)
+        self.cells = len(_KEPT) * self._dimension + 3 * len(self._inputs)
+        """The length of a point's tape."""
+        loops = list(dict.fromkeys(loop for loop, _ in runs))
+        calls = [(loops.index(loop), len(members)) for loop, members in runs]
+        constraints = prior.constraints
+        roots = [*(formula for loop in loops for formula in loop.node), *constraints]
         order = {node: i for i, node in enumerate(walk(roots))}
-        nodes = [(node.op, node.name, node.value, [order[arg] for arg in node.args]) for node in order]
-        description = f"space {source_digest(__file__)} {nodes} {[order[root] for root in roots]}"
-        self._library = load_library(description, generate)
-        self._locate_all = self._library.function("locate_all", None, c_int64, *[c_void_p] * 6)
-        self.address = self._library.address("locate")
-        """Of `double locate(z*, u*, theta*, prior_gradient*, slopes*)`, which returns the log prior."""
+        graph = [(node.op, node.name, node.value, [order[arg] for arg in node.args]) for node in order]
+        named = {symbol(name): i for i, name in enumerate(prior.names) if symbol(name) in order}
+        shape = [order[root] for root in roots], [loop.varies for loop in loops], calls, list(named.values())
+        self._library = load_library(
+            f"space {source_digest(__file__)} {graph} {shape}",
+            lambda: _generate(loops, calls, constraints, named),
+        )
+        self._locate_all, self._pull_back_all = (
+            self._library.function(f"{name}_all", None, c_void_p, c_int64, *[c_void_p] * 4)
+            for name in ("locate", "pull_back")
+        )
+        self.addresses = {name: self._library.address(name) for name in ("locate", "pull_back")}
+        """Of `double locate(memory*, z*, theta*, tape*)`, which returns the log prior, and of
+        `void pull_back(memory*, tape*, by_theta*, gradient*)`."""
 
-    def locate(self, z: Array) -> tuple[Array, Array, Array, Array, Array]:
-        """Sampling coordinates, natural values, the log prior, its gradient, and the Jacobian's entries."""
+    def memory(self, centring: Centring) -> Memory:
+        memory, local, used = Memory(_LAYOUT), self._groups.local, centring.coupling != 0
+        memory.set(dimension=self._dimension, cells=self.cells)
+        memory.link(order=self._order, first_input=self._first_input, inputs=self._inputs)
+        by_parameter, counts = np.zeros((2, self._dimension)), np.zeros(self._dimension + 1, np.int64)
+        by_parameter[:, local], counts[local + 1] = (centring.precision, centring.pull), used.sum(axis=1)
+        memory.link(**dict(zip(("precision", "pull"), by_parameter, strict=True)))
+        rows = np.argsort(local)
+        memory.link(first_neighbour=np.cumsum(counts), adjoints=np.zeros(2 * self._dimension))
+        memory.link(
+            neighbours=self._groups.neighbours[rows][used[rows]], coupling=centring.coupling[rows][used[rows]]
+        )
+        return memory
+
+    def locate(self, memory: Memory, z: Array) -> Located:
         z = np.ascontiguousarray(z, dtype=float)
-        u, theta, gradient = np.empty((3, *z.shape))
-        slopes, log_prior = np.empty((len(z), len(self.rows))), np.empty(len(z))
-        self._locate_all(len(z), *(one.ctypes.data for one in (z, u, theta, gradient, slopes, log_prior)))
-        return u, theta, log_prior, gradient, slopes
+        theta, tape, log_prior = np.empty(z.shape), np.empty((len(z), self.cells)), np.empty(len(z))
+        self._locate_all(memory.address, len(z), *(one.ctypes.data for one in (z, theta, tape, log_prior)))
+        c, u, non_centred, location, width = np.split(tape[:, : len(_KEPT) * self._dimension], len(_KEPT), axis=1)
+        return Located(theta, log_prior, c, u, non_centred, location, width, tape)
+
+    def pull_back(self, memory: Memory, located: Located, by_theta: Array | None) -> Array:
+        gradient = np.empty(located.theta.shape)
+        by_theta = (
+            np.zeros(gradient.shape) if by_theta is None else np.ascontiguousarray(by_theta, dtype=float)
+        )
+        places = (one.ctypes.data for one in (located.tape, by_theta, gradient))
+        self._pull_back_all(memory.address, len(gradient), *places, None)
+        return gradient
+
+    def partials(self, located: Located, plate: Plate) -> list[Array]:
+        """Of its members' natural values: by their own coordinates, and then by each parent's natural value."""
+        first = len(_KEPT) * self._dimension + 3 * self._first_input[plate.members]
+        return [located.tape[:, first + 3 * k] for k in (0, *range(2, 2 + plate.parents.shape[1]))]
+
+    def by_c(self, located: Located) -> Array:
+        """The derivative of each natural value by its own c, at fixed parents."""
+        first = len(_KEPT) * self._dimension + 3 * self._first_input[:-1]
+        return located.tape[:, first] / located.tape[:, first + 1]
 
 
-def _generate(position: dict[Expr, int], outputs: list[Sequence[Expr]], log_prior: Expr) -> ir.Module:
+class _Code(Function):
+    """A function whose first argument is the map's memory."""
+
+    def __init__(
+        self, module: ir.Module, name: str, arguments: list[ir.Type], result: ir.Type, exported: bool = True
+    ) -> None:
+        super().__init__(module, name, [POINTER, *arguments], result, exported)
+        self.memory = self.arguments.pop(0)
+        fields = self.fields(_LAYOUT, self.memory)
+        self.dimension, self.cells = fields.pop("dimension").value, fields.pop("cells").value
+        self.at = {name: field.follow() for name, field in fields.items()}
+        for name in ("order", "first_input", "inputs", "first_neighbour", "neighbours"):
+            self.at[name] = self.at[name].view(INT)
+
+    def partials(self, tape: Pointer, entry: Value) -> Pointer:
+        return tape + (self.dimension * len(_KEPT) + entry * 3)
+
+
+def _generate(
+    loops: list[_Loop], calls: list[tuple[int, int]], constraints: tuple[Expr, ...], named: dict[Expr, int]
+) -> ir.Module:
     module = ir.Module()
-    code = Function(module, "locate", [POINTER] * 5, FLOAT, exported=True)
-    z, *places = code.arguments
-    emit = Emitter(code, lambda node: z[position[node]] if node in position else None)
-    for place, formulas in zip(places, outputs, strict=True):
-        for i, formula in enumerate(formulas):
-            place[i] = emit(formula)
-    code.finish(emit(log_prior))
+    for index, loop in enumerate(loops):
+        _define_loop(_Code(module, f"loop{index}", [INT, INT, *[POINTER] * 3], FLOAT, exported=False), loop)
+    code = _Code(module, "locate", [POINTER] * 3, FLOAT)
+    total, first, theta = code.number(0), 0, code.arguments[1]
+    for index, count in calls:
+        total += code.call(
+            f"loop{index}", code.memory, code.integer(first), code.integer(count), *code.arguments
+        )
+        first += count
+    emit, allowed = Emitter(code, lambda node: theta[named[node]] if node in named else None), total < np.inf
+    for constraint in constraints:
+        allowed &= ~emit(constraint).equals(0)
+    code.finish(allowed.choose(total, -np.inf))
+    _define_pull_back(_Code(module, "pull_back", [POINTER] * 3, ir.VoidType()))
 
-    code = Function(module, "locate_all", [INT, *[POINTER] * 6], exported=True)
-    count, *arrays, values = code.arguments
-    widths = [len(position), *map(len, outputs)]
-    with code.each(count) as row:
-        values[row] = code.call("locate", *(one + row * n for one, n in zip(arrays, widths, strict=True)))
-    code.finish()
+    for name in ("locate", "pull_back"):
+        code = _Code(module, f"{name}_all", [INT, *[POINTER] * 4], ir.VoidType())
+        points, *arrays, values = code.arguments
+        widths = [code.dimension, code.dimension]
+        widths.insert(2 if name == "locate" else 0, code.cells)
+        with code.each(points) as row:
+            result = code.call(
+                name, code.memory, *(one + row * n for one, n in zip(arrays, widths, strict=True))
+            )
+            if name == "locate":
+                values[row] = result
+        code.finish()
     return module
+
+
+def _define_loop(code: _Code, loop: _Loop) -> None:
+    (first, count, z, theta, tape), at, node = code.arguments, code.at, loop.node
+    parents = [parent_symbol(place) for place in range(len(loop.varies))]
+    slopes = gradients(node[:3], [OWN, PULL, *parents])
+    partials = [slope.get(by, number(0)) for by in (OWN, PULL, *parents) for slope in slopes]
+    known: dict[Expr, Value] = {}
+    emit, total = Emitter(code, known.get), code.variable(code.number(0))
+
+    def read_parents(i: Value, varying: bool) -> None:
+        inputs = at["inputs"] + at["first_input"][i] + 2
+        known.update({one: theta[inputs[k]] for k, one in enumerate(parents) if loop.varies[k] == varying})
+
+    read_parents(at["order"][first], varying=False)
+    own = {OWN, PULL, PRECISION, *(one for one in parents if one not in known)}
+    for shared in independent_parts([*node, *partials], own):
+        emit(shared)
+    with code.each(count) as member:
+        i = at["order"][first + member]
+        read_parents(i, varying=True)
+        pull, start = code.variable(at["pull"][i]), at["first_neighbour"][i]
+        with code.each(at["first_neighbour"][i + 1] - start) as k:
+            pull.value = at["coupling"][start + k].multiply_add(tape[at["neighbours"][start + k]], pull.value)
+        known |= {OWN: z[i], PULL: pull.value, PRECISION: at["precision"][i]}
+        theta[i] = emit(node.theta)
+        total.value += emit(node.log_prior)
+        for k, name in enumerate(_KEPT):
+            tape[code.dimension * k + i] = emit(getattr(node, name))
+        places = code.partials(tape, at["first_input"][i])
+        for k, partial in enumerate(partials):
+            places[k] = emit(partial)
+    code.finish(total.value)
+
+
+def _define_pull_back(code: _Code) -> None:
+    (tape, given, gradient), at = code.arguments, code.at
+    by_theta, by_c = at["adjoints"], at["adjoints"] + code.dimension
+
+    def usable(value: Value) -> Value:
+        return (abs(value) < _LARGEST).choose(value, 0.0)
+
+    with code.each(code.dimension) as i:
+        by_theta[i], by_c[i] = given[i], 0.0
+    with code.each(code.dimension) as back:
+        i = at["order"][code.dimension - 1 - back]
+        first, of_theta, of_c = at["first_input"][i], by_theta[i], by_c[i]
+
+        def by_input(entry: Value) -> Value:
+            partials = code.partials(tape, entry)
+            return usable(partials[0] * of_theta) + usable(partials[1].multiply_add(of_c, partials[2]))
+
+        gradient[i], by_pull, start = by_input(first), by_input(first + 1), at["first_neighbour"][i]
+        with code.each(at["first_neighbour"][i + 1] - start) as k:
+            neighbour = at["neighbours"][start + k]
+            by_c[neighbour] = at["coupling"][start + k].multiply_add(by_pull, by_c[neighbour])
+        with code.each(at["first_input"][i + 1] - first - 2) as k:
+            by_theta[at["inputs"][first + 2 + k]] += by_input(first + 2 + k)
+    code.finish()

@@ -40,11 +40,16 @@ class Posterior:
         self.best_log_likelihood = -np.inf
 
     def __call__(self, z: Array) -> Values:
-        theta, log_prior, _, _ = self.space.locate(z)
+        values = self.within(self.space, z)
+        self.notice(z, values.log_likelihood)
+        return values
+
+    def within(self, space: Space, z: Array) -> Values:
+        """At points of a space with another centring."""
+        theta, log_prior, *_ = space.locate(z)
         log_likelihood, allowed = np.full(len(z), -np.inf), np.isfinite(log_prior)
         if allowed.any():
             log_likelihood[allowed] = self.record(self.target.log_likelihood(theta[allowed]))
-            self.notice(z, log_likelihood)
         return Values(log_likelihood, np.where(allowed, log_prior, -np.inf))
 
     def loosen(self, z: Array) -> None:
@@ -62,22 +67,20 @@ class Posterior:
 
     def gradient(self, z: Array) -> tuple[Array, Array]:
         """At points inside the prior: the rough log-likelihood, and the gradient of the log density."""
-        theta, _, of_prior, slopes = self.space.locate(z)
-        values, gradients = self.derivatives.gradient(theta, self.looseness)
-        values = self.record(values, self.derivatives.gradient_cost)
-        with np.errstate(all="ignore"):
-            return values, _usable(np.vecmat(gradients, self.space.jacobian(slopes)) + of_prior)
+        located = self.space.locate(z)
+        values, gradients = self.derivatives.gradient(located.theta, self.looseness)
+        return self.record(values, self.derivatives.gradient_cost), self.space.gradient(located, gradients)
 
     def information(self, z: Array) -> tuple[Array, Array, Array]:
         """At points inside the prior: the gradients of both factors' logs, and the Fisher information."""
-        theta, _, of_prior, slopes = self.space.locate(z)
-        values, gradients, fisher = self.derivatives.information(theta, self.looseness)
+        located = self.space.locate(z)
+        values, gradients, fisher = self.derivatives.information(located.theta, self.looseness)
         self.record(values, self.space.dimension + 1)
-        jacobian = self.space.jacobian(slopes)
+        jacobian = self.space.jacobian(located)
         with np.errstate(all="ignore"):
             gradients, fisher = np.vecmat(gradients, jacobian), jacobian.mT @ fisher @ jacobian
         fisher[~(np.abs(fisher) < _LARGEST).all(axis=(1, 2))] = 0
-        return _usable(gradients), _usable(of_prior), fisher
+        return _usable(gradients), self.space.gradient(located), fisher
 
     def record(self, log_likelihood: Array, cost: int = 1) -> Array:
         """Take note of simulations. Returns their log-likelihoods, with -inf for every failure."""

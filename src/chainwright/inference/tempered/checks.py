@@ -12,6 +12,7 @@ from chainwright.inference.convergence import Measures, measure
 from chainwright.inference.tempered.evidence import Estimate, pooled
 from chainwright.inference.tempered.kernel import BLOCK, Tallies, chain_evidence
 from chainwright.inference.tempered.ladder import Tuning
+from chainwright.inference.tempered.route import is_plain
 
 _FEWEST_ROUND_TRIPS = 10
 """With fewer, a chain's weights of modes are those that it began with."""
@@ -29,11 +30,14 @@ _NAMED = 3
 class Findings:
     measures: Measures
     evidences: list[Estimate]
-    round_trips: Array
+    round_trips: Array | None
+    """None for plain chains."""
     divergences: int
     flights: int
     outfitted: Array
     """For each chain, the share of all draws that fit clearly better than anything it has seen."""
+    rivals: list[int]
+    """The parameters in which a mode that a plain chain passed over lies beyond all the draws."""
 
     @classmethod
     def of(cls, theta: Array, states: Sequence[ChainState]) -> "Findings":
@@ -42,14 +46,19 @@ class Findings:
         evidences = [chain_evidence(arrays, len(tallies[0])) for arrays in chains]
         fits = np.array([own.log_likelihood.ravel() for own in tallies])
         bests = np.maximum(fits.max(axis=1), [arrays["warm_up_best"] for arrays in chains])
-        return cls(
-            measure(theta),
-            evidences,
-            np.array([own.round_trips.sum() for own in tallies]),
-            int(sum(own.divergences.sum() for own in tallies)),
-            sum(length * own.scans_per_draw // own.scans_per_flight for own in map(Tuning.load, chains)),
-            np.array([(fits > best + _BETTER_FIT).mean() for best in bests]),
-        )
+        trips, flights, rivals = None, length * len(chains), []
+        if is_plain(states[0]):
+            points = np.concatenate([arrays["rivals"] for arrays in chains])
+            low, high = theta.min(axis=(0, 1)), theta.max(axis=(0, 1))
+            rivals = np.flatnonzero(((points < low) | (points > high)).any(axis=0)).tolist()
+        else:
+            trips = np.array([own.round_trips.sum() for own in tallies])
+            flights = sum(
+                length * own.scans_per_draw // own.scans_per_flight for own in map(Tuning.load, chains)
+            )
+        divergences = int(sum(own.divergences.sum() for own in tallies))
+        outfitted = np.array([(fits > best + _BETTER_FIT).mean() for best in bests])
+        return cls(measure(theta), evidences, trips, divergences, flights, outfitted, rivals)
 
     @property
     def worst(self) -> tuple[float, float, float]:
@@ -67,7 +76,7 @@ class Findings:
 
     def doubts(self, names: Sequence[str], rhat: float, ess: float) -> dict[str, str]:
         """A sentence for each check that fails, by the check's name. R-hat and ESS share theirs."""
-        doubts, (worst_rhat, *sizes) = {}, self.worst
+        doubts, (worst_rhat, *sizes) = dict[str, str](), self.worst
         if slow := self.slowest(names, rhat, ess):
             others = f" and {len(slow) - _NAMED} more" if len(slow) > _NAMED else ""
             passes = {"rhat": worst_rhat <= rhat, "ess": all(size >= ess for size in sizes)}
@@ -81,23 +90,25 @@ class Findings:
                 f"{self.outfitted.max():.0%} of the draws fit better than anything that "
                 f"chain {self.outfitted.argmax()} has found."
             )
-        if (trips := self.round_trips.min()) < _FEWEST_ROUND_TRIPS:
+        if self.rivals:
+            named = ", ".join(names[i] for i in self.rivals[:_NAMED])
+            doubts["modes"] = f"The search found another mode that may matter, with other values of {named}."
+        if self.round_trips is not None and (trips := self.round_trips.min()) < _FEWEST_ROUND_TRIPS:
             doubts["round_trips"] = f"Chain {self.round_trips.argmin()} made only {trips} round trips."
         if self._diverges:
-            doubts["divergences"] = (
-                f"{self.divergences:,} of {self.flights:,} trajectories diverged at a short step."
-            )
+            how = "" if self.round_trips is None else " at a short step"
+            doubts["divergences"] = f"{self.divergences:,} of {self.flights:,} trajectories diverged{how}."
         return doubts
 
     def growth_needed(self, rhat: float, ess: float) -> float:
         """How many times longer the chains must be. ESS grows, and R-hat's excess falls, in proportion."""
-        of_trips = _FEWEST_ROUND_TRIPS / max(1, self.round_trips.min())
+        of_trips = 1 if self.round_trips is None else _FEWEST_ROUND_TRIPS / max(1, self.round_trips.min())
         return float(np.clip(1.2 * max(self._shortfalls(rhat, ess).max(), of_trips), 1.5, 100))
 
     @property
     def cause(self) -> str:
         """The likeliest reason why the chains have not converged."""
-        if self.outfitted.max() > _BETTER_SHARE or self._evidence_differs:
+        if self.outfitted.max() > _BETTER_SHARE or self._evidence_differs or self.rivals:
             return "modes"
         if self._diverges:
             return "jump"

@@ -1,5 +1,6 @@
 """The frozen Markov chain of the stationary stage. A draw is the state of the top rung."""
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -8,8 +9,8 @@ from chainwright.core.arrays import Array
 from chainwright.inference.record import Table
 from chainwright.inference.space import Posterior
 from chainwright.inference.tempered.evidence import Estimate, bridge_sums, estimate
-from chainwright.inference.tempered.hamiltonian import Hamiltonian
 from chainwright.inference.tempered.ladder import Tuning, scan
+from chainwright.inference.tempered.local_move import Hamiltonian
 from chainwright.inference.tempered.metric import Curvatures
 from chainwright.inference.tempered.mixture import Mixture
 from chainwright.inference.tempered.points import Points, Replicas
@@ -21,6 +22,8 @@ BLOCK = 32
 # A single rung leaves the other lanes empty when it flies, so it does that seldom and briefly.
 _LONE_SCANS_PER_FLIGHT, LONE_LEAPFROGS = (4, 32), 4
 _LONE_PROPOSALS = (8, 32)
+_LEAST_OVERLAP = 10
+"""In draws. A plain chain that shares fewer with its normal approximation has no evidence with an honest error."""
 
 
 @dataclass(eq=False)
@@ -31,14 +34,22 @@ class Tallies(Table):
     """See `evidence.bridge_sums`."""
     round_trips: Array
     divergences: Array
+    evaluations: Array
+    """From the start of the round to the end of the block."""
     log_likelihood: Array
+
+    @classmethod
+    def none(cls, rungs: int) -> "Tallies":
+        counts = np.empty(0, int)
+        return cls(np.empty((0, 2, rungs)), counts, counts, counts, np.empty((0, BLOCK)))
 
 
 def chain_evidence(arrays: dict[str, Array], blocks: int | None = None) -> Estimate:
     """From the first blocks of a stationary state, or from all."""
-    return estimate(
-        arrays["log_ratios"], arrays["tally_bridge"][:blocks], Estimate(*arrays["log_prior_mass"])
-    )
+    sums = arrays["tally_bridge"][:blocks]
+    if "is_plain" in arrays and BLOCK * sums.sum(axis=0).min() < _LEAST_OVERLAP:
+        return Estimate(math.nan, math.nan)
+    return estimate(arrays["log_ratios"], sums, Estimate(*arrays["log_prior_mass"]))
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,16 +81,11 @@ class Kernel:
         proposals = Points.drawn(posterior, self.reference, BLOCK * every * self.tuning.proposals, rng)
         replicas, trace = scan(replicas, hamiltonian, self.tuning, proposals, BLOCK * every, rng)
         bridge = bridge_sums(self.tuning.rungs, self.log_ratios, proposals.log_ratio, trace.states.log_ratio)
-        draws, counts = (
-            trace.states[every - 1 :: every, -1],
-            np.array([[trace.round_trips], [trace.divergences]]),
+        draws = trace.states[every - 1 :: every, -1]
+        trips, divergences, spent = np.array(
+            [[trace.round_trips], [trace.divergences], [posterior.evaluations]]
         )
-        return replicas, draws, Tallies(bridge[None], counts[0], counts[1], draws.log_likelihood[None])
-
-    def no_tallies(self) -> Tallies:
-        return Tallies(
-            np.empty((0, 2, len(self.log_ratios))), np.empty(0, int), np.empty(0, int), np.empty((0, BLOCK))
-        )
+        return replicas, draws, Tallies(bridge[None], trips, divergences, spent, draws.log_likelihood[None])
 
     def store(self) -> dict[str, Array]:
         tables = self.reference.store("reference") | self.curvatures.store("curvature") | self.tuning.store()

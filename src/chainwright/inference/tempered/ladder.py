@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from chainwright.core.arrays import Array
-from chainwright.inference.tempered.hamiltonian import Hamiltonian
+from chainwright.inference.tempered.local_move import Hamiltonian
 from chainwright.inference.tempered.points import Points, Replicas
 from chainwright.inference.tempered.rungs import Rungs
 

@@ -15,9 +15,9 @@ from chainwright.inference.convergence import mean_ess
 from chainwright.inference.space import Posterior
 from chainwright.inference.tempered import evidence, tune
 from chainwright.inference.tempered.fit import refit, seed_components
-from chainwright.inference.tempered.hamiltonian import Hamiltonian
 from chainwright.inference.tempered.kernel import LONE_LEAPFROGS, Kernel
 from chainwright.inference.tempered.ladder import Trace, Tuning, scan
+from chainwright.inference.tempered.local_move import Hamiltonian
 from chainwright.inference.tempered.metric import Curvatures, Slopes
 from chainwright.inference.tempered.mixture import Mixture
 from chainwright.inference.tempered.points import Points, Replicas

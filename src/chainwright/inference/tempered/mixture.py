@@ -14,10 +14,11 @@ import numpy as np
 
 from chainwright.core.arrays import Array
 from chainwright.engines.native.layout import Memory, aligned_zeros
+from chainwright.inference.hamiltonian.integrator import PADDING
 from chainwright.inference.record import Table
 from chainwright.inference.space import Space
 from chainwright.inference.tempered.native import routines
-from chainwright.inference.tempered.native.memory import CURVES, LAYOUT, PADDING
+from chainwright.inference.tempered.native.memory import CURVES, LAYOUT
 from chainwright.inference.tempered.weights import choose, log_sum
 
 

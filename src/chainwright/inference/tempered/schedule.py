@@ -8,7 +8,8 @@ import numpy as np
 
 from chainwright.core.arrays import Array
 from chainwright.inference.record import Table
-from chainwright.inference.search.multistart import search_budget
+from chainwright.inference.search.multistart import Search, search_budget
+from chainwright.inference.tempered.route import Arrays, Turn, draw_at
 
 WARM_UP_ITERATIONS = 100
 """The length of each warm-up stage. Those left when its work is done repeat the last draw, at no cost."""
@@ -17,6 +18,9 @@ LONG_ROUND = 32
 """From so many scans on, scouts cost little beside a round."""
 
 IMPORTANCE_ROUNDS = 8
+
+LARGEST_MIXTURE = 100
+"""With more parameters the ladder is never taken up: fitting its reference grows with their cube."""
 
 _LONG_ROUNDS, _EFFECTIVE_IN_LONG_ROUNDS = 3, 120
 """Long rounds cost what sampling does, so they end with about the effective draws that a chain will need."""
@@ -92,6 +96,7 @@ class Schedule:
     adaptation: int
     round_size: int
     """The fewest proposals in a round."""
+    effort: float
 
     @classmethod
     def plan(cls, dimension: int, effort: float, most_evaluations: int | None, warm: bool) -> "Schedule":
@@ -107,7 +112,7 @@ class Schedule:
         search, ridges, exploration, adaptation, size = (
             int(share * one) for one in (search, ridges, exploration, adaptation, size)
         )
-        return cls(search, ridges, exploration, adaptation, max(100, size))
+        return cls(search, ridges, exploration, adaptation, max(100, size), effort)
 
     @property
     def affords_ladder(self) -> bool:
@@ -117,6 +122,15 @@ class Schedule:
     @property
     def anchors(self) -> int:
         return 2 * self.round_size
+
+    def search_on(self, turn: Turn, starts: Array) -> Arrays:
+        """An iteration spends its share of the search's budget, and its draw is the best fit so far."""
+        posterior, state, rng = *turn[:2], turn.generator(turn.state.iteration)
+        search = Search.load(state.arrays) if state.iteration else Search.begin(posterior, starts)
+        due = self.search * (state.iteration + 1) / WARM_UP_ITERATIONS
+        while search.spent < due and not search.is_finished(self.search):
+            search.step(posterior, rng)
+        return search.store() | draw_at(posterior.best_point, posterior.best_log_likelihood)
 
     def next_scans(self, rounds: Rounds, spent: int, scan_cost: int) -> int | None:
         """The length of the adaptation's next round, or None when it is done."""

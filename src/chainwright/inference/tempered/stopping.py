@@ -7,17 +7,24 @@ from typing import NamedTuple
 
 from chainwright.core.arrays import Array
 from chainwright.inference.base import ChainState
+from chainwright.inference.convergence import MAX_RHAT, MIN_ESS
 from chainwright.inference.tempered.checks import Findings
 from chainwright.inference.tempered.kernel import BLOCK
 from chainwright.inference.tempered.ladder import Tuning
-from chainwright.inference.tempered.sampler import spent
-from chainwright.inference.tempered.schedule import default_cap
+from chainwright.inference.tempered.route import is_learning, is_plain, spent
+from chainwright.inference.tempered.schedule import WARM_UP_ITERATIONS, default_cap
 
 _FEWEST_SCANS, _FEWEST_DRAWS, _MOST_DRAWS = 512, 256, 1_000_000
 _SHARE_OF_WARM_UP = 0.15
 """A posterior that was hard to learn has rare corners, and a short chain can pass without seeing them."""
 _GROWTH = 1.25
 """Between checks. Less stops nearer to the first moment possible, and gives luck more tries."""
+_PLAIN_DRAWS, _PLAIN_WORK = 1024, 64_000
+"""Plain chains are first judged after so many draws or evaluations. With many parameters a check is costly."""
+_WORTH_LEARNING = 2.0
+"""A round ends if it would have to grow by more. A smaller shortfall is made up sooner by drawing on."""
+_ROOM_FOR_A_ROUND = 2
+"""A further round is begun only if the cap is this many times the work so far."""
 _SLOWEST_KEPT = 10
 _MORE_EFFORT, _MOST_EFFORT = 4, 100
 _CAUSES = {
@@ -41,8 +48,8 @@ class Verdict(NamedTuple):
     evaluations: int
     log_evidence: float | None
     standard_error: float | None
-    round_trips: int
-    """Of the chain that made fewest."""
+    round_trips: int | None
+    """Of the chain that made fewest. Plain chains have no ladder."""
     divergences: int
     message: str
     failed: list[str]
@@ -53,8 +60,10 @@ class Verdict(NamedTuple):
     """A key of `_CAUSES`, if the run ended at its cap."""
     advice: dict[str, float]
     """The settings to try next."""
-    attempts: int = 1
-    """Stored summaries have this key, and those of format 1 may hold more."""
+    attempts: int
+    """The rounds so far."""
+    ends_round: bool
+    """Whether the chains should learn from these draws, and draw afresh."""
 
 
 @dataclass(frozen=True)
@@ -63,12 +72,36 @@ class StoppingRule:
     ess: float
     max_evaluations: int | None
     effort: float = 1.0
+    section: str = "tempered"
+    """Where the settings stand in the config."""
+
+    @property
+    def round_bar(self) -> tuple[float, float]:
+        """Chains that meet the usual bar only need more draws, so a stricter one does not end a round."""
+        return max(self.rhat, MAX_RHAT), min(self.ess, MIN_ESS)
+
+    def can_resume(self, states: Sequence[ChainState]) -> bool:
+        """Whether these settings would have ended the earlier rounds too, and the chains are in one."""
+        if len({(state.round, is_learning(state)) for state in states}) > 1:
+            return False
+        if not states[0].round:
+            return True
+        *bar, needed = states[0].arrays["round_bar"].tolist()
+        return tuple(bar) == self.round_bar and needed <= self._cap(states, len(states))
+
+    def learning_length(self, states: Sequence[ChainState]) -> int:
+        return WARM_UP_ITERATIONS if is_learning(states[0]) else 0
+
+    def conditions(self, states: Sequence[ChainState], length: int) -> list[float]:
+        """What `can_resume` will need to know of a round that ends at this length."""
+        warm_up, block = _costs(states)
+        return [*self.round_bar, _ROOM_FOR_A_ROUND * (warm_up + block * length // BLOCK)]
 
     def lengths(self, states: Sequence[ChainState]) -> list[int]:
         """The lengths at which to judge the chains. The last is the longest that the cap allows."""
         last, lengths = _blocks_within(self._cap(states, len(states)), states), []
         warm_up, block = _costs(states)
-        planned = max(self._first_blocks(state, len(states)) for state in states)
+        planned = max(_first_blocks(state, self.round_bar[1] / len(states)) for state in states)
         blocks = max(planned, math.ceil(_SHARE_OF_WARM_UP * warm_up / block))
         while blocks < last:
             lengths.append(blocks * BLOCK)
@@ -77,8 +110,10 @@ class StoppingRule:
 
     def head_start(self, states: Sequence[ChainState], chains: int) -> int:
         """How far some of the `chains` can go before any check, whatever the others are like."""
+        if states[0].round:
+            return 0
         affordable = _blocks_within(self._cap(states, chains) * len(states) // chains, states)
-        return BLOCK * min(affordable, max(self._first_blocks(state, chains) for state in states))
+        return BLOCK * min(affordable, max(_first_blocks(state, self.ess / chains) for state in states))
 
     def judge(self, theta: Array, states: Sequence[ChainState], names: Sequence[str]) -> Verdict:
         """`theta` has the shape (chains, draws, d)."""
@@ -95,7 +130,9 @@ class StoppingRule:
             needed = warm_up + found.growth_needed(self.rhat, self.ess) * block * theta.shape[1] / BLOCK
             cap, cause = self._cap(states, len(states)), found.cause
             advice = self._advice(cause, cap, needed)
-            changes = " and ".join(f"tempered.{key} to about {value:,.12g}" for key, value in advice.items())
+            changes = " and ".join(
+                f"{self.section}.{key} to about {value:,.12g}" for key, value in advice.items()
+            )
             message = (
                 f"NOT converged at the cap of {cap:,} evaluations, with {measures}; the bar is "
                 f"R-hat ≤ {self.rhat:g} and ESS ≥ {self.ess:,g}. {sentences} "
@@ -112,14 +149,27 @@ class StoppingRule:
             evaluations=evaluations,
             log_evidence=_known(found.evidence.value),
             standard_error=_known(found.evidence.error),
-            round_trips=int(found.round_trips.min()),
+            round_trips=None if found.round_trips is None else int(found.round_trips.min()),
             divergences=found.divergences,
             message=message,
             failed=list(doubts),
             slowest=found.slowest(names, self.rhat, self.ess)[:_SLOWEST_KEPT],
             cause=cause,
             advice=advice,
+            attempts=states[0].round + 1,
+            ends_round=not capped and self._ends_round(found, states, names, theta.shape[1]),
         )
+
+    def _ends_round(
+        self, found: Findings, states: Sequence[ChainState], names: Sequence[str], length: int
+    ) -> bool:
+        """A round lasts as long as all the work before it, so that work doubles as in Syed et al. (2022)."""
+        warm_up, block = _costs(states)
+        is_affordable = self.conditions(states, length)[-1] <= self._cap(states, len(states))
+        if not (is_affordable and found.doubts(names, *self.round_bar)):
+            return False
+        falls_short = found.cause != "slow" or found.growth_needed(*self.round_bar) > _WORTH_LEARNING
+        return falls_short and (block * length / BLOCK >= warm_up or bool(found.rivals))
 
     def _advice(self, cause: str, cap: int, needed: float) -> dict[str, float]:
         if cause == "jump":
@@ -133,11 +183,15 @@ class StoppingRule:
     def _cap(self, states: Sequence[ChainState], chains: int) -> int:
         return self.max_evaluations or chains * default_cap(len(states[0].arrays["z"]), max(1, self.effort))
 
-    def _first_blocks(self, state: ChainState, chains: int) -> int:
-        """What one chain's warm-up says that it will need."""
-        scans = max(_FEWEST_SCANS, float(state.arrays["scans_per_effective"]) * self.ess / chains)
-        draws = max(_FEWEST_DRAWS, scans / Tuning.load(state.arrays).scans_per_draw)
-        return math.ceil(draws / BLOCK)
+
+def _first_blocks(state: ChainState, ess: float) -> int:
+    """What one chain's warm-up says that it will need for this ESS of its own."""
+    if is_plain(state):
+        draws = min(_PLAIN_DRAWS, _PLAIN_WORK / _draw_cost(state))
+    else:
+        scans = max(_FEWEST_SCANS, float(state.arrays["scans_per_effective"]) * ess)
+        draws = scans / Tuning.load(state.arrays).scans_per_draw
+    return math.ceil(max(_FEWEST_DRAWS, draws) / BLOCK)
 
 
 def _blocks_within(cap: int, states: Sequence[ChainState]) -> int:
@@ -147,12 +201,15 @@ def _blocks_within(cap: int, states: Sequence[ChainState]) -> int:
 
 def _costs(states: Sequence[ChainState]) -> tuple[int, int]:
     """The evaluations of all chains in their warm-up, and at most in a block."""
-    warm_up = draw = 0
-    for state in states:
-        tuning = Tuning.load(state.arrays)
-        warm_up += int(state.arrays["earlier_evaluations"])
-        draw += tuning.scans_per_draw * tuning.scan_cost(int(state.arrays["gradient_cost"]))
-    return warm_up, BLOCK * draw
+    warm_up = sum(int(state.arrays["earlier_evaluations"]) for state in states)
+    return warm_up, BLOCK * sum(map(_draw_cost, states))
+
+
+def _draw_cost(state: ChainState) -> int:
+    if is_plain(state):
+        return int(state.arrays["draw_cost"])
+    tuning = Tuning.load(state.arrays)
+    return tuning.scans_per_draw * tuning.scan_cost(int(state.arrays["gradient_cost"]))
 
 
 def _known(value: float) -> float | None:

@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from chainwright.core.arrays import Array
-from chainwright.inference.tempered.hamiltonian import Hamiltonian
 from chainwright.inference.tempered.ladder import Tuning
+from chainwright.inference.tempered.local_move import Hamiltonian
 from chainwright.inference.tempered.weights import effective_size, normalised
 
 ACCEPTANCE = 0.88

@@ -1,4 +1,4 @@
-"""The settings of the `tempered` method."""
+"""The settings of the methods `tempered` and `hmc`."""
 
 from typing import Annotated
 
@@ -18,11 +18,11 @@ class TemperedSettings(Section):
     """A search for modes from the prior, then sampling until the chains have converged."""
 
     chains: Annotated[PositiveCount, Field(ge=4)] = 4
-    """Independent chains. Each makes its own search."""
+    """Each makes its own search."""
     effort: Annotated[Positive, Field(ge=0.25, le=100)] = 1.0
     """Multiplies the work that a chain may spend on warm-up. Raise it if chains find different modes."""
     warm_start: str | None = None
-    """The `stationary` folder of a finished `tempered` run on the same parameters, to refit from."""
+    """The `stationary` folder of a finished `tempered` or `hmc` run on the same parameters, to refit from."""
     rhat: Annotated[Number, Field(gt=1)] = 1.01
     """Sampling stops when every R-hat is at most this, and every ESS at least `ess`."""
     ess: PositiveCount = 400

@@ -15,11 +15,13 @@ def routines() -> SimpleNamespace:
     """They serve every problem, so they are compiled once. Each takes its memory and a count of points."""
 
     def generate() -> object:
-        from chainwright.inference.tempered.native.leapfrog import generate_module
+        from chainwright.inference.tempered.native.potential import generate_module
 
         return generate_module(current_cpu().vector_width)
 
-    library = load_library(f"tempered {source_digest(*sorted(Path(__file__).parent.glob('*.py')))}", generate)
-    names = ("curves", "log_joint", "place", "launch", "drift", "kick")
+    here = Path(__file__).parent
+    sources = *sorted(here.glob("*.py")), here.parents[1] / "hamiltonian" / "frame.py"
+    library = load_library(f"tempered {source_digest(*sources)}", generate)
+    names = ("curves", "log_joint", "place")
     functions = {name: library.function(name, c_int64, c_void_p, c_int64) for name in names}
     return SimpleNamespace(**functions, library=library)  # the code lives as long as its library

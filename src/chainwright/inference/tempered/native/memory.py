@@ -4,24 +4,16 @@ from chainwright.engines.native.layout import Layout
 
 CURVES = 3
 """The functions of each coordinate on which a component may regress the others."""
-PADDING = 8
-"""Vectors by coordinate are padded to a multiple of this, the widest register."""
-FLYING, DIVERGED, STOPPED = range(3)
 
-COUNTS = ("dimension", "padded", "components", "squarings", "entries", "locate")
-NUMBERS = ("freedom", "softness", "energy_limit", "ceiling")
+COUNTS = ("dimension", "padded", "components", "squarings")
+NUMBERS = ("freedom", "softness", "ceiling")
 BY_COORDINATE = ("lower", "upper", "is_logit", "floor", "centre", "spread")
 BY_COMPONENT = ("log_constant", "order", "diagonal", "slope", "offset")
 SCRATCH = ("features", "feature_slopes", "by_regression", "by_own", "joint", "pull", "own_pull")
 BY_POINT = ("z", "table", "log_joint", "chosen", "residual")
-BY_REPLICA = (
-    *("momentum", "velocity", "force", "acceleration", "covariance", "step", "power", "status"),
-    *("log_likelihood", "log_prior", "gradient", "slopes", "energy", "lowest", "highest"),
-)
-BY_SIMULATION = ("theta", "values", "gradients")
-JACOBIAN = ("rows", "columns", "sampling")
+BY_REPLICA = ("power", "log_likelihood", "log_prior", "gradient", "force", "energy")
 
 LAYOUT = Layout()
 LAYOUT.add(*NUMBERS)
 LAYOUT.add(*COUNTS, *BY_COORDINATE, *BY_COMPONENT, *SCRATCH, integer=True)
-LAYOUT.add(*BY_POINT, *BY_REPLICA, *BY_SIMULATION, *JACOBIAN, integer=True)
+LAYOUT.add(*BY_POINT, *BY_REPLICA, integer=True)

@@ -6,12 +6,20 @@ from llvmlite import ir
 
 from chainwright.engines.native.elementary import exp, ln, split
 from chainwright.engines.native.values import INT, POINTER, Pointer, Value, gather
-from chainwright.inference.tempered.native.frame import Frame
-from chainwright.inference.tempered.native.memory import CURVES
+from chainwright.inference.hamiltonian.frame import Frame
+from chainwright.inference.tempered.native.memory import CURVES, LAYOUT
 
 _WALLS = ("lower", "upper")
 _FAR = 1e15
 """No residual counts as larger, so that no density underflows. An infinite wall's image is this far."""
+
+
+class MixtureFrame(Frame):
+    layout = LAYOUT
+
+    @property
+    def components(self) -> Value:
+        return self.at["components"].value
 
 
 def define_mixture(module: ir.Module, width: int) -> None:
@@ -22,7 +30,9 @@ def define_mixture(module: ir.Module, width: int) -> None:
     _define_place(module, width)
 
 
-def _set_curves(code: Frame, j: Value, z: Value, curves: Pointer, slopes: Pointer | None = None) -> None:
+def _set_curves(
+    code: MixtureFrame, j: Value, z: Value, curves: Pointer, slopes: Pointer | None = None
+) -> None:
     """A parameter with a uniform prior acts through its value, its logarithm or its reciprocal, as a time, a
     scale or a rate does. All three level off at a bound while the logit runs on, so a ridge that was learned
     in the bulk continues correctly into the tails. Other coordinates get a line and two smooth hinges.
@@ -48,7 +58,7 @@ def _set_curves(code: Frame, j: Value, z: Value, curves: Pointer, slopes: Pointe
 
 
 def _define_curves(module: ir.Module, width: int) -> None:
-    code = Frame(module, "curves", width, [INT], exported=True)
+    code = MixtureFrame(module, "curves", width, [INT], exported=True)
     with code.each(code.arguments[0]) as point, code.each(code.dimension) as j:
         cell = point * code.dimension + j
         _set_curves(code, j, code.floats("z")[cell], code.floats("table") + cell * CURVES)
@@ -60,7 +70,7 @@ def _define_components(module: ir.Module, width: int) -> None:
 
     It also leaves the derivatives of that by each regression's value and by each coordinate directly.
     """
-    code = Frame(module, "components", width, [INT] * 3)
+    code = MixtureFrame(module, "components", width, [INT] * 3)
     group, count, stride = code.arguments
     d, features, own = code.dimension, code.vectors("features"), code.vectors("own_pull")
     rows = [code.floats("z") + member * stride for member in code.members(group, count)]
@@ -83,7 +93,7 @@ def _define_components(module: ir.Module, width: int) -> None:
     code.finish()
 
 
-def _folded_density(code: Frame, cell: Value, i: Value, z: Value) -> Value:
+def _folded_density(code: MixtureFrame, cell: Value, i: Value, z: Value) -> Value:
     """Student's t, summed over a coordinate and its mirror images in the walls.
 
     It finds the regression's value in `by_regression`, and leaves the derivatives of its logarithm.
@@ -108,7 +118,9 @@ def _folded_density(code: Frame, cell: Value, i: Value, z: Value) -> Value:
     return density
 
 
-def _regression(code: Frame, k: Value, rank: Value, features: Pointer, zero: Value) -> tuple[Value, Value]:
+def _regression(
+    code: MixtureFrame, k: Value, rank: Value, features: Pointer, zero: Value
+) -> tuple[Value, Value]:
     """The coordinate that a component draws in this turn, and its regression on those before."""
     d, order = code.dimension, code.integers("order") + k * code.dimension
     cell = k * d + order[rank]
@@ -122,7 +134,7 @@ def _regression(code: Frame, k: Value, rank: Value, features: Pointer, zero: Val
 
 def _define_pull(module: ir.Module, width: int) -> None:
     """After `components`: the gradient of the sum of weight × log joint density, into `own_pull`."""
-    code = Frame(module, "pull", width, [POINTER])
+    code = MixtureFrame(module, "pull", width, [POINTER])
     weights, d = code.arguments[0].view(width=width), code.dimension
     pull, own = code.vectors("pull"), code.vectors("own_pull")
     with code.each(d) as j:
@@ -150,7 +162,7 @@ def _define_pull(module: ir.Module, width: int) -> None:
 
 
 def _define_log_joint(module: ir.Module, width: int) -> None:
-    code = Frame(module, "log_joint", width, [INT], exported=True)
+    code = MixtureFrame(module, "log_joint", width, [INT], exported=True)
     (count,) = code.arguments
     with code.each(code.groups(count)) as group:
         code.run("components", group, count, code.dimension)
@@ -159,7 +171,7 @@ def _define_log_joint(module: ir.Module, width: int) -> None:
 
 def _define_place(module: ir.Module, width: int) -> None:
     """The points that have the given residuals, each coordinate mirrored once if it falls beyond a wall."""
-    code = Frame(module, "place", width, [INT], exported=True)
+    code = MixtureFrame(module, "place", width, [INT], exported=True)
     d, features = code.dimension, code.floats("features")
     with code.each(code.arguments[0]) as point:
         k = code.integers("chosen")[point]

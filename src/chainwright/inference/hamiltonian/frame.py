@@ -1,15 +1,19 @@
-"""Generated code's view of the shared memory."""
+"""Generated code's view of the memory that it shares with Python."""
 
 from collections.abc import Sequence
 
 from llvmlite import ir
 
 from chainwright.engines.native.functions import Function
+from chainwright.engines.native.layout import Layout
 from chainwright.engines.native.values import INT, POINTER, VOID, Pointer, Value
-from chainwright.inference.tempered.native.memory import LAYOUT
 
 
 class Frame(Function):
+    """A function whose first argument is a block of memory. A subclass gives the layout."""
+
+    layout: Layout
+
     def __init__(
         self,
         module: ir.Module,
@@ -20,9 +24,8 @@ class Frame(Function):
     ) -> None:
         super().__init__(module, name, [POINTER, *arguments], INT if exported else VOID, exported)
         self.memory, self.width = self.arguments.pop(0), width
-        self.at = self.fields(LAYOUT, self.memory)
+        self.at = self.fields(self.layout, self.memory)
         self.dimension, self.padded = self.at["dimension"].value, self.at["padded"].value
-        self.components = self.at["components"].value
 
     def run(self, name: str, *args: Value | Pointer) -> Value:
         return self.call(name, self.memory, *args)

@@ -10,17 +10,18 @@ from typing import NamedTuple
 import numpy as np
 
 from chainwright.core.arrays import Array
+from chainwright.inference.hamiltonian.integrator import Integrator
+from chainwright.inference.hamiltonian.memory import DIVERGED, STOPPED
 from chainwright.inference.space import Posterior
 from chainwright.inference.tempered.metric import Curvatures
 from chainwright.inference.tempered.mixture import Mixture
 from chainwright.inference.tempered.native import routines
-from chainwright.inference.tempered.native.memory import DIVERGED, FLYING
 from chainwright.inference.tempered.points import Points, Replicas
 from chainwright.inference.tempered.rungs import Rungs
 from chainwright.inference.tempered.steps import log_size, pace_at_end, step_factor
 from chainwright.inference.tempered.weights import log_sum
 
-_ENERGY_LIMIT = 50.0
+_LARGEST_LOG_RATIO = 50.0
 _THRESHOLD_DRIFT = 0.06
 """At most, per trajectory. Less bunches the rejections more, and lets a bad spell last longer."""
 _SLOW_PACE = 0.04
@@ -42,23 +43,17 @@ class Hamiltonian:
         self._posterior, self._reference, self._memory = posterior, reference, reference.memory()
         distinct, self._level = np.unique(powers, return_inverse=True)
         self.roots, self.inverse_roots = curvatures.roots(distinct)
-        count, dimension, padded = len(powers), posterior.space.dimension, int(self._memory["padded"][0])
-        compiled, self._softness = posterior.space.compiled, 1 / np.sqrt(dimension)
-        self._covariances = np.zeros((*self.roots.shape[:3], padded))
-        self._covariances[..., :dimension] = self.inverse_roots @ self.inverse_roots
-        vectors = ("z", "momentum", "velocity", "force", "acceleration", "gradient")
-        numbers = ("step", "log_likelihood", "log_prior", "energy", "lowest", "highest", "values")
-        arrays: dict[str, Array] = {name: np.zeros((count, padded)) for name in vectors}
-        arrays |= {name: np.zeros(count) for name in numbers}
-        arrays |= {name: np.zeros(count, np.int64) for name in ("status", "chosen")}
-        arrays |= {name: np.zeros((count, dimension)) for name in ("theta", "gradients", "sampling")}
-        arrays["covariance"] = np.zeros((count, dimension, padded))
-        arrays["slopes"] = np.zeros((count, len(compiled.rows)))
-        arrays["log_joint"] = np.zeros((count, len(reference.components)))
-        self._memory.link(**arrays, power=powers.copy(), rows=compiled.rows, columns=compiled.columns)
-        self._memory.set(entries=len(compiled.rows), locate=compiled.address)
-        self._memory.set(softness=self._softness, energy_limit=_ENERGY_LIMIT, ceiling=rungs.ceiling)
-        self._at = arrays | {name: arrays[name][:, :dimension] for name in vectors}
+        count, dimension = len(powers), posterior.space.dimension
+        self._covariances, self._softness = self.inverse_roots @ self.inverse_roots, 1 / np.sqrt(dimension)
+        potential = routines().library.address("potential"), self._memory.address
+        self._integrator = Integrator([posterior.space] * count, np.arange(dimension), potential)
+        own: dict[str, Array] = {"chosen": np.zeros(count, np.int64), "log_joint": np.zeros((count, len(reference.components)))}
+        shared = ("z", "log_likelihood", "log_prior", "gradient", "force", "energy")
+        self._memory.link(
+            **own, **{name: self._integrator.padded[name] for name in shared}, power=powers.copy()
+        )
+        self._memory.set(softness=self._softness, ceiling=rungs.ceiling)
+        self._at = self._integrator.at | own
 
     def fly(
         self, replicas: Replicas, steps: Array, leapfrogs: int, persistence: float, rng: np.random.Generator
@@ -85,13 +80,16 @@ class Hamiltonian:
         at["momentum"][:] = np.matvec(root, momentum)
         at["velocity"][:] = np.matvec(inverse_root, momentum)
         at["covariance"][:] = self._covariances[metric]
-        fall = self._integrate(count, leapfrogs)
+        posterior = self._posterior
+        fall = self._integrator.run(posterior.derivatives.gradient, posterior.looseness, leapfrogs)
+        posterior.evaluations += int(at["simulated"].sum()) * posterior.derivatives.gradient_cost
+        posterior.failures += int(np.count_nonzero(~np.isfinite(at["log_likelihood"])))
         ends = Points(at["z"], at["log_likelihood"].copy(), at["log_prior"], log_sum(at["log_joint"].T))
         replicas.log_reference[:] = log_sum(joint)
         if self._posterior.looseness > 1:
             fall = self._with_exact_ends(fall, replicas, ends)
 
-        acceptance = np.where(at["status"] > DIVERGED, np.nan, np.exp(np.minimum(fall, 0)))
+        acceptance = np.where(at["status"] == STOPPED, np.nan, np.exp(np.minimum(fall, 0)))
         stuck = (at["status"] == DIVERGED) & (replicas.pace < _SLOW_PACE)
         rows, end_size = np.isfinite(fall), size.copy()
         if rows.any():
@@ -101,7 +99,7 @@ class Hamiltonian:
         pace, log_odds = pace_at_end(replicas.pace, size - end_size)
 
         threshold = (replicas.threshold + _THRESHOLD_DRIFT * shift + 1) % 2 - 1
-        ratio = np.exp(np.minimum(fall + log_odds, _ENERGY_LIMIT))
+        ratio = np.exp(np.minimum(fall + log_odds, _LARGEST_LOG_RATIO))
         moved = np.abs(threshold) < ratio
         replicas.threshold[:] = np.divide(threshold, ratio, out=threshold, where=moved)
         replicas.momentum[:] = -momentum
@@ -126,21 +124,3 @@ class Hamiltonian:
             return np.where(
                 arrived, fall + error(ends, rough) - error(starts, starts.rough_log_likelihood), fall
             )
-
-    def _integrate(self, count: int, leapfrogs: int) -> Array:
-        """Returns the fall in each replica's energy, which is -inf if it did not arrive."""
-        at, code, address, posterior = self._at, routines(), self._memory.address, self._posterior
-        code.launch(address, count)
-        before, gradient, simulated = at["energy"].copy(), posterior.derivatives.gradient, 0
-        for _ in range(leapfrogs):
-            if not (flying := code.drift(address, count)):
-                break
-            at["values"][:flying], at["gradients"][:flying] = gradient(
-                at["theta"][:flying], posterior.looseness
-            )
-            code.kick(address, count)
-            simulated += flying
-        posterior.evaluations += simulated * posterior.derivatives.gradient_cost
-        posterior.failures += int(np.count_nonzero(~np.isfinite(at["log_likelihood"])))
-        fall, arrived = np.full(count, -np.inf), at["status"] == FLYING
-        return np.subtract(before, at["energy"], out=fall, where=arrived)

@@ -1,0 +1,1 @@
+"""Hamiltonian Monte Carlo in parts: an integrator, a metric, the move that they make, and its adaptation."""

@@ -1,0 +1,75 @@
+"""A hierarchy's peaks with every member at its prior's centre, as in a naive pooled fit.
+
+Only the shared parameters move, so the search costs the same number of simulations however many members there
+are. A mode in which a whole population swaps two rates is a peak of this fit too.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from chainwright.core.arrays import Array
+from chainwright.inference.search.climbers import Climbers, finish_climbs, height
+from chainwright.inference.search.peaks import Peaks
+from chainwright.inference.space import Posterior, Values
+
+_DIFFERENCE = 1e-4
+_LEAST_GAIN, _MOST_STEPS = 0.05, 40
+_DRAWS_PER_START = 2
+
+
+class _Box(NamedTuple):
+    dimension: int
+    lower: Array
+    upper: Array
+    is_flat: Array
+    is_logit: Array
+
+
+class _Pooled:
+    """The posterior along the shared coordinates."""
+
+    def __init__(self, posterior: Posterior) -> None:
+        self._posterior, whole = posterior, posterior.space
+        self.shared = shared = whole.groups.shared
+        self.space = _Box(len(shared), *(getattr(whole, name)[shared] for name in _Box._fields[1:]))
+
+    def whole(self, z: Array) -> Array:
+        points = np.zeros((len(z), self._posterior.space.dimension))
+        points[:, self.shared] = z
+        return points
+
+    def __call__(self, z: Array) -> Values:
+        return self._posterior(self.whole(z))
+
+    def information(self, z: Array) -> tuple[Array, Array, Array]:
+        """The curvature is from differences of gradients, with its eigenvalues made positive."""
+        gradients, of_prior = self._gradients(z)
+        steps, hessian = (
+            np.where(z + _DIFFERENCE < self.space.upper, _DIFFERENCE, -_DIFFERENCE),
+            np.zeros((*z.shape, z.shape[1])),
+        )
+        for j in np.flatnonzero(gradients.any(axis=0)):  # a spread changes nothing here
+            shifted = z.copy()
+            shifted[:, j] += steps[:, j]
+            hessian[:, j] = (self._gradients(shifted)[0] - gradients) / steps[:, [j]]
+        sizes, axes = np.linalg.eigh((hessian + hessian.mT) / 2)
+        return gradients, of_prior, (axes * np.abs(sizes)[:, None]) @ axes.mT
+
+    def _gradients(self, z: Array) -> tuple[Array, Array]:
+        space, points = self._posterior.space, self.whole(z)
+        of_prior = space.gradient(space.locate(points))[:, self.shared]
+        of_likelihood = self._posterior.gradient(points)[1][:, self.shared] - of_prior
+        return np.where(np.abs(of_likelihood) > 1e-9, of_likelihood, 0), of_prior
+
+
+def pooled_peaks(posterior: Posterior, count: int, given: Array, rng: np.random.Generator) -> Peaks:
+    """The ends of climbs from up to `count` draws of the prior, and from the `given` points."""
+    pooled = _Pooled(posterior)
+    draws = posterior.space.draw(rng, _DRAWS_PER_START * count)[:, pooled.shared]
+    best = height(pooled, draws).reshape(count, -1).argmax(axis=1) + _DRAWS_PER_START * np.arange(count)
+    starts = np.concatenate([draws[best], given[:, pooled.shared]])
+    climbers = Climbers.at(starts, height(pooled, starts))
+    climbers = climbers[np.isfinite(climbers.value)]
+    ends = finish_climbs(pooled, climbers, 1.0, _LEAST_GAIN, _MOST_STEPS) if len(pooled.shared) else climbers
+    return Peaks(pooled.whole(ends.point), ends.value, np.ones(len(ends), bool))
