@@ -21,7 +21,8 @@ _RIDGE = 1e-6
 
 def first_dynamics(posterior: Posterior, z: Array, most_leapfrogs: int) -> Dynamics:
     metric = Metric.of_gradient(posterior.space, z, posterior.gradient(z[None])[1][0])
-    return Dynamics(posterior.space, metric, _FIRST_STEP, _QUARTER_TURN, most_leapfrogs)
+    everywhere = np.empty((0, len(metric.shared) + 1))
+    return Dynamics(posterior.space, metric, _FIRST_STEP, _QUARTER_TURN, most_leapfrogs, everywhere)
 
 
 def adapted(dynamics: Dynamics, z: Array, by_theta: Array) -> tuple[Dynamics, Array]:
@@ -71,7 +72,9 @@ def _centring_of_groups(design: Array, c: Array, location: Array, width: Array, 
     )
     of_prior = NORMAL_PRECISION / np.maximum((width**2).mean(axis=1), 1e-100)
     spreads = np.column_stack([np.tile(design.std(axis=0), (count, 1)), c.std(axis=1)[:, :-1]])
-    found = Centring(np.zeros((count, size)), np.zeros((count, size)), np.zeros((count, size, shared + size - 1)))
+    found = Centring(
+        np.zeros((count, size)), np.zeros((count, size)), np.zeros((count, size, shared + size - 1))
+    )
     # Members are integrated out from the last, each under its prior at the usual spread.
     for j in reversed(range(size)):
         column = 1 + shared + j

@@ -32,6 +32,11 @@ class Dynamics:
     duration: float
     """The mean length of a trajectory, in time."""
     most_leapfrogs: int
+    cell: Array
+    """Rows of a normal in the shared coordinates and an offset. It keeps to the positive side of each."""
+
+    def contains(self, z: Array) -> Array:
+        return (z[:, self.metric.shared] @ self.cell[:, :-1].T + self.cell[:, -1] >= 0).all(axis=1)
 
     @property
     def leapfrogs(self) -> float:
@@ -39,7 +44,7 @@ class Dynamics:
         return min(max(1.0, self.duration / self.step), self.most_leapfrogs)
 
     def store(self) -> dict[str, Array]:
-        numbers = {"dynamics": np.array([self.step, self.duration, self.most_leapfrogs])}
+        numbers = {"dynamics": np.array([self.step, self.duration, self.most_leapfrogs]), "cell": self.cell}
         metric = {f"metric_{name}": np.ascontiguousarray(value) for name, value in vars(self.metric).items()}
         return self.space.centring.store("centring") | metric | numbers
 
@@ -47,7 +52,14 @@ class Dynamics:
     def load(cls, arrays: dict[str, Array], space: Space) -> "Dynamics":
         metric = Metric(*(arrays[f"metric_{name}"] for name in ("centre", "deviation", "root", "shared")))
         step, duration, most = arrays["dynamics"].tolist()
-        return cls(space.with_centring(Centring.load(arrays, "centring")), metric, step, duration, int(most))
+        return cls(
+            space.with_centring(Centring.load(arrays, "centring")),
+            metric,
+            step,
+            duration,
+            int(most),
+            arrays["cell"],
+        )
 
 
 class Chain(NamedTuple):
@@ -95,6 +107,7 @@ def _move(chains: Sequence[Chain], count: int, goals: Array | None) -> list[Path
     seen = {name: np.empty((count, *now[name].shape)) for name in ("z", "exact", "log_prior", "by_theta")}
     statuses, simulated = np.empty((2, count, len(chains)), np.int64)
     failed, log_steps = np.empty((count, len(chains)), bool), np.empty((count, len(chains)))
+    confined = [row for row, chain in enumerate(chains) if len(chain.dynamics.cell)]
     for number in range(count):
         for name in kept:
             at[name][:] = now[name]
@@ -114,6 +127,8 @@ def _move(chains: Sequence[Chain], count: int, goals: Array | None) -> list[Path
                 now["exact"] - now["log_likelihood"]
             )[arrived]
         moved = fall > thresholds[number]
+        for row in confined:
+            moved[row] &= chains[row].dynamics.contains(at["z"][[row]])[0]
         for name, values in now.items():
             values[moved] = (exact if name == "exact" else at[name])[moved]
         for name, rows in seen.items():

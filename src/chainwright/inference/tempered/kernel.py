@@ -15,6 +15,7 @@ from chainwright.inference.tempered.metric import Curvatures
 from chainwright.inference.tempered.mixture import Mixture
 from chainwright.inference.tempered.points import Points, Replicas
 from chainwright.inference.tempered.tune import PROPOSALS_PER_SCAN
+from chainwright.inference.tempered.weights import log_sum, normalised
 
 BLOCK = 32
 """Draws that are computed together."""
@@ -46,10 +47,19 @@ class Tallies(Table):
 
 def chain_evidence(arrays: dict[str, Array], blocks: int | None = None) -> Estimate:
     """From the first blocks of a stationary state, or from all."""
-    sums = arrays["tally_bridge"][:blocks]
-    if "is_plain" in arrays and BLOCK * sums.sum(axis=0).min() < _LEAST_OVERLAP:
+    guesses, sums, of_prior = (
+        arrays["log_ratios"],
+        arrays["tally_bridge"][:blocks],
+        Estimate(*arrays["log_prior_mass"]),
+    )
+    if "is_plain" not in arrays:
+        return estimate(guesses, sums, of_prior)
+    if BLOCK * sums[..., guesses.argmax()].sum(axis=0).min() < _LEAST_OVERLAP:
         return Estimate(math.nan, math.nan)
-    return estimate(arrays["log_ratios"], sums, Estimate(*arrays["log_prior_mass"]))
+    # A plain chain has a bridge for each mode, where a ladder has one for each rung.
+    modes = (estimate(guesses[[k]], sums[..., [k]], of_prior) for k in range(len(guesses)))
+    values, errors = np.array(list(modes)).T
+    return Estimate(float(log_sum(values)), float(normalised(values) @ errors))
 
 
 @dataclass(frozen=True, eq=False)

@@ -47,7 +47,10 @@ class Hamiltonian:
         self._covariances, self._softness = self.inverse_roots @ self.inverse_roots, 1 / np.sqrt(dimension)
         potential = routines().library.address("potential"), self._memory.address
         self._integrator = Integrator([posterior.space] * count, np.arange(dimension), potential)
-        own: dict[str, Array] = {"chosen": np.zeros(count, np.int64), "log_joint": np.zeros((count, len(reference.components)))}
+        own: dict[str, Array] = {
+            "chosen": np.zeros(count, np.int64),
+            "log_joint": np.zeros((count, len(reference.components))),
+        }
         shared = ("z", "log_likelihood", "log_prior", "gradient", "force", "energy")
         self._memory.link(
             **own, **{name: self._integrator.padded[name] for name in shared}, power=powers.copy()

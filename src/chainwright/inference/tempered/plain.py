@@ -2,14 +2,13 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import replace
+from itertools import compress
 
 import numpy as np
 
 from chainwright.core.arrays import Array
 from chainwright.inference.convergence import mean_ess
 from chainwright.inference.hamiltonian.adaptation import adapted, first_dynamics
-from chainwright.inference.hamiltonian.move import Chain, Dynamics, Path, move
 from chainwright.inference.search.multistart import Search, no_finite_likelihood
 from chainwright.inference.search.peaks import Peaks
 from chainwright.inference.search.pooled import pooled_peaks
@@ -17,15 +16,26 @@ from chainwright.inference.space import Posterior, Space
 from chainwright.inference.tempered import evidence
 from chainwright.inference.tempered.kernel import BLOCK, Tallies
 from chainwright.inference.tempered.route import Arrays, Turn, draw_at
-from chainwright.inference.tempered.rungs import Rungs
 from chainwright.inference.tempered.schedule import WARM_UP_ITERATIONS, Schedule
+from chainwright.inference.tempered.walkers import (
+    Walker,
+    distinct,
+    load_walkers,
+    part_cells,
+    store_walkers,
+    walk,
+)
+from chainwright.inference.tempered.weights import choose, normalised
 
 _CLIMBS_AT_ONCE, _CONFIRMATIONS, _SAME_HEIGHT = 8, 3, 1.5
 """The pooled search ends when so many climbs have reached its best peak. Every chain makes its own."""
 _MOST_STARTS, _START_DEPTH, _VALLEY_DEPTH = 3, 30.0, 3.0
 """Separate peaks this far below the best are tried too, since a peak's height says little of its mass."""
-_RIVAL_DEPTH = 5.0
-"""A start whose mode has this much less log mass than the best is left out of the posterior."""
+_NEGLIGIBLE_MODE = 9.0
+"""A mode with this much less log mass than the heaviest is left out. The first estimates are off by a few."""
+_LEAST_OVERLAP = 2
+"""The draws that a walker must share with its normal law, for its mode to be weighed."""
+_LONGEST_PERIOD = 16
 _FIRST_WINDOWS, _FIRST_LEAPFROGS = (8, 8, 16, 16, 32), 16
 _SECOND_WINDOW, _TUNING_WINDOW = 64, 48
 _SETTLED_ESS = 20
@@ -33,7 +43,7 @@ _SETTLED_ESS = 20
 _MOST_LEAPFROGS, _MOST_FITTED_DRAWS = 512, 1_000
 _ACCEPTANCE = 0.8
 _PROBES = 16
-_ONE_RUNG = Rungs(np.ones(1))
+_KEPT = ("log_ratios", "windows", "acceptance", "rivals", "first_bridge", "draw_cost", "summary_draws")
 
 
 def is_hierarchy(space: Space) -> bool:
@@ -45,78 +55,88 @@ def is_hierarchy(space: Space) -> bool:
 
 class Plain:
     def __init__(self, space: Space, schedule: Schedule, starts: Array, gradient_cost: int) -> None:
-        self._space, self._schedule, self._starts, self._gradient_cost = (
-            space,
-            schedule,
-            starts,
-            gradient_cost,
-        )
-        self._is_hierarchy = is_hierarchy(space)
+        self._space, self._schedule, self._starts = space, schedule, starts
+        self._gradient_cost, self._is_hierarchy = gradient_cost, is_hierarchy(space)
 
     def begin(self, stage: str, before: Arrays) -> Arrays:
         if stage == "mixing":
             peaks = Peaks.load(before, "peak") if self._is_hierarchy else Search.load(before).result()
             return peaks.store("peak")
-        names = ("walker", "rivals", "acceptance", "log_ratios", "summary_draws")
-        kept = {name: before[name] for name in names if name in before}
-        kept |= (
-            Peaks.load(before, "peak").store("peak")
-            | (dynamics := Dynamics.load(before, self._space)).store()
-        )
-        if stage == "adaptation":
-            return kept | {"window": np.array(_SECOND_WINDOW)}
-        # A draw is a trajectory, its exact end, and a proposal for the evidence.
-        cost = math.ceil((1.05 * dynamics.leapfrogs + 0.5) * self._gradient_cost) + 2
-        return kept | Tallies.none(1).store("tally") | {"draw_cost": np.array(cost)}
+        count = len(before["log_ratios"])
+        kept = ("peak_", *(f"walker{number}_" for number in range(count)), *_KEPT)
+        arrays = {name: values for name, values in before.items() if name.startswith(kept)}
+        return arrays | (Tallies.none(count).store("tally") if stage == "stationary" else {})
 
     def warm_up(self, turns: Sequence[Turn]) -> list[Arrays]:
-        stage = turns[0].state.stage
-        if stage == "burn_in":
+        if turns[0].state.stage == "burn_in":
             return [self._search(turn) for turn in turns]
-        if stage == "mixing":
-            return self._try_start(turns)
-        changes: dict[int, Arrays] = {}
-        for window in {int(turn.state.arrays["window"]) for turn in turns}:
-            alike = [turn for turn in turns if turn.state.arrays["window"] == window]
-            found = self._window(alike, window) if window else self._tune(alike)
-            changes.update(zip((turn.state.chain for turn in alike), found, strict=True))
-        return [changes[turn.state.chain] for turn in turns]
+        if turns[0].state.stage == "mixing":
+            return self._try_starts(turns)
+        chains = [load_walkers(t.state.arrays, t.posterior, t.generator(t.state.iteration)) for t in turns]
+        is_ready = [not any(walker.window for walker in walkers) for walkers in chains]
+        busy = [walker for walkers in chains for walker in walkers if walker.window]
+        for window, alike in {
+            one.window: [w for w in busy if w.window == one.window] for one in busy
+        }.items():
+            self._window(alike, window)
+        tuned = iter(self._tune(list(compress(turns, is_ready)), list(compress(chains, is_ready))))
+        return [
+            next(tuned) if ready else _stored(walkers)
+            for walkers, ready in zip(chains, is_ready, strict=True)
+        ]
 
     def sample(self, turns: Sequence[Turn], blocks: range) -> list[tuple[Arrays, Array]]:
-        chains = [self._chain(turn) for turn in turns]
-        tallies, rows = [[Tallies.load(turn.state.arrays, "tally")] for turn in turns], [list[Array]() for _ in turns]
+        chains = [load_walkers(turn.state.arrays, turn.posterior, turn.generator(0)) for turn in turns]
+        tallies = [Tallies.load(turn.state.arrays, "tally") for turn in turns]
+        rows = [list[Array]() for _ in turns]
         for number in blocks:
-            chains = [
-                chain._replace(rng=turn.generator(number)) for chain, turn in zip(chains, turns, strict=True)
-            ]
-            paths = move(chains, BLOCK)
-            for chain, path, turn, own, drawn in zip(chains, paths, turns, tallies, rows, strict=True):
-                bridge = evidence.bridge_sums(
-                    _ONE_RUNG, turn.state.arrays["log_ratios"], *_log_ratios(chain, path)
+            rngs, due = [turn.generator(number) for turn in turns], []
+            for walkers, rng in zip(chains, rngs, strict=True):
+                for walker, own, period in zip(
+                    walkers, rng.spawn(len(walkers)), _periods(walkers), strict=True
+                ):
+                    walker.rng = own
+                    due += [walker] if number % period == 0 else []
+            paths = dict(zip(due, walk(due, BLOCK), strict=True))
+            for row, (turn, walkers) in enumerate(zip(turns, chains, strict=True)):
+                sums = np.concatenate([turn.state.arrays["first_bridge"][None], tallies[row].bridge])
+                weights = normalised(evidence.corrected(turn.state.arrays["log_ratios"], sums.sum(axis=0)))
+                chosen = choose(weights, rngs[row].random(BLOCK))
+                rows[row].append(np.array([walker.rows for walker in walkers])[chosen, np.arange(BLOCK)])
+                bridge = [
+                    one.bridge(paths[one]) if one in paths else last
+                    for one, last in zip(walkers, sums[-1].T, strict=True)
+                ]
+                diverged = sum(paths[one].divergences for one in walkers if one in paths)
+                trips, divergences, spent = np.array([[0], [diverged], [turn.posterior.evaluations]])
+                tallies[row] += Tallies(
+                    np.array(bridge).T[None], trips, divergences, spent, rows[row][-1][None, :, -1]
                 )
-                trips, divergences, spent = np.array([[0], [path.divergences], [chain.posterior.evaluations]])
-                own.append(Tallies(bridge[None], trips, divergences, spent, path.log_likelihood[None]))
-                drawn.append(np.column_stack([_non_centred(chain.posterior, path), path.log_likelihood]))
-            chains = [chain._replace(z=path.z[-1]) for chain, path in zip(chains, paths, strict=True)]
         return [
-            (Tallies.joined(own).store("tally") | {"walker": chain.z.copy()}, np.concatenate(drawn))
-            for chain, own, drawn in zip(chains, tallies, rows, strict=True)
+            (own.store("tally") | store_walkers(walkers), np.concatenate(drawn))
+            for walkers, own, drawn in zip(chains, tallies, rows, strict=True)
         ]
 
     def relearn(self, turn: Turn, z: Array) -> Arrays:
         """The tuning is fitted to all the draws. Divergences call for a higher rate of acceptance."""
-        posterior, dynamics, _, rng = self._chain(turn)
-        arrays, points = turn.state.arrays, z.reshape(-1, z.shape[-1])
-        rows = np.append(rng.permutation(len(points))[:_MOST_FITTED_DRAWS], z.shape[1] - 1)
-        located = self._space.locate(points[rows])
-        values, by_theta = posterior.derivatives.gradient(located.theta, posterior.looseness)
-        posterior.record(values, self._gradient_cost)
-        dynamics, own = adapted(dynamics, dynamics.space.from_sampling(located.u), by_theta)
-        acceptance = arrays["acceptance"]
-        if arrays["tally_divergences"][: z.shape[1] // BLOCK].any():
-            acceptance = (1 + acceptance) / 2
-        changes = {"walker": own[-1], "window": np.array(0), "acceptance": np.array(acceptance)}
-        return self.begin("adaptation", arrays) | dynamics.store() | changes
+        posterior, arrays, points = turn.posterior, turn.state.arrays, z.reshape(-1, z.shape[-1])
+        walkers = load_walkers(arrays, posterior, turn.generator(WARM_UP_ITERATIONS))
+        for walker in walkers:
+            dynamics, inside = walker.dynamics, np.flatnonzero(walker.dynamics.contains(points))
+            walker.z = dynamics.metric.centre
+            if len(inside) >= _SECOND_WINDOW:
+                located = self._space.locate(
+                    points[[*walker.rng.permutation(inside)[:_MOST_FITTED_DRAWS], inside[0]]]
+                )
+                values, by_theta = posterior.derivatives.gradient(located.theta, posterior.looseness)
+                posterior.record(values, self._gradient_cost)
+                walker.dynamics, own = adapted(dynamics, dynamics.space.from_sampling(located.u), by_theta)
+                walker.z = own[-1]
+        has_diverged = arrays["tally_divergences"][: z.shape[1] // BLOCK].any()
+        acceptance = (1 + arrays["acceptance"]) / 2 if has_diverged else arrays["acceptance"]
+        return (
+            self.begin("adaptation", arrays) | store_walkers(walkers) | {"acceptance": np.array(acceptance)}
+        )
 
     def _search(self, turn: Turn) -> Arrays:
         posterior, state, _ = turn
@@ -136,96 +156,94 @@ class Plain:
         )
         return peaks.store("peak") | draw_at(posterior.best_point, posterior.best_log_likelihood) | done
 
-    def _try_start(self, turns: Sequence[Turn]) -> list[Arrays]:
-        """The first windows, from each chain's next start. It keeps the one whose mode has most mass."""
-        number, chains, starts = turns[0].state.iteration, [], []
+    def _try_starts(self, turns: Sequence[Turn]) -> list[Arrays]:
+        """The first windows, from each of a chain's separate peaks. They give a rough mass of each mode."""
+        chains, changes = [], []
         for turn in turns:
-            posterior, arrays = turn.posterior, turn.state.arrays
-            starts.append(arrays["starts"] if number else _separate(posterior, Peaks.load(arrays, "peak")))
-            dynamics = first_dynamics(posterior, starts[-1][number], _FIRST_LEAPFROGS)
-            chains.append(Chain(posterior, dynamics, starts[-1][number], turn.generator(number)))
+            posterior, rng = turn.posterior, turn.generator(0)
+            starts = _separate(posterior, Peaks.load(turn.state.arrays, "peak"))
+            dynamics = (first_dynamics(posterior, z, _FIRST_LEAPFROGS) for z in starts)
+            chains.append(
+                [
+                    Walker(posterior, rng.spawn(1)[0], one, z, z, _SECOND_WINDOW)
+                    for one, z in zip(dynamics, starts, strict=True)
+                ]
+            )
+        everyone = [walker for walkers in chains for walker in walkers]
         for window in _FIRST_WINDOWS:
-            paths = move(chains, window, [_ACCEPTANCE] * len(chains))
-            fitted = list(map(_adapted, chains, paths))
-            chains = [chain for chain, _ in fitted]
-        changes = []
-        for turn, (chain, z), path, own in zip(turns, fitted, paths, starts, strict=True):
-            arrays, space = turn.state.arrays, chain.dynamics.space
-            density = path.log_likelihood + space.locate(z).log_prior
-            mass = np.mean(density - chain.dynamics.metric.log_density(z))
-            tried = Peaks(_non_centred(chain.posterior, path)[-1:], np.array([mass]), np.ones(1, bool))
-            tried = (Peaks.load(arrays, "tried") + tried if number else tried).ranked()
-            rivals = self._space.to_natural(tried[1:].point[tried.value[1:] > tried.value[0] - _RIVAL_DEPTH])
-            rivals[:, self._space.groups.local] = np.nan
-            change = tried.store("tried") | {"starts": own, "rivals": rivals}
-            if mass >= tried.value[0]:
-                change |= self._reached(chain, path) | {"acceptance": np.array(_ACCEPTANCE)}
-            if number == len(own) - 1:
-                heights = chain.posterior(tried.point).log_density
-                change |= replace(tried, value=heights).store("peak") | {"is_done": np.array(True)}
-            changes.append(change)
+            _learn(everyone, window)
+        for turn, walkers in zip(turns, chains, strict=True):
+            walkers = distinct(walkers)
+            points = np.array([walker.rows[-1, :-1] for walker in walkers])
+            peaks = Peaks(points, turn.posterior(points).log_density, np.ones(len(points), bool)).ranked()
+            kept = [one for one in walkers if one.log_mass > walkers[0].log_mass - _NEGLIGIBLE_MODE]
+            first = {"acceptance": np.array(_ACCEPTANCE), "rivals": points[:0], "is_done": np.array(True)}
+            changes.append(_stored(kept) | peaks.store("peak") | first)
         return changes
 
-    def _window(self, turns: Sequence[Turn], window: int) -> list[Arrays]:
-        chains, changes = [self._chain(turn) for turn in turns], []
-        for chain in chains:
-            affordable = self._schedule.adaptation // (8 * window * self._gradient_cost)
-            chain.dynamics.most_leapfrogs = int(np.clip(affordable, 2, min(window, _MOST_LEAPFROGS)))
-        for chain, path in zip(chains, move(chains, window, [_ACCEPTANCE] * len(chains)), strict=True):
-            chain, z = _adapted(chain, path)
-            posterior, dynamics = chain.posterior, chain.dynamics
-            posterior.loosen(_non_centred(posterior, path)[:: window // _PROBES])
-            is_settled = window > _SECOND_WINDOW and _slowest(z) >= _SETTLED_ESS * self._schedule.effort
-            next_cost = 2 * window * dynamics.leapfrogs * self._gradient_cost
-            is_over = is_settled or posterior.evaluations + 1.5 * next_cost > self._schedule.adaptation
-            changes.append(self._reached(chain, path) | {"window": np.array(0 if is_over else 2 * window)})
+    def _window(self, walkers: Sequence[Walker], window: int) -> None:
+        affordable = self._schedule.adaptation // (8 * window * self._gradient_cost)
+        for walker in walkers:
+            walker.dynamics.most_leapfrogs = int(np.clip(affordable, 2, min(window, _MOST_LEAPFROGS)))
+        for walker, z in zip(walkers, _learn(walkers, window), strict=True):
+            walker.posterior.loosen(walker.rows[:: window // _PROBES, :-1])
+            slowest = np.nan_to_num(mean_ess(z[None])).min() if window > _SECOND_WINDOW else 0
+            next_cost = 2 * window * walker.dynamics.leapfrogs * self._gradient_cost
+            is_affordable = walker.posterior.evaluations + 1.5 * next_cost <= self._schedule.adaptation
+            walker.window = (
+                2 * window if is_affordable and slowest < _SETTLED_ESS * self._schedule.effort else 0
+            )
+
+    def _tune(self, turns: Sequence[Turn], chains: list[list[Walker]]) -> list[Arrays]:
+        """The last window settles the steps, and weighs the modes. One that cannot be weighed is a rival."""
+        chains, changes = [distinct(walkers) for walkers in chains], []
+        for walkers in chains:
+            part_cells(walkers)
+        everyone = [walker for walkers in chains for walker in walkers]
+        goals = [
+            float(t.state.arrays["acceptance"])
+            for t, walkers in zip(turns, chains, strict=True)
+            for _ in walkers
+        ]
+        paths = dict(zip(everyone, walk(everyone, _TUNING_WINDOW, goals), strict=True))
+        for turn, walkers in zip(turns, chains, strict=True):
+            sums = np.array([walker.bridge(paths[walker], guess=True) for walker in walkers]).T
+            rivals = turn.state.arrays["rivals"]
+            if len(walkers) > 1 and _TUNING_WINDOW * sums.min() < _LEAST_OVERLAP:
+                others = self._space.to_natural(np.array([walker.rows[-1, :-1] for walker in walkers[1:]]))
+                others[:, self._space.groups.local] = np.nan
+                walkers, sums, rivals = walkers[:1], sums[:, :1], np.concatenate([rivals, others])
+                part_cells(walkers)
+            # A draw is a trajectory, its exact end, and a proposal for the evidence.
+            costs = [(1.05 * one.dynamics.leapfrogs + 0.5) * self._gradient_cost + 2 for one in walkers]
+            found = {"first_bridge": sums, "rivals": rivals, "is_done": np.array(True)}
+            found["draw_cost"] = np.array(math.ceil(np.sum(costs / _periods(walkers))))
+            found["summary_draws"] = self._space.to_sampling(
+                np.concatenate([one.rows[:, :-1] for one in walkers])
+            )
+            changes.append(_stored(walkers) | found)
         return changes
 
-    def _tune(self, turns: Sequence[Turn]) -> list[Arrays]:
-        """The last window settles the step, and gives a first guess of the evidence."""
-        chains, changes = [self._chain(turn) for turn in turns], []
-        paths = move(chains, _TUNING_WINDOW, [float(turn.state.arrays["acceptance"]) for turn in turns])
-        for chain, path in zip(chains, paths, strict=True):
-            guess = evidence.log_ratios(_ONE_RUNG, *_log_ratios(chain, path))
-            summary = {"log_ratios": guess, "summary_draws": path.dynamics.space.to_sampling(path.z)}
-            chain = chain._replace(dynamics=path.dynamics, z=path.z[-1])
-            changes.append(self._reached(chain, path) | summary | {"is_done": np.array(True)})
-        return changes
 
-    def _chain(self, turn: Turn) -> Chain:
-        arrays = turn.state.arrays
-        dynamics = Dynamics.load(arrays, self._space)
-        return Chain(turn.posterior, dynamics, arrays["walker"], turn.generator(turn.state.iteration))
-
-    def _reached(self, chain: Chain, path: Path) -> Arrays:
-        draw = draw_at(_non_centred(chain.posterior, path)[-1], path.log_likelihood[-1])
-        return chain.dynamics.store() | {"walker": chain.z.copy()} | draw
+def _learn(walkers: Sequence[Walker], window: int) -> list[Array]:
+    """A window, to which each walker's dynamics are then fitted. Returns the draws in their new spaces."""
+    found = []
+    for walker, path in zip(walkers, walk(walkers, window, [_ACCEPTANCE] * len(walkers)), strict=True):
+        walker.dynamics, z = adapted(path.dynamics, path.z, path.by_theta)
+        density = path.log_likelihood + walker.dynamics.space.locate(z).log_prior
+        walker.z, walker.log_mass = z[-1], float(np.mean(density - walker.dynamics.metric.log_density(z)))
+        found.append(z)
+    return found
 
 
-def _adapted(chain: Chain, path: Path) -> tuple[Chain, Array]:
-    dynamics, z = adapted(path.dynamics, path.z, path.by_theta)
-    return chain._replace(dynamics=dynamics, z=z[-1]), z
+def _periods(walkers: Sequence[Walker]) -> Array:
+    """The blocks between each one's turns. A light mode gives few draws, and so needs few."""
+    weights = normalised(np.array([walker.log_mass for walker in walkers]))
+    return np.clip(0.5 // np.maximum(weights, 1e-9), 1, _LONGEST_PERIOD).astype(int)
 
 
-def _non_centred(posterior: Posterior, path: Path) -> Array:
-    """The path in the coordinates that states keep. The posterior notes its best fit."""
-    z = path.dynamics.space.locate(path.z).non_centred
-    posterior.notice(z, path.log_likelihood)
-    return z
-
-
-def _slowest(z: Array) -> float:
-    return float(np.nan_to_num(mean_ess(z[None])).min())
-
-
-def _log_ratios(chain: Chain, path: Path) -> tuple[Array, Array]:
-    """Of the posterior to the metric's normal law: at as many draws of that, and along the path."""
-    metric, normal = path.dynamics.metric, chain.rng.standard_normal(path.z.shape)
-    proposals = metric.centre + metric.velocities(normal)
-    of_proposals = chain.posterior.within(path.dynamics.space, proposals).log_density - metric.log_density(
-        proposals
-    )
-    return of_proposals, (path.log_likelihood + path.log_prior - metric.log_density(path.z))[:, None]
+def _stored(walkers: Sequence[Walker]) -> Arrays:
+    return store_walkers(walkers) | draw_at(walkers[0].rows[-1, :-1], walkers[0].rows[-1, -1])
 
 
 def _separate(posterior: Posterior, peaks: Peaks) -> Array:
