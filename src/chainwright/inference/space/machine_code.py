@@ -173,12 +173,13 @@ def _generate(
     for index, loop in enumerate(loops):
         _define_loop(_Code(module, f"loop{index}", [INT, INT, *[POINTER] * 3], FLOAT, exported=False), loop)
     code = _Code(module, "locate", [POINTER] * 3, FLOAT)
-    total, first, theta = code.number(0), 0, code.arguments[1]
-    for index, count in calls:
+    total, theta = code.number(0), code.arguments[1]
+    first: int = 0
+    for index, members in calls:
         total += code.call(
-            f"loop{index}", code.memory, code.integer(first), code.integer(count), *code.arguments
+            f"loop{index}", code.memory, code.integer(first), code.integer(members), *code.arguments
         )
-        first += count
+        first += members
     emit, allowed = Emitter(code, lambda node: theta[named[node]] if node in named else None), total < np.inf
     for constraint in constraints:
         allowed &= ~emit(constraint).equals(0)

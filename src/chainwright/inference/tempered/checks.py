@@ -22,6 +22,8 @@ _EVIDENCE_GAP = 0.02
 """Chains whose evidence differs by less share all but that much of the mass, which the bar cannot resolve."""
 _BETTER_FIT, _BETTER_SHARE = 2.0, 0.01
 """A chain has missed something if this share of all draws beats its best log-likelihood by this much."""
+_REACH = 0.55
+"""A chain has reached a point that is within this share of its range from the middle of that range."""
 _STALLED_RHAT = 1.1
 _NAMED = 3
 
@@ -37,7 +39,7 @@ class Findings:
     outfitted: Array
     """For each chain, the share of all draws that fit clearly better than anything it has seen."""
     rivals: list[int]
-    """The parameters in which a mode that a plain chain passed over lies beyond all the draws."""
+    """The parameters in which a mode that some plain chain knows of lies beyond some chain's draws."""
 
     @classmethod
     def of(cls, theta: Array, states: Sequence[ChainState]) -> "Findings":
@@ -48,9 +50,10 @@ class Findings:
         bests = np.maximum(fits.max(axis=1), [arrays["warm_up_best"] for arrays in chains])
         trips, flights, rivals = None, length * len(chains), []
         if is_plain(states[0]):
-            points = np.concatenate([arrays["rivals"] for arrays in chains])
-            low, high = theta.min(axis=(0, 1)), theta.max(axis=(0, 1))
-            rivals = np.flatnonzero(((points < low) | (points > high)).any(axis=0)).tolist()
+            points = np.concatenate([arrays["mode_centres"] for arrays in chains])[:, None]
+            low, high = theta.min(axis=1), theta.max(axis=1)
+            beyond = np.abs(points - (low + high) / 2) > _REACH * (high - low)
+            rivals = np.flatnonzero(beyond.any(axis=(0, 1))).tolist()
         else:
             trips = np.array([own.round_trips.sum() for own in tallies])
             flights = sum(
@@ -92,7 +95,7 @@ class Findings:
             )
         if self.rivals:
             named = ", ".join(names[i] for i in self.rivals[:_NAMED])
-            doubts["modes"] = f"The search found another mode that may matter, with other values of {named}."
+            doubts["modes"] = f"Some chain has no draws of a mode that may matter, with other values of {named}."
         if self.round_trips is not None and (trips := self.round_trips.min()) < _FEWEST_ROUND_TRIPS:
             doubts["round_trips"] = f"Chain {self.round_trips.argmin()} made only {trips} round trips."
         if self._diverges:

@@ -27,7 +27,7 @@ from chainwright.inference.tempered.walkers import (
 )
 from chainwright.inference.tempered.weights import choose, normalised
 
-_CLIMBS_AT_ONCE, _CONFIRMATIONS, _SAME_HEIGHT = 8, 3, 1.5
+_CLIMBS_AT_ONCE, _CONFIRMATIONS, _SAME_HEIGHT = 16, 4, 1.5
 """The pooled search ends when so many climbs have reached its best peak. Every chain makes its own."""
 _MOST_STARTS, _START_DEPTH, _VALLEY_DEPTH = 3, 30.0, 3.0
 """Separate peaks this far below the best are tried too, since a peak's height says little of its mass."""
@@ -35,15 +35,16 @@ _NEGLIGIBLE_MODE = 9.0
 """A mode with this much less log mass than the heaviest is left out. The first estimates are off by a few."""
 _LEAST_OVERLAP = 2
 """The draws that a walker must share with its normal law, for its mode to be weighed."""
-_LONGEST_PERIOD = 16
+_NOTABLE_WEIGHT, _LONGEST_PERIOD = 0.02, 16
 _FIRST_WINDOWS, _FIRST_LEAPFROGS = (8, 8, 16, 16, 32), 16
 _SECOND_WINDOW, _TUNING_WINDOW = 64, 48
-_SETTLED_ESS = 20
-"""Windows double until one is worth this many draws of its slowest coordinate."""
+_SETTLED_ESS, _SLOW_SHARE = 20, 0.1
+"""Windows double until one is worth this many draws of all but this share of the coordinates. The slowest few
+are often a subject with two modes of its own, which no metric helps."""
 _MOST_LEAPFROGS, _MOST_FITTED_DRAWS = 512, 1_000
 _ACCEPTANCE = 0.8
 _PROBES = 16
-_KEPT = ("log_ratios", "windows", "acceptance", "rivals", "first_bridge", "draw_cost", "summary_draws")
+_KEPT = ("log_ratios", "windows", "acceptance", "mode_centres", "first_bridge", "draw_cost", "summary_draws")
 
 
 def is_hierarchy(space: Space) -> bool:
@@ -73,6 +74,10 @@ class Plain:
         if turns[0].state.stage == "mixing":
             return self._try_starts(turns)
         chains = [load_walkers(t.state.arrays, t.posterior, t.generator(t.state.iteration)) for t in turns]
+        for walkers in chains:  # a light mode gives too few draws to repay a long warm-up
+            for walker, period in zip(walkers, _periods(walkers), strict=True):
+                if period > 1 and walker.window > 2 * _SECOND_WINDOW:
+                    walker.window = 0
         is_ready = [not any(walker.window for walker in walkers) for walkers in chains]
         busy = [walker for walkers in chains for walker in walkers if walker.window]
         for window, alike in {
@@ -177,7 +182,7 @@ class Plain:
             points = np.array([walker.rows[-1, :-1] for walker in walkers])
             peaks = Peaks(points, turn.posterior(points).log_density, np.ones(len(points), bool)).ranked()
             kept = [one for one in walkers if one.log_mass > walkers[0].log_mass - _NEGLIGIBLE_MODE]
-            first = {"acceptance": np.array(_ACCEPTANCE), "rivals": points[:0], "is_done": np.array(True)}
+            first = {"acceptance": np.array(_ACCEPTANCE), "mode_centres": points[:0], "is_done": np.array(True)}
             changes.append(_stored(kept) | peaks.store("peak") | first)
         return changes
 
@@ -187,7 +192,7 @@ class Plain:
             walker.dynamics.most_leapfrogs = int(np.clip(affordable, 2, min(window, _MOST_LEAPFROGS)))
         for walker, z in zip(walkers, _learn(walkers, window), strict=True):
             walker.posterior.loosen(walker.rows[:: window // _PROBES, :-1])
-            slowest = np.nan_to_num(mean_ess(z[None])).min() if window > _SECOND_WINDOW else 0
+            slowest = np.quantile(np.nan_to_num(mean_ess(z[None])), _SLOW_SHARE) if window > _SECOND_WINDOW else 0
             next_cost = 2 * window * walker.dynamics.leapfrogs * self._gradient_cost
             is_affordable = walker.posterior.evaluations + 1.5 * next_cost <= self._schedule.adaptation
             walker.window = (
@@ -195,7 +200,10 @@ class Plain:
             )
 
     def _tune(self, turns: Sequence[Turn], chains: list[list[Walker]]) -> list[Arrays]:
-        """The last window settles the steps, and weighs the modes. One that cannot be weighed is a rival."""
+        """The last window settles the steps, and weighs the modes.
+
+        The verdict requires every chain to reach the `mode_centres`, and so sees a mode that was left out.
+        """
         chains, changes = [distinct(walkers) for walkers in chains], []
         for walkers in chains:
             part_cells(walkers)
@@ -208,15 +216,18 @@ class Plain:
         paths = dict(zip(everyone, walk(everyone, _TUNING_WINDOW, goals), strict=True))
         for turn, walkers in zip(turns, chains, strict=True):
             sums = np.array([walker.bridge(paths[walker], guess=True) for walker in walkers]).T
-            rivals = turn.state.arrays["rivals"]
-            if len(walkers) > 1 and _TUNING_WINDOW * sums.min() < _LEAST_OVERLAP:
-                others = self._space.to_natural(np.array([walker.rows[-1, :-1] for walker in walkers[1:]]))
-                others[:, self._space.groups.local] = np.nan
-                walkers, sums, rivals = walkers[:1], sums[:, :1], np.concatenate([rivals, others])
+            is_weighed = len(walkers) == 1 or _TUNING_WINDOW * sums.min() >= _LEAST_OVERLAP
+            weights = normalised(np.array([walker.log_mass for walker in walkers]))
+            centres = self._space.to_natural(np.array([one.rows[:, :-1].mean(axis=0) for one in walkers]))
+            centres[:, self._space.groups.local] = np.nan
+            landmarks = centres[(weights >= _NOTABLE_WEIGHT) | (not is_weighed)]
+            if not is_weighed:
+                walkers, sums = walkers[:1], sums[:, :1]
                 part_cells(walkers)
             # A draw is a trajectory, its exact end, and a proposal for the evidence.
             costs = [(1.05 * one.dynamics.leapfrogs + 0.5) * self._gradient_cost + 2 for one in walkers]
-            found = {"first_bridge": sums, "rivals": rivals, "is_done": np.array(True)}
+            found = {"first_bridge": sums, "is_done": np.array(True)}
+            found["mode_centres"] = np.concatenate([turn.state.arrays["mode_centres"], landmarks])
             found["draw_cost"] = np.array(math.ceil(np.sum(costs / _periods(walkers))))
             found["summary_draws"] = self._space.to_sampling(
                 np.concatenate([one.rows[:, :-1] for one in walkers])
