@@ -9,9 +9,12 @@ from pydantic import TypeAdapter, ValidationError
 from scipy import stats
 
 from chainwright.core.errors import InputError
-from chainwright.core.expressions import evaluate, parse, symbol
-from chainwright.core.expressions.calculus import gradients
+from chainwright.core.expressions import evaluate, parse
 from chainwright.core.priors import JointPrior, Prior
+from chainwright.core.priors.non_centred import non_centred
+from chainwright.core.priors.plates import OWN
+from chainwright.inference.space import Space
+from chainwright.inference.space.centring import NORMAL_PRECISION
 from chainwright.inputs.config.base import KeyedError
 from chainwright.inputs.config.priors import PriorSpec, check_hierarchy
 
@@ -53,21 +56,20 @@ def check_against(joint, known, lower=-math.inf, upper=math.inf):
 
 
 def check_non_centred(joint, u):
-    free = joint.non_centred
-    v = free.from_sampling(u)
-    assert ((free.lower <= v) & (v <= free.upper)).all()
-    np.testing.assert_allclose(free.to_sampling(v), u, rtol=1e-7)
-    steps = 1e-6 * np.eye(len(joint.names))
-    ahead, behind = v[:, None] + 50 * steps, v[:, None] - 50 * steps  # u may be within 1e-6 of a bound
-    jacobian = (free.to_sampling(ahead) - free.to_sampling(behind)) / 1e-4
-    expected = joint.log_density(u) + np.log(np.linalg.det(jacobian))
-    np.testing.assert_allclose(free.log_density(v), expected, atol=1e-5)
-    v = v + 1e-4  # off the Laplace density's kink
-    (slopes,) = gradients([free.density_formula], list(map(symbol, joint.names)))
-    for i, name in enumerate(joint.names):
-        slope = evaluate(slopes.get(symbol(name), parse("0")), dict(zip(joint.names, v.T, strict=True)))
-        change = (free.log_density(v + steps[i]) - free.log_density(v - steps[i])) / 2e-6
-        np.testing.assert_allclose(slope, change, atol=1e-5, rtol=1e-5)
+    space = Space(joint)
+    z = space.from_sampling(u)
+    assert ((space.lower <= z) & (z <= space.upper)).all()
+    np.testing.assert_allclose(space.to_sampling(z), u, rtol=1e-7)
+    z = z + 1e-4  # off the Laplace density's kink
+    located, steps = space.locate(z), 1e-6 * np.eye(len(joint.names))
+    # The longer steps are for a u that is within 1e-6 of a bound.
+    jacobian = (
+        np.stack([space.to_sampling(z + 50 * h) - space.to_sampling(z - 50 * h) for h in steps], 1) / 1e-4
+    )
+    expected = joint.log_density(located.u) + np.log(np.linalg.det(jacobian))
+    np.testing.assert_allclose(located.log_prior, expected, atol=1e-5)
+    changes = [(space.locate(z + h).log_prior - space.locate(z - h).log_prior) / 2e-6 for h in steps]
+    np.testing.assert_allclose(space.gradient(located).T, changes, atol=1e-5, rtol=1e-5)
 
 
 @pytest.mark.parametrize("bounds", BOUNDS, ids=str)
@@ -113,31 +115,34 @@ def test_a_cut_far_in_the_tail_of_a_normal_with_parameters_keeps_its_digits():
 def test_a_lognormal_population_is_standard_normal_in_non_centred_coordinates():
     joint = below_parents(written({"lognormal": {"median": "b", "log10_sd": "a"}}))
     u = joint.draw(np.random.default_rng(1), 5_000)
-    assert stats.kstest(joint.non_centred.from_sampling(u)[:, 0], "norm").pvalue > 1e-3
+    assert stats.kstest(Space(joint).from_sampling(u)[:, 0] * NORMAL_PRECISION**0.5, "norm").pvalue > 1e-3
     assert stats.kstest((u[:, 0] - u[:, 2]) / u[:, 1], "norm").pvalue > 1e-3
     check_non_centred(joint, u[:5])
 
 
 def test_light_tailed_priors_with_numbers_keep_their_coordinates():
-    joint = below_parents(written({"half_normal": {"sd": 2}}))
-    free = joint.non_centred
-    assert list(free.sampling_formulas.values()) == list(map(symbol, joint.names))
-    assert (free.lower.tolist(), free.upper.tolist()) == (joint.lower.tolist(), joint.upper.tolist())
-    assert free.log_density(np.array([[-0.1, 1.5, 0.1]])) == -math.inf
+    prior = written({"half_normal": {"sd": 2}})
+    coordinate = non_centred(prior)
+    assert (coordinate.u, coordinate.v, coordinate.box) == (OWN, OWN, (prior.lower, prior.upper))
 
 
 def test_the_mass_that_rounds_to_a_singular_end_is_kept():
     joint = JointPrior({"p": written({"beta": {"alpha": 0.01, "beta": 0.01}})})
-    v = np.linspace(-2500, 2500, 20_001)[:, None]
-    assert np.exp(joint.non_centred.log_density(v)).sum() * 0.25 == pytest.approx(1)
-    assert np.isfinite(joint.log_density(joint.non_centred.to_sampling(v))).all()
+    space, z = Space(joint), np.linspace(-40, 40, 20_001)[:, None]
+    assert np.exp(space.locate(z).log_prior).sum() * 0.004 == pytest.approx(1)
+    assert np.isfinite(joint.log_density(space.to_sampling(z))).all()
     assert "no prior density" in joint.violation(np.array([0.0]))
 
 
 def test_parents_that_make_no_distribution_have_no_density():
     joint = below_parents(written({"normal": {"mean": 0, "sd": "a - b"}}))
     point = np.array([[0.0, 1.5, math.log10(2)]])
-    assert joint.log_density(point) == joint.non_centred.log_density(point) == -math.inf
+    space = Space(joint)
+    assert (
+        joint.log_density(point)
+        == space.locate(np.nan_to_num(space.from_sampling(point))).log_prior
+        == -math.inf
+    )
     assert "a = 1.5, b = 2" in joint.violation(joint.to_natural(point[0]))
     theta = joint.to_natural(joint.draw(np.random.default_rng(0), 100))
     assert (theta[:, 1] > theta[:, 2]).all()

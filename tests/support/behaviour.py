@@ -40,6 +40,7 @@ CASES = {
         {"reference": {"chains": 1, "walkers": 10, "warm_up": 5, "sweeps": 200}},
     ),
     "tempered": ("gene_expression", "tempered", {"tempered": {"max_evaluations": 40_000}}),
+    "hmc": ("gene_expression", "hmc", {"hmc": {"max_evaluations": 40_000}}),
     "nonstiff": ("gene_expression", "am", _GENE | {"solver": {"method": "nonstiff"}}),
     "stiff": ("gene_expression", "am", _GENE | {"solver": {"method": "stiff"}}),
     "roadrunner": ("gene_expression", "am", _GENE | {"solver": {"engine": "roadrunner"}}),

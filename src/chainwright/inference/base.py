@@ -117,7 +117,7 @@ class Sampler(Protocol):
 
 @runtime_checkable
 class Parallel(Protocol):
-    """A sampler that is given few chains and a whole block in each call, so that checkpoints fall between them."""
+    """A sampler that is given a few chains and at least a block of iterations in each call."""
 
     def block_length(self, state: ChainState) -> int:
         """The iterations that it computes at once."""
@@ -132,7 +132,7 @@ class Learning(Sampler, Protocol):
     def next_round(
         self, states: Sequence[ChainState], theta: Array, bar: Sequence[float]
     ) -> list[ChainState]:
-        """States that learn from these draws for the rule's `learning_length`, and then `begin` the stage again."""
+        """States that learn from the draws for the rule's `learning_length`, and then `begin` again."""
 
 
 class Verdict(Protocol):

@@ -15,9 +15,12 @@ from chainwright.inference.convergence import measure
 
 def after(slices, length=91_000, **options):
     """Two chains, advanced by slices of (iterations of each, seconds)."""
-    longest = options.pop("longest", None)
+    in_round = options.pop("in_round", None)
     stage, done = Progress("toy am mixing", **options), 0
-    stage.longest = longest
+    if in_round:
+        number, is_learning = in_round
+        stage.begin_round([ChainState(0, "stationary", {"round": np.array(number - 1)})], is_learning)
+        stage.judged(1.03, 120.0, 90.0)
     for count, seconds in slices:
         done += count
         states = [
@@ -55,10 +58,9 @@ def test_a_warm_up_that_sets_its_own_length_gives_only_its_work():
     assert after([(10, 1.0)] * 6, 100, paced=False)[1:] == ("840 evaluations", None, "", None, None)
 
 
-def test_a_stopping_rule_ends_between_its_next_check_and_its_cap():
-    now = after([(500, 1.0)] * 4, 8000, longest=302_000)
-    assert (now.detail, now.share, now.time_left) == ("4,000 draws", None, "12 s to 10 min")
-    assert after([(500, 1.0)] * 4, 8000, longest=8000).time_left == "12 s"
+def test_under_a_stopping_rule_the_round_and_the_last_check_stand_for_the_time_left():
+    assert after([(500, 1.0)] * 4, 8000, in_round=(2, False))[1:] == ("round 2, 4,000 draws", None, "", 1.03, 90)
+    assert after([(10, 1.0)] * 6, 100, in_round=(3, True)).detail == "learning for round 3, 840 evaluations"
 
 
 def test_a_watched_stage_of_fixed_length_reports_the_measures_of_its_draws(monkeypatch):

@@ -1,4 +1,4 @@
-"""The modes of a posterior that `tempered` has sampled, their weights, and where other draws lie.
+"""The modes of a posterior that `tempered` or `hmc` has sampled, their weights, and where other draws lie.
 
 Landmarks, which are the searches' peaks and some of the draws, are joined by straight paths along which the
 density is evaluated. Two peaks belong to one mode unless every route between them crosses a deep valley,
@@ -21,6 +21,9 @@ from chainwright.inference.search.peaks import Gaussians, Peaks
 from chainwright.inference.space import Posterior, Space
 from chainwright.inference.tempered.evidence import pooled
 from chainwright.inference.tempered.kernel import chain_evidence
+from chainwright.inference.tempered.route import is_plain
+from chainwright.inference.tempered.walkers import load_dynamics
+from chainwright.inference.tempered.weights import normalised
 
 MINOR_WEIGHT = 0.05
 
@@ -98,6 +101,8 @@ class Modes:
 def find_modes(target: Target, states: Sequence[ChainState], theta: Array) -> Modes:
     """From the final states and the stationary draws, of shape (chains, draws, d) in natural units."""
     posterior = Posterior(target, Space(target.prior))
+    if is_plain(states[0]):
+        return _cells(posterior, states, theta)
     searches = [Peaks.load(state.arrays, "peak") for state in states]
     peaks = _summits(posterior, sum(searches[1:], searches[0]).ranked())
     per_chain = _WEIGHED_DRAWS // len(theta)
@@ -125,6 +130,36 @@ def find_modes(target: Target, states: Sequence[ChainState], theta: Array) -> Mo
     listed = ranked[: len(set(visits)) + _UNVISITED_MODES]
     labels = np.array([listed.index(head) if head in listed else -1 for head in heads])
     return Modes([modes[head] for head in listed], landmarks, labels)
+
+
+def _cells(posterior: Posterior, states: Sequence[ChainState], theta: Array) -> Modes:
+    """Plain chains have parted their modes already. The cells are those of the chain that has most."""
+    chains = [load_dynamics(state.arrays, posterior.space) for state in states]
+    fullest = max(range(len(chains)), key=lambda chain: len(chains[chain]))
+    per_chain = _WEIGHED_DRAWS // len(theta)
+    draws = _to_z(posterior.space, np.concatenate([_spread(chain, per_chain) for chain in theta]))
+    known = [np.vstack([state.arrays["best_point"], state.arrays["peak_point"]]) for state in states]
+    ends = [states[fullest].arrays[f"walker{k}_rows"][-1:, :-1] for k in range(len(chains[fullest]))]
+    landmarks = Landmarks.at(posterior, np.concatenate([*known, *ends, _spread(draws, _LANDMARK_DRAWS)]))
+    modes, members = [], []
+    for cell, weight in zip(chains[fullest], normalised(states[fullest].arrays["log_ratios"]), strict=True):
+        members.append(np.flatnonzero(cell.contains(landmarks.point)))
+        top = members[-1][landmarks.log_likelihood[members[-1]].argmax()]
+        modes.append(
+            Mode(
+                *_weight(cell.contains(draws).reshape(len(theta), -1), float(weight)),
+                sum(any(cell.contains(one.metric.centre[None])[0] for one in chain) for chain in chains),
+                float(landmarks.log_likelihood[top]),
+                posterior.space.to_natural(landmarks.point[top][None])[0],
+            )
+        )
+    ranked, labels = (
+        sorted(range(len(modes)), key=lambda k: -modes[k].weight),
+        np.full(len(landmarks.point), -1),
+    )
+    for label, k in enumerate(ranked):
+        labels[members[k]] = label
+    return Modes([modes[k] for k in ranked], landmarks, labels)
 
 
 def _summits(posterior: Posterior, peaks: Peaks) -> Gaussians:

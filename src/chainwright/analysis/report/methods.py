@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from chainwright.analysis.answers.answer import listed
 from chainwright.analysis.report.numbers import counted
 from chainwright.analysis.report.outlook import Outlook
 from chainwright.analysis.report.trust import least_ess
+from chainwright.analysis.words import listed
 from chainwright.core.problem import ProblemSpec
 from chainwright.inference.methods import DEFAULT_METHOD
 
@@ -24,6 +24,10 @@ _REFERENCES = {
     "and Differential-Algebraic Problems, 2nd edition. Springer.",
     "Horowitz 1991": "Horowitz AM (1991). A generalized guided Monte Carlo algorithm. Physics Letters B "
     "268:247–252.",
+    "Kleppe 2019": "Kleppe TS (2019). Dynamically rescaled Hamiltonian Monte Carlo for Bayesian hierarchical "
+    "models. Journal of Computational and Graphical Statistics 28:493–507.",
+    "Neal 2011": "Neal RM (2011). MCMC using Hamiltonian dynamics. In Handbook of Markov Chain Monte Carlo, "
+    "113–162. Chapman and Hall/CRC.",
     "Mölder et al. 2021": "Mölder F, Jablonski KP, Letcher B, et al. (2021). Sustainable data analysis with "
     "Snakemake. F1000Research 10:33.",
     "Surjanovic et al. 2022": "Surjanovic N, Syed S, Bouchard-Côté A, Campbell T (2022). Parallel tempering "
@@ -40,6 +44,8 @@ _REFERENCES = {
 _SAMPLERS = {
     "tempered": "non-reversible parallel tempering (Syed et al. 2022) from a fitted reference distribution "
     "(Surjanovic et al. 2022), with generalised Hamiltonian moves (Horowitz 1991)",
+    "hmc": "Hamiltonian Monte Carlo (Neal 2011) with trajectories of random length, in coordinates that are "
+    "centred as far as the data warrant (Kleppe 2019)",
     "am": "adaptive Metropolis (Andrieu and Thoms 2008)",
     "mh": "random-walk Metropolis with a fixed step",
     "reference": "the ensemble sampler emcee (Foreman-Mackey et al. 2013)",
@@ -72,8 +78,8 @@ def methods_of(problem: ProblemSpec, run: Mapping[Any, Any], provenance: Mapping
     workflow = " ".join(filter(None, ["Snakemake", versions.get("Snakemake")]))
     sentences = [
         f"We estimated {counted(len(problem.parameter_names), 'parameter')} from {_measurements(problem)} by "
-        f"Bayesian inference with chainwright {draws['version']} ({software}), run by {workflow} "
-        "(Mölder et al. 2021).",
+        f"Bayesian inference with chainwright {draws['version']} ({software})"
+        + ("." if provenance.get("in_python") else f", run by {workflow} (Mölder et al. 2021)."),
         *_likelihood(problem),
         *(_solver(provenance) if method != "reference" else ()),  # that one solves equations of its own
         f"The posterior was sampled by {_SAMPLERS.get(method, method)}, in {counted(run['chains'], 'chain')} "

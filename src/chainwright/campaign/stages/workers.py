@@ -1,4 +1,4 @@
-"""Processes that each advance a few chains at a time. They are forks, so they inherit the sampler as it is."""
+"""Processes that each advance a few chains. They are forks, so they inherit the sampler as it is."""
 
 import multiprocessing
 import signal

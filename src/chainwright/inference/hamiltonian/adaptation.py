@@ -1,4 +1,4 @@
-"""Learning a chain's dynamics from a window of its draws: the centring, the metric and the trajectories' length."""
+"""Learning the centring, the metric and the length of trajectories from a window of draws."""
 
 import math
 from dataclasses import replace
@@ -26,7 +26,7 @@ def first_dynamics(posterior: Posterior, z: Array, most_leapfrogs: int) -> Dynam
 
 
 def adapted(dynamics: Dynamics, z: Array, by_theta: Array) -> tuple[Dynamics, Array]:
-    """From draws in the space of `dynamics`, with the log-likelihood's gradients. Also the draws in the new space."""
+    """From draws and their log-likelihood's gradients. It also returns the draws in the new space."""
     space = dynamics.space
     if len(space.groups.local):
         located = space.locate(z)
@@ -57,7 +57,7 @@ def _fitted_centring(space: Space, c: Array, location: Array, width: Array, by_c
 
 
 def _centring_of_groups(design: Array, c: Array, location: Array, width: Array, by_c: Array) -> Centring:
-    """`design` holds the shared parameters less their means. The others have the shape (groups, draws, members)."""
+    """`design` is the shared parameters less their means. The rest are by group, draw and member."""
     (count, _, size), shared, inverse = c.shape, design.shape[1], np.linalg.pinv(design)
     mean_c, mean_location, mean_by_c = (values.mean(axis=1) for values in (c, location, by_c))
     c, location, by_c = c - mean_c[:, None], location - mean_location[:, None], by_c - mean_by_c[:, None]

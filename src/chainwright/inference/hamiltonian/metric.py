@@ -1,8 +1,8 @@
 """The metric: dense among the shared parameters, and diagonal for the members of a hierarchy.
 
-It is the geometric mean of the draws' covariance and the inverse covariance of their gradients, which minimises
-the Fisher divergence from a standard normal (Seyboldt, Carlson and Carpenter 2026). For a normal posterior that
-is exact as soon as the draws span the space, however little they have mixed.
+It is the geometric mean of the draws' covariance and the inverse covariance of their gradients, which
+minimises the Fisher divergence from a standard normal (Seyboldt, Carlson and Carpenter 2026). For a normal
+posterior that is exact as soon as the draws span the space, however little they have mixed.
 """
 
 from dataclasses import dataclass
@@ -13,7 +13,7 @@ from chainwright.core.arrays import Array
 from chainwright.inference.space import Space
 
 _PSEUDO_DRAWS = 0.5
-"""The weight of the last metric. More steadies the directions that a window has not seen, and learns slower."""
+"""The last metric's weight. More steadies the directions that a window has not seen, and learns slower."""
 _CLIPPED_SHARE = 0.03
 """The largest gradients are cut down, or a rare stiff corner would slow the move everywhere."""
 _BOUNDS_PRECISION = 0.3

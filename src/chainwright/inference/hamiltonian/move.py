@@ -19,7 +19,7 @@ from chainwright.inference.space.centring import Centring
 
 _GOLDEN = (math.sqrt(5) - 1) / 2
 _SHORT_STEP_SHARE, _SHORT_STEP = 1 / 8, 0.4
-"""Some trajectories take short steps, which free a chain from a stiff corner and elsewhere cover less ground."""
+"""Some trajectories take short steps. They free a chain from a stiff corner, and cover less ground."""
 
 
 @dataclass(eq=False)
@@ -178,7 +178,7 @@ def _start(chains: Sequence[Chain]) -> dict[str, Array]:
 
 
 def _draw(chain: Chain, count: int) -> tuple[Array, Array, Array, Array]:
-    """For each trajectory: its momentum and velocity, its step's factor, and the least fall that is accepted."""
+    """Each trajectory's momentum, velocity, factor on the step, and least acceptable fall in energy."""
     metric, rng = chain.dynamics.metric, chain.rng
     standard = rng.standard_normal((count, len(chain.z)))
     factors = rng.uniform(0.85, 1.15, count) * np.where(rng.random(count) < _SHORT_STEP_SHARE, _SHORT_STEP, 1)

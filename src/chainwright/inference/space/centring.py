@@ -92,7 +92,7 @@ def centred(location: Expr, width: Expr) -> tuple[Expr, Expr]:
 
 @dataclass(eq=False)
 class Centring(Table):
-    """A row for each local parameter. All but its own prior adds pull × c − precision × c² / 2 to the density."""
+    """By local parameter: the log density without its own prior is about pull × c − precision × c² / 2."""
 
     precision: Array
     pull: Array

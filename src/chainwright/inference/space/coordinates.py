@@ -75,8 +75,7 @@ class Space:
 
     def __init__(self, prior: JointPrior, walls: bool = True) -> None:
         self.prior, self.dimension = prior, len(prior.names)
-        landmarks = prior.quantile(np.tile(_LANDMARKS[:, None], self.dimension))
-        natural = prior.to_natural(landmarks)
+        medians = prior.to_natural(prior.quantile(np.full(self.dimension, 0.5)))
         axes: dict[Prior, _Axis] = {}
         self._inverses: dict[Prior, Expr] = {}
         self.lower, self.upper = np.empty((2, self.dimension))
@@ -86,8 +85,9 @@ class Space:
             if (own := plate.prior) not in axes:
                 coordinate = non_centred(own)
                 axis = _Axis(*coordinate.box, unfolded=not (own.log_scale and walls))
-                given = plate.parent_values(natural) | {OWN.name: landmarks[:, plate.members]}
-                low, middle, high = evaluate(axis.unfold(coordinate.v), given)[:, 0].tolist()
+                parents = {name: values[0] for name, values in plate.parent_values(medians).items()}
+                given = parents | {OWN.name: own.quantile(_LANDMARKS, parents)}
+                low, middle, high = evaluate(axis.unfold(coordinate.v), given).tolist()
                 axes[own] = axis._replace(centre=middle, scale=(high - low) / 2)
                 self._inverses[own] = axes[own].unfold(coordinate.v)
             self.lower[plate.members], self.upper[plate.members] = axes[own].bounds

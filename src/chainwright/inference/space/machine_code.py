@@ -26,7 +26,7 @@ from chainwright.inference.space.centring import PRECISION, PULL, Centring, Grou
 
 _LARGEST = 1e100  # a derivative beyond this says nothing, and its square must stay finite
 _KEPT = ("c", "u", "non_centred", "location", "width")
-"""The start of a point's tape has these of every parameter. Three partial derivatives by each input follow."""
+"""A point's tape starts with these of every parameter. Three partial derivatives by each input follow."""
 _LAYOUT = Layout()
 _LAYOUT.add("dimension", "cells", "order", "first_input", "inputs", integer=True)
 _LAYOUT.add("precision", "pull", "first_neighbour", "neighbours", "coupling", "adjoints", integer=True)
@@ -138,7 +138,7 @@ class CompiledMap:
         return gradient
 
     def partials(self, located: Located, plate: Plate) -> list[Array]:
-        """Of its members' natural values: by their own coordinates, and then by each parent's natural value."""
+        """The derivatives of its members' natural values by their own coordinates, then by each parent."""
         first = len(_KEPT) * self._dimension + 3 * self._first_input[plate.members]
         return [located.tape[:, first + 3 * k] for k in (0, *range(2, 2 + plate.parents.shape[1]))]
 
@@ -174,7 +174,7 @@ def _generate(
         _define_loop(_Code(module, f"loop{index}", [INT, INT, *[POINTER] * 3], FLOAT, exported=False), loop)
     code = _Code(module, "locate", [POINTER] * 3, FLOAT)
     total, theta = code.number(0), code.arguments[1]
-    first: int = 0
+    first = 0
     for index, members in calls:
         total += code.call(
             f"loop{index}", code.memory, code.integer(first), code.integer(members), *code.arguments
@@ -226,11 +226,11 @@ def _define_loop(code: _Code, loop: _Loop) -> None:
         known |= {OWN: z[i], PULL: pull.value, PRECISION: at["precision"][i]}
         theta[i] = emit(node.theta)
         total.value += emit(node.log_prior)
-        for k, name in enumerate(_KEPT):
-            tape[code.dimension * k + i] = emit(getattr(node, name))
+        for place, name in enumerate(_KEPT):
+            tape[code.dimension * place + i] = emit(getattr(node, name))
         places = code.partials(tape, at["first_input"][i])
-        for k, partial in enumerate(partials):
-            places[k] = emit(partial)
+        for place, partial in enumerate(partials):
+            places[place] = emit(partial)
     code.finish(total.value)
 
 

@@ -1,4 +1,4 @@
-"""`tempered` and `hmc`: a search for modes, then Hamiltonian chains, plain or on a ladder from a reference."""
+"""`tempered` and `hmc`: a search for modes, and then Hamiltonian chains, plain or on a ladder."""
 
 from collections.abc import Mapping, Sequence
 from functools import partial

@@ -95,7 +95,9 @@ class Findings:
             )
         if self.rivals:
             named = ", ".join(names[i] for i in self.rivals[:_NAMED])
-            doubts["modes"] = f"Some chain has no draws of a mode that may matter, with other values of {named}."
+            doubts["modes"] = (
+                f"Some chain has no draws of a mode that may matter, with other values of {named}."
+            )
         if self.round_trips is not None and (trips := self.round_trips.min()) < _FEWEST_ROUND_TRIPS:
             doubts["round_trips"] = f"Chain {self.round_trips.argmin()} made only {trips} round trips."
         if self._diverges:

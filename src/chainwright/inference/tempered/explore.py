@@ -68,7 +68,7 @@ def learner_from(
     schedule: Schedule,
     rng: np.random.Generator,
 ) -> Learner:
-    """From the draws of a round that fell short, of shape (chains, draws, d), and its kernel if it had one."""
+    """From a failed round's draws, of shape (chains, draws, d), and its kernel if it had one."""
     space, points = posterior.space, z.reshape(-1, z.shape[-1])
     rows = np.sort(
         rng.permutation(len(points))[: _POINTS_PER_COORDINATE * space.dimension + schedule.anchors]

@@ -24,7 +24,7 @@ BLOCK = 32
 _LONE_SCANS_PER_FLIGHT, LONE_LEAPFROGS = (4, 32), 4
 _LONE_PROPOSALS = (8, 32)
 _LEAST_OVERLAP = 10
-"""In draws. A plain chain that shares fewer with its normal approximation has no evidence with an honest error."""
+"""In draws. A plain chain that shares fewer with its normal law cannot give the evidence an honest error."""
 
 
 @dataclass(eq=False)

@@ -182,7 +182,11 @@ class Plain:
             points = np.array([walker.rows[-1, :-1] for walker in walkers])
             peaks = Peaks(points, turn.posterior(points).log_density, np.ones(len(points), bool)).ranked()
             kept = [one for one in walkers if one.log_mass > walkers[0].log_mass - _NEGLIGIBLE_MODE]
-            first = {"acceptance": np.array(_ACCEPTANCE), "mode_centres": points[:0], "is_done": np.array(True)}
+            first = {
+                "acceptance": np.array(_ACCEPTANCE),
+                "mode_centres": points[:0],
+                "is_done": np.array(True),
+            }
             changes.append(_stored(kept) | peaks.store("peak") | first)
         return changes
 
@@ -192,7 +196,9 @@ class Plain:
             walker.dynamics.most_leapfrogs = int(np.clip(affordable, 2, min(window, _MOST_LEAPFROGS)))
         for walker, z in zip(walkers, _learn(walkers, window), strict=True):
             walker.posterior.loosen(walker.rows[:: window // _PROBES, :-1])
-            slowest = np.quantile(np.nan_to_num(mean_ess(z[None])), _SLOW_SHARE) if window > _SECOND_WINDOW else 0
+            slowest = (
+                np.quantile(np.nan_to_num(mean_ess(z[None])), _SLOW_SHARE) if window > _SECOND_WINDOW else 0
+            )
             next_cost = 2 * window * walker.dynamics.leapfrogs * self._gradient_cost
             is_affordable = walker.posterior.evaluations + 1.5 * next_cost <= self._schedule.adaptation
             walker.window = (

@@ -20,7 +20,7 @@ _SHARE_OF_WARM_UP = 0.15
 _GROWTH = 1.25
 """Between checks. Less stops nearer to the first moment possible, and gives luck more tries."""
 _PLAIN_DRAWS, _PLAIN_WORK = 1024, 64_000
-"""Plain chains are first judged after so many draws or evaluations. With many parameters a check is costly."""
+"""Plain chains are first judged after so many draws or evaluations. Many parameters make a check costly."""
 _WORTH_LEARNING = 2.0
 """A round ends if it would have to grow by more. A smaller shortfall is made up sooner by drawing on."""
 _ROOM_FOR_A_ROUND = 2

@@ -1,7 +1,7 @@
 """A plain chain has a walker in each mode that matters, and usually there is one.
 
-The modes part the space into cells, and a walker keeps to its own. Bridge sampling against the metric's normal
-law (Meng and Wong 1996) gives each cell's mass, and each draw is that of a walker chosen by those masses.
+The modes part the space into cells, and a walker keeps to its own. Bridge sampling against the metric's
+normal law (Meng and Wong 1996) gives each cell's mass, and each draw is from a walker chosen by mass.
 """
 
 from collections.abc import Sequence
@@ -11,7 +11,7 @@ import numpy as np
 
 from chainwright.core.arrays import Array
 from chainwright.inference.hamiltonian.move import Chain, Dynamics, Path, move
-from chainwright.inference.space import Posterior
+from chainwright.inference.space import Posterior, Space
 from chainwright.inference.tempered import evidence
 from chainwright.inference.tempered.route import Arrays
 from chainwright.inference.tempered.rungs import Rungs
@@ -71,7 +71,7 @@ def distinct(walkers: Sequence[Walker]) -> list[Walker]:
 
 
 def part_cells(walkers: Sequence[Walker]) -> None:
-    """A walker's cell holds the points that are nearer to its centre than to any other, in one metric for all."""
+    """A walker's cell holds the points nearer to its centre than to any other, in one common metric."""
     shared = walkers[0].dynamics.metric.shared
     centres = np.array([one.dynamics.metric.centre[shared] for one in walkers])
     covariance = sum(one.dynamics.metric.root @ one.dynamics.metric.root.T for one in walkers)
@@ -92,14 +92,19 @@ def store_walkers(walkers: Sequence[Walker]) -> Arrays:
     return arrays
 
 
+def load_dynamics(arrays: Arrays, space: Space) -> list[Dynamics]:
+    """Those of each of a chain's walkers."""
+    prefixes = (f"walker{number}_" for number in range(len(arrays["log_ratios"])))
+    return [
+        Dynamics.load({name.removeprefix(one): arrays[name] for name in arrays}, space) for one in prefixes
+    ]
+
+
 def load_walkers(arrays: Arrays, posterior: Posterior, rng: np.random.Generator) -> list[Walker]:
     walkers = []
-    for number, (log_mass, window) in enumerate(
-        zip(arrays["log_ratios"].tolist(), arrays["windows"].tolist(), strict=True)
-    ):
-        own = {name.removeprefix(f"walker{number}_"): values for name, values in arrays.items()}
-        dynamics = Dynamics.load(own, posterior.space)
+    for number, dynamics in enumerate(load_dynamics(arrays, posterior.space)):
         z, rows = (arrays[f"walker{number}_{name}"] for name in ("z", "rows"))
+        window, log_mass = int(arrays["windows"][number]), float(arrays["log_ratios"][number])
         walkers.append(Walker(posterior, rng.spawn(1)[0], dynamics, z, rows, window, log_mass))
     return walkers
 

@@ -1,4 +1,4 @@
-"""The route of a fitted reference and a ladder. Each chain takes its turn alone, and fills the lanes itself."""
+"""The route of a fitted reference and a ladder. Each chain runs alone, and fills the lanes itself."""
 
 from collections.abc import Sequence
 
