@@ -59,7 +59,13 @@ def test_a_warm_up_that_sets_its_own_length_gives_only_its_work():
 
 
 def test_under_a_stopping_rule_the_round_and_the_last_check_stand_for_the_time_left():
-    assert after([(500, 1.0)] * 4, 8000, in_round=(2, False))[1:] == ("round 2, 4,000 draws", None, "", 1.03, 90)
+    assert after([(500, 1.0)] * 4, 8000, in_round=(2, False))[1:] == (
+        "round 2, 4,000 draws",
+        None,
+        "",
+        1.03,
+        90,
+    )
     assert after([(10, 1.0)] * 6, 100, in_round=(3, True)).detail == "learning for round 3, 840 evaluations"
 
 
