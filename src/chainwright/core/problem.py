@@ -25,6 +25,10 @@ def an_instant(times: Array | float) -> Array:
     return np.asarray(1e-9 * np.maximum(1, np.abs(times)))
 
 
+def read_at(times: Array, after: Array | None) -> Array:
+    return times if after is None else times + an_instant(np.where(after, times, 0)) * after
+
+
 @dataclass(frozen=True)
 class Timetable:
     """The same changes at many times, such as doses, each time with its own numbers.
@@ -98,7 +102,10 @@ class Observation:
     """For each row, `noise.BELOW` or `noise.ABOVE` if its value is only a limit, and otherwise 0."""
     df: float = noise.DEFAULT_DF
     after: Array | None = None
-    """For each row, 1 if it is read after the changes of its time, such as a dose, and 0 if before."""
+    """For each row, 0 if it is read before the changes of its time, such as a dose, and 1 if after.
+
+    It counts instants. If a dose follows a row with 1, it is given at 2 instants, and the next row has 3.
+    """
     far_limits: Array | None = None
     """For a row with a side, a second limit that it does not pass; its own value if it has none."""
 
@@ -124,11 +131,7 @@ class Observation:
     @property
     def read_times(self) -> Array:
         """When each row is read: its time, or the end of its window."""
-        if self.windows is not None:
-            return self.windows[:, 1]
-        if self.after is None:
-            return self.times
-        return self.times + np.where(self.after, an_instant(self.times), 0)
+        return read_at(self.times, self.after) if self.windows is None else self.windows[:, 1]
 
 
 class Prediction(NamedTuple):

@@ -7,19 +7,19 @@ from typing import NamedTuple
 from chainwright.core.errors import InputError
 from chainwright.inputs.draft.quantities import Quantities
 from chainwright.inputs.own.selection import NAMES_THE_OBSERVABLE
-from chainwright.inputs.own.tables import VALUE_COLUMNS, distinct_texts
+from chainwright.inputs.own.tables import distinct_texts
+from chainwright.inputs.own.vocabulary import OCCASION, SUBJECT, VALUE_COLUMNS
 from chainwright.inputs.readers import numbers
 from chainwright.inputs.readers.cells import Cell
 from chainwright.inputs.readers.headings import key
 from chainwright.inputs.readers.lab_table import LabTable
 from chainwright.inputs.readers.measurements import text_of
-from chainwright.inputs.readers.times import DATE_COLUMNS, read_moment, seconds_in
-
-SUBJECT_COLUMNS = ("ID", "subject", "patient", "animal", "individual")
+from chainwright.inputs.readers.times import DATE_COLUMNS, read_moment
+from chainwright.inputs.readers.units import seconds_in
 
 _NOT_MEASUREMENTS = frozenset(
     {
-        *map(key, (*SUBJECT_COLUMNS, *NAMES_THE_OBSERVABLE, "experiment", "replicate", "rep", "unit", "n")),
+        *map(key, (*NAMES_THE_OBSERVABLE, "experiment", "replicate", "rep", "unit", "n")),
         *("amt", "amount", "dose", "rate", "dur", "duration", "addl", "ii", "ss", "evid", "mdv", "cmt"),
     }
 )
@@ -115,7 +115,8 @@ class Columns:
                     self._free.difference_update(indices)
                     found[indices[0]] = name, name, indices
         for name in dict.fromkeys(table.headings[index].name for index in sorted(self._free)):
-            if key(name) not in _NOT_MEASUREMENTS and _QUALIFIERS.isdisjoint(key(name).split()[-1:]):
+            is_label = key(name) in _NOT_MEASUREMENTS or name in SUBJECT or name in OCCASION
+            if not is_label and _QUALIFIERS.isdisjoint(key(name).split()[-1:]):
                 indices = [index for index in sorted(self._free) if table.headings[index].name == name]
                 found[indices[0]] = name, quantities.output_called(name), indices
         return [

@@ -8,10 +8,11 @@ from pathlib import Path
 
 from chainwright.core.errors import InputError, suggest
 from chainwright.core.model import Model
-from chainwright.inputs.draft.columns import SUBJECT_COLUMNS, Columns, Measured
+from chainwright.inputs.draft.columns import Columns, Measured
 from chainwright.inputs.draft.quantities import Quantities
 from chainwright.inputs.own.schema import RESERVED_NAMES
-from chainwright.inputs.own.tables import VALUE_COLUMNS, distinct_texts, label_of, listed
+from chainwright.inputs.own.tables import distinct_texts, label_of, listed
+from chainwright.inputs.own.vocabulary import SUBJECT, VALUE_COLUMNS
 from chainwright.inputs.readers.headings import key
 from chainwright.inputs.readers.lab_table import read_lab_table
 from chainwright.inputs.readers.times import DATE_COLUMNS
@@ -98,7 +99,7 @@ class Draft:
             into = next((name for name in states if any(word in key(name) for word in _DEPOTS)), states[0])
             yield self._doubt(f"the doses under AMT are taken to go into {into}.")
             yield f"doses: {{into: {scalar(into)}}}"
-        if subject := table.first_of(SUBJECT_COLUMNS):
+        if subject := next((name for name in table.names if name in SUBJECT), None):
             yield f"# All subjects share each parameter. `per: {subject}` in a prior gives each its own."
 
     def _observation(self, one: Measured) -> list[str]:

@@ -9,10 +9,12 @@ import numpy as np
 from chainwright.core.arrays import Array
 from chainwright.core.errors import InputError
 from chainwright.core.expressions import Expr, number, substitute, symbols_in
-from chainwright.core.problem import Observation, Period
-from chainwright.inputs.config.base import alphabetical
+from chainwright.core.problem import Observation, Period, read_at
+from chainwright.inputs.config.base import KeyedError, alphabetical
+from chainwright.inputs.own.histories import Histories, Run
+from chainwright.inputs.own.inputs import Inputs
 from chainwright.inputs.own.population import Population
-from chainwright.inputs.own.protocol import Protocol, protocol_of
+from chainwright.inputs.own.protocol import Interlude, Protocol, protocol_of
 from chainwright.inputs.own.rows import Rows
 from chainwright.inputs.own.schema import OwnProblem, PeriodSpec
 from chainwright.inputs.own.tables import ONLY_EXPERIMENT
@@ -25,6 +27,7 @@ class Arm(NamedTuple):
     experiment: str
     labels: tuple[tuple[str, str], ...]
     conditions: tuple[tuple[str, float], ...]
+    run: Run | None = None
 
 
 @dataclass
@@ -32,6 +35,10 @@ class Arms:
     spec: OwnProblem
     population: Population
     timetables: Timetables
+    inputs: Inputs
+    histories: Histories | None
+    late: dict[str, list[str]]
+    """By experiment, the conditions that take effect only after its steady state."""
     initial: dict[str, Expr]
     """What is set in every experiment."""
     in_model: list[str]
@@ -42,9 +49,10 @@ class Arms:
         self._specs = self.spec.experiments or {ONLY_EXPERIMENT: [PeriodSpec()]}
         self._protocols: dict[Arm, Protocol] = {}
         self._names: dict[Arm, str] = {}
-        self.columns = list(
-            dict.fromkeys([*self.population.columns_of(self.in_model), *self.timetables.columns])
-        )
+        self._changing = self.histories.changing if self.histories else []
+        per = [column for column in self.population.columns_of(self.in_model) if column not in self._changing]
+        dosed = self.histories.columns if self.histories else []
+        self.columns = list(dict.fromkeys([*per, *self.inputs.columns, *dosed]))
         """Those whose labels need simulations of their own."""
 
     def place(self, observed: list[tuple[Observation, Rows, float | None]]) -> Iterator[Observation]:
@@ -53,13 +61,13 @@ class Arms:
         earliest: dict[Arm, float] = {}
         for (_, rows, _), arms in zip(observed, groups, strict=True):
             for arm, chosen in arms.items():
-                run = self._run_of(arm)
-                earliest[run] = min(earliest.get(run, np.inf), rows.times[chosen].min())
+                shared = self._simulation_of(arm)
+                earliest[shared] = min(earliest.get(shared, np.inf), rows.times[chosen].min())
         if len(earliest) > MAX_ARMS:
             raise InputError(
                 f"the data have {len(earliest):,} subjects and conditions; the limit is {MAX_ARMS:,}"
             )
-        self._protocols = {run: self._protocol(run, first) for run, first in earliest.items()}
+        self._protocols = {arm: self._protocol(arm, first) for arm, first in earliest.items()}
         self._name([arm for arms in groups for arm in arms])
         for (template, rows, interval), arms in zip(observed, groups, strict=True):
             template = replace(template, abscissa=_scanned(rows) or template.abscissa)
@@ -72,23 +80,26 @@ class Arms:
         """Experiments with no rows. Unless they need a subject's values, they are kept for predictions."""
         measured = {arm.experiment for arm in self._protocols}
         idle = [name for name in alphabetical(self._specs) if name not in measured]
-        if all(arm == Arm(arm.experiment, (), ()) for arm in self._protocols):
+        if not any(arm.labels or arm.conditions for arm in self._protocols):
             for name in idle:
-                protocol = self._protocol(Arm(name, (), ()), 0.0)
+                run = self.histories.unmeasured(name) if self.histories else None
+                protocol = self._protocol(Arm(name, (), (), run), 0.0)
                 self.experiments[name] = protocol.through(len(protocol.periods) - 1, -np.inf)
         return idle
 
     def _group(self, template: Observation, rows: Rows) -> dict[Arm, list[int]]:
-        own = self.population.columns_of(symbols_in(template.formula, template.scale))
+        names = [name for name in symbols_in(template.formula, template.scale) if name not in self.in_model]
+        own = self.population.columns_of(names)
         columns = list(dict.fromkeys([*self.columns, *own]))
         arms: dict[Arm, list[int]] = {}
         for row, experiment in enumerate(rows.experiments):
             labels = tuple((column, rows.labels[column][row]) for column in columns)
             conditions = tuple((name, float(values[row])) for name, values in rows.conditions.items())
-            arms.setdefault(Arm(experiment, labels, conditions), []).append(row)
+            run = None if rows.runs is None else rows.runs[row]
+            arms.setdefault(Arm(experiment, labels, conditions, run), []).append(row)
         return arms
 
-    def _run_of(self, arm: Arm) -> Arm:
+    def _simulation_of(self, arm: Arm) -> Arm:
         """Labels that only the measurement depends on, such as a plate's, share a simulation."""
         return arm._replace(labels=arm.labels[: len(self.columns)])
 
@@ -102,40 +113,77 @@ class Arms:
                     dict(arm.conditions).get(name)
                 )
         telling = {name for (_, name), found in values.items() if len(found) > 1}
+        runs: dict[Arm, set[Run | None]] = {}
+        for arm in arms:
+            runs.setdefault(arm._replace(conditions=(), run=None), set()).add(arm.run)
         owners: dict[str, Arm] = {}
         for arm in arms:
             parts = [arm.experiment] if self.spec.experiments else []
             parts += [f"{column}={label}" for column, label in arm.labels]
+            if arm.run and len(runs[arm._replace(conditions=(), run=None)]) > 1:
+                parts.append(arm.run.name)
             parts += [f"{name}={repr(v).removesuffix('.0')}" for name, v in arm.conditions if name in telling]
             name = self._names[arm] = ", ".join(parts) or ONLY_EXPERIMENT
             if owners.setdefault(name, arm) != arm:
                 raise InputError(f"two different groups of rows would both be named '{name}'; change a label")
 
-    def _protocol(self, run: Arm, first_reading: float) -> Protocol:
-        labels, specs = dict(run.labels), self._specs[run.experiment]
-        treatment = self.timetables.treatment(run.experiment, labels, self.population.like(labels))
-        start = self.spec.start or 0.0
-        # With doses from a table, or with nothing that moves, time 0 is no beginning.
-        unanchored = self.spec.doses or not (
-            self.timetables.model.rates or self.timetables.model.beyond_equations
+    def _protocol(self, arm: Arm, first_reading: float) -> Protocol:
+        labels, specs, run = dict(arm.labels), self._specs[arm.experiment], arm.run or Run()
+        start, model = self._start(run, specs, first_reading), self.timetables.model
+        courses = self.inputs.courses(arm.experiment, labels, self.population.like(labels), arm.run)
+        timetable, inputs, steady_states = self.timetables.treatment(
+            run, courses, dict(arm.conditions), start
         )
-        if unanchored and self.spec.start is None and len(specs) == 1 and specs[0].duration is None:
-            times = [first_reading, *(dose.time for dose in treatment.doses)]
-            start = min([start, *filter(np.isfinite, times)])
-        if any(dose.time < start for dose in treatment.doses):
-            raise InputError(f"a dose comes before time {start:g}, when the experiment begins; set `start`")
-        timetable, inputs = self.timetables.timetable(treatment, start)
-        own = {name: number(value) for name, value in run.conditions} | inputs
+        own = {name: number(value) for name, value in arm.conditions if name in model.initial} | inputs
+        late = {name: own.pop(name) for name in self.late.get(arm.experiment, ()) if name in own}
+        occasions = {column: run.courses[column] for column in self._changing}
+        labels |= {column: course[0][1] for column, course in occasions.items()}
         own |= self.population.copies(self.in_model, labels)
-        return protocol_of(specs, self.initial, float(start), own, timetable)
+        followers = self.timetables.followers
+        protocol = protocol_of(
+            specs, self.initial, start, own, timetable, late and followers.changes(late, True)
+        )
+        interludes = [
+            Interlude(time, None, followers.changes(self._copies_in(column, label)))
+            for column, course in occasions.items()
+            for time, label in course[1:]
+        ]
+        for interlude in sorted(
+            [*interludes, *steady_states], key=lambda one: (one.time, one.steady is not None)
+        ):
+            protocol = protocol.interrupted(interlude)
+        return protocol
+
+    def _copies_in(self, column: str, label: str) -> dict[str, Expr]:
+        names = [name for name in self.in_model if self.population.columns_of([name]) == [column]]
+        return self.population.copies(names, {column: label})
+
+    def _start(self, run: Run, specs: list[PeriodSpec], first_reading: float) -> float:
+        start, model = self.spec.start or 0.0, self.timetables.model
+        is_open = len(specs) == 1 and specs[0].duration is None
+        if run.start is not None:
+            if run.start != start and any(isinstance(spec.duration, float) for spec in specs):
+                cause = f"a reset, or SS 1, at time {run.start:g} would begin the timed periods again"
+                raise KeyedError(f"{cause}; give their changes under `inputs` instead", "experiments")
+            return run.start
+        # With doses from a table, or with nothing that moves, time 0 is no beginning.
+        unanchored = self.spec.doses or not (model.rates or model.beyond_equations)
+        times = [dose.time for dose, _, _ in run.doses]
+        if unanchored and self.spec.start is None and is_open:
+            start = min([start, *filter(np.isfinite, [first_reading, *times])])
+        if self.histories and min(times, default=start) < start:
+            cause = f"the dose comes before time {start:g}, when the experiment begins; set `start`"
+            raise self.histories.table.whole.error(run.doses[0][0].row, cause)
+        return float(start)
 
     def _fill(
         self, template: Observation, rows: Rows, arm: Arm, name: str, interval: float | None
     ) -> Iterator[Observation]:
         """Rows of an earlier period get a copy of the experiment that ends there."""
-        protocol = self._protocols[self._run_of(arm)]
+        protocol = self._protocols[self._simulation_of(arm)]
         periods, times = protocol.place(rows, interval or 0.0, arm.experiment)
-        readings, last = times + (interval or 0.0), len(protocol.periods) - 1
+        moments = read_at(times, rows.after)
+        readings, last = moments + (interval or 0.0), len(protocol.periods) - 1
         names = [n for n in symbols_in(template.formula, template.scale) if n not in self.in_model]
         copies = self.population.copies(names, dict(arm.labels))
         scanned = {n: values for n, values in rows.conditions.items() if n == template.abscissa}
@@ -154,7 +202,9 @@ class Arms:
                 values=rows.values[chosen],
                 sides=rows.sides[chosen] if template.sides is not None else None,
                 columns={column: values[chosen] for column, values in (rows.columns | scanned).items()},
-                windows=None if interval is None else np.column_stack([times, readings])[chosen],
+                windows=None if interval is None else np.column_stack([moments, readings])[chosen],
+                after=_unless(rows.after, chosen, 0),
+                far_limits=_unless(rows.far_limits, chosen, rows.values[chosen]),
             )
 
     def _extend(self, name: str, protocol: Protocol, index: int, reading: float, part_of: str = "") -> None:
@@ -162,6 +212,13 @@ class Arms:
             reading = max(reading, self.experiments[name][-1].end)
         *before, last = protocol.through(index, reading)
         self.experiments[name] = (*before, replace(last, part_of=part_of))
+
+
+def _unless(values: Array | None, chosen: Array, usual: Array | float) -> Array | None:
+    """The chosen values, or None if they say nothing."""
+    if values is None or np.allclose(values[chosen], usual, rtol=0, atol=0, equal_nan=True):
+        return None
+    return np.asarray(values[chosen])
 
 
 def _scanned(rows: Rows) -> str | None:

@@ -15,20 +15,27 @@ from chainwright.engines.problem import Problem
 from chainwright.inference.base import Seed
 from chainwright.inputs.config.base import KeyedError, alphabetical, require_known
 from chainwright.inputs.config.yaml_file import Keys
+from chainwright.inputs.own import accounting
 from chainwright.inputs.own.arms import Arms
 from chainwright.inputs.own.censoring import refuse_unclaimed_flags
 from chainwright.inputs.own.clock import with_stopped_clocks
-from chainwright.inputs.own.conditions import with_conditions
+from chainwright.inputs.own.conditions import Conditions, late_conditions
+from chainwright.inputs.own.doses import DoseTable
 from chainwright.inputs.own.drifts import with_drifts
-from chainwright.inputs.own.model_file import formulas, read_model
+from chainwright.inputs.own.histories import Histories
+from chainwright.inputs.own.inputs import Inputs
+from chainwright.inputs.own.model_file import declared_units, formulas, read_model
 from chainwright.inputs.own.population import Population
 from chainwright.inputs.own.rows import Rows, check_values, read_rows
 from chainwright.inputs.own.schema import OwnProblem
-from chainwright.inputs.own.selection import note_shared_cells, value_columns
+from chainwright.inputs.own.selection import Selection
 from chainwright.inputs.own.simulated import simulate_rows
-from chainwright.inputs.own.tables import ONLY_EXPERIMENT, Tables
+from chainwright.inputs.own.subjects import Subjects
+from chainwright.inputs.own.table_specs import DOSE_FORMULAS
+from chainwright.inputs.own.tables import ONLY_EXPERIMENT, Tables, listed
 from chainwright.inputs.own.timetables import Timetables
 from chainwright.inputs.readers.headings import key
+from chainwright.inputs.readers.units import seconds_in
 
 
 def build_own(name: str, definition: dict[str, Any]) -> Problem:
@@ -46,28 +53,54 @@ class _Builder:
         self.name, self.spec, self.seed = name, spec, seed
         self.prior = spec.prior()
         self.tables = Tables(spec)
-        model, self.covariates = read_model(spec, self.prior.names, self.tables)
-        self.timetables = Timetables(self.tables, spec, model)
-        self.model = self.timetables.model
+        self.subjects = Subjects(self.tables, spec)
+        self.model, self.covariates = read_model(spec, self.prior.names, self.tables)
+        self.notes: list[str] = []
+        self.declared = declared_units(self.model, spec.model) if spec.model else {}
+        self._set_time_unit()
+        self.doses = DoseTable(self.tables, spec.doses, self.model) if spec.doses else None
+        self.histories = Histories(self.tables, spec, self.subjects, self.doses) if self.doses else None
+        self.inputs = Inputs(self.tables, spec, self.subjects)
+        self.selection = Selection(self.tables, spec)
         # With no model, `set` and `define` only name parts of the formulas.
         self.shorthands = {} if spec.model else resolve(formulas(spec.set | spec.define))
         self.known = ["time", *self.prior.names, *self.model.names, *self.shorthands]
         self.steps = spec.steps()
         self.used: set[str] = set()
-        self.notes: list[str] = []
+        self._taken = {*self.known, *(c for n, one in spec.observations.items() for c in one.columns or [n])}
+
+    def _set_time_unit(self) -> None:
+        given, declared = self.spec.time_unit, self.declared.get("time")
+        self.tables.clock.unit = given or declared
+        if given and declared and seconds_in(given) != seconds_in(declared):
+            self.notes.append(
+                f"The model declares its time in {declared}, and `time_unit` overrules that: {given}."
+            )
+        elif declared:
+            self.notes.append(f"The model declares its time in {declared}.")
+        if others := [
+            f"{name} in {unit}" for name, unit in self.declared.items() if name in self.prior.names
+        ]:
+            self.notes.append(f"The model declares {listed(others)}.")
 
     def problem(self) -> Problem:
         self._check_changes()
         spec, population, in_model = self.spec, Population(self.spec), self._parameters_in_model()
-        arms = Arms(spec, population, self.timetables, formulas(spec.set) if spec.model else {}, in_model)
+        histories, per = self.histories, population.columns_of(in_model)
+        matched = [*per, *self.inputs.columns, *(histories.columns if histories else [])]
         templates, observed = {}, {}
         for name in alphabetical(spec.observations):
             templates[name], rows = self._observe(name)
             own = population.columns_of(symbols_in(templates[name].formula, templates[name].scale))
-            observed[name] = population.label(rows, [*arms.columns, *own])
-        observed = with_conditions(observed, spec, self.model, self.covariates)
+            observed[name] = population.label(rows, [*matched, *own])
+        conditions = Conditions(self.tables, spec, self.subjects, self.model, self.covariates, histories)
+        observed = population.with_new_subjects(conditions.read(observed))
+        if histories:
+            observed = histories.place(observed, population, per, conditions.carried)
+        self.notes += conditions.notes(observed)
+        read = list(histories.notes()) if histories else []
         self._check_columns(templates, observed)
-        observed = population.with_new_subjects(observed)
+        arms = self._arms(population, in_model, observed, conditions.carried)
         prior = population.expand(self.prior)
         intervals = {name: one.interval for name, one in spec.observations.items()}
         observations = tuple(arms.place([(templates[n], rows, intervals[n]) for n, rows in observed.items()]))
@@ -76,19 +109,32 @@ class _Builder:
         self._check_values_are_given(arms.experiments)
         constant = Problem(
             self.name,
-            self.model,
+            arms.timetables.model,
             arms.experiments,
             observations,
             prior,
             SolverOptions(**spec.solver.model_dump()),
-            notes=tuple(dict.fromkeys([*self.notes, *self.timetables.notes(), *self.tables.notes()])),
+            notes=tuple(dict.fromkeys([*read, *self.notes, *self.inputs.notes(), *self.tables.notes()])),
             units=self._units(observed),
         )
         steps = [population.priors_of(name, step) for name, step in self.steps.items()]
         return with_drifts(constant, spec, {copy: step for own in steps for copy, step in own.items()})
 
+    def _arms(
+        self, population: Population, in_model: list[str], observed: dict[str, Rows], carried: list[str]
+    ) -> Arms:
+        spec, histories = self.spec, self.histories
+        conditions = set.intersection(*(set(rows.conditions) for rows in observed.values()))
+        runs = [run for own in histories.runs.values() for run in own] if histories else []
+        changing = [name for name in carried if any(len(run.courses.get(name, ())) > 1 for run in runs)]
+        timetables = Timetables(spec, self.model, self.doses, alphabetical(conditions), changing)
+        late, notes = late_conditions(spec, self.model, self.covariates, observed)
+        self.notes += notes
+        initial = formulas(spec.set) if spec.model else {}
+        return Arms(spec, population, timetables, self.inputs, histories, late, initial, in_model)
+
     def _units(self, observed: dict[str, Rows]) -> dict[str, str]:
-        units = {"time": self.spec.time_unit or self.tables.clock.found_unit}
+        units = {"time": self.tables.clock.unit or self.tables.clock.found_unit}
         for rows in observed.values():
             if (table := rows.table) is not None:
                 units |= {c: table.unit(c) for c in (*rows.columns, *rows.conditions) if table.has(c)}
@@ -138,9 +184,11 @@ class _Builder:
         for name in self.prior.names:
             if name in self.model.assignments:
                 raise KeyedError(f"the model computes '{name}', so it cannot be inferred", "parameters", name)
-        for factor in self.timetables.factors.values():
-            require_known(symbols_in(factor), self.known, "a parameter or in the model", "doses", "factor")
-            self.used.update(symbols_in(factor))
+        for setting in DOSE_FORMULAS if self.spec.doses else ():
+            names = symbols_in(*map(parse, self.spec.doses.formulas(setting) if self.spec.doses else ()))
+            what = "a parameter, a column or in the model"
+            require_known(names, [*self.known, *self.covariates], what, "doses", setting)
+            self.used.update(names)
         for texts, keys in self._changes():
             for target, formula in formulas(texts).items():
                 require_known([target], self.model.names, "in the model", *keys, target)
@@ -183,13 +231,11 @@ class _Builder:
         return [symbol for symbol in symbols_in(formula, scale) if symbol not in self.known]
 
     def _read(self, name: str, formula: Expr, scale: Expr, timed: bool) -> Rows:
-        table, specs = self.tables.measurements[name], self.spec.observations
-        measured = set(map(key, value_columns(table, self.spec, name)))
+        table, measured = self.tables.measurements[name], set(map(key, self.selection.columns[name]))
         # The measurements cannot predict themselves.
         named = [*table.names, *filter(table.has, symbols_in(formula, scale))]
         columns = self._columns_in(name, formula, scale, [n for n in named if key(n) not in measured])
-        others = [column for other, spec in specs.items() for column in spec.columns or [other]]
-        return read_rows(self.tables, self.spec, name, columns, timed, {*self.known, *columns, *others})
+        return read_rows(self.selection, name, columns, timed, {*self._taken, *columns})
 
     def _check_columns(self, templates: dict[str, Observation], observed: dict[str, Rows]) -> None:
         """Once every column has found its use."""
@@ -202,7 +248,13 @@ class _Builder:
                 if symbol in self.known and symbol in unused and symbol not in ("time", *self.model.rates):
                     cause = f"'{symbol}' is both a column of the data and a name in the problem; rename one"
                     raise KeyedError(cause, "observations", name)
-        note_shared_cells(self.spec, {name: rows.table for name, rows in observed.items() if rows.table})
+        self.selection.note_shared_cells({name: rows.table for name, rows in observed.items() if rows.table})
+        accounting.check_names(self.tables, self.spec, self.model)
+        if self.histories:
+            accounting.check_doses(self.histories)
+        for name, rows in observed.items():
+            if rows.table:
+                accounting.check_samples(name, rows, self.subjects, self.model, self.spec)
 
     def _simulate(self, name: str, formula: Expr, scale: Expr) -> Rows:
         spec = self.spec.observations[name]

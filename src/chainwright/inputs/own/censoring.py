@@ -7,6 +7,7 @@ import numpy as np
 from chainwright.core import noise
 from chainwright.core.arrays import Array
 from chainwright.inputs.own.observation_spec import ObservationSpec
+from chainwright.inputs.own.tables import refuse
 from chainwright.inputs.readers import limits
 from chainwright.inputs.readers.lab_table import LabTable
 from chainwright.inputs.readers.limits import Censored
@@ -25,12 +26,13 @@ class Measurements:
         self._limits: dict[tuple[float, tuple[str, ...]], Array] = {}
         self._flags = self._read_flags()
 
-    def read(self, index: int) -> tuple[Array, Array]:
-        """Each row's value or limit, and its side."""
+    def read(self, index: int) -> tuple[Array, Array, Array]:
+        """Each row's value or limit, its side, and its entry in `Observation.far_limits`."""
         table, cells = self._table, self._table.column(index)
         marks = [limits.censored(cell) for cell in cells]
         plain = [cell if mark is None else mark.number for cell, mark in zip(cells, marks, strict=True)]
         values, sides = table.as_numbers(table.title(index), plain), np.zeros(len(table))
+        values = table.without_codes(table.title(index), values)
         for row, (written, flag) in enumerate(zip(marks, self._flags, strict=True)):
             if (mark := written or flag) is None or not mark.side:
                 continue
@@ -49,7 +51,24 @@ class Measurements:
                     f"{'<0.5' if mark.side == noise.BELOW else '>9'}. An empty cell is skipped",
                 )
             values[row], sides[row] = _strict(limit, mark) if self._counts else limit, mark.side
-        return values, sides
+        return values, sides, self._far_limits(values, sides)
+
+    def _far_limits(self, values: Array, sides: Array) -> Array:
+        """Monolix's LIMIT is the other end of the interval in which a censored measurement lies."""
+        if not sides.any() or (column := self._own_column(("limit",))) is None:
+            return values
+        table, far = self._table, self._table.numbers(column)
+        given = (sides != 0) & np.isfinite(far)
+        if self._counts or self._spec.family_and_scale()[0] in noise.LOG_FAMILIES:
+            given &= (sides == noise.ABOVE) | (far > 0)  # the noise has nothing below 0
+        advice = f"`ignore: [{column}]` leaves it out"
+        refuse(table, given & self._counts, f"counts cannot have a second limit in '{column}'; {advice}")
+        given &= far != values  # such a column only repeats the first limit
+        cause = f"the second limit, in '{column}', is not beyond the first; {advice}"
+        refuse(table, given & (sides * (far - values) < 0), cause)
+        if given.any():
+            table.note(f"censored measurements lie between their limit and that in '{column}'")
+        return np.where(given, far, values)
 
     def _own_column(self, kinds: tuple[str, ...]) -> str | None:
         """Such as A_LOD, or LOD if nothing but A is measured."""

@@ -4,18 +4,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from chainwright.core.problem import Period
+from chainwright.core.problem import STEADY_STATE, Period
 from chainwright.engines.problem import Problem
 from chainwright.inputs.own.schema import OwnProblem
 
 
 def with_stopped_clocks(problem: Problem, spec: OwnProblem) -> Problem:
     """Measurements at finite times within such a period show that its clock is meant to run."""
-    declared = {
-        name: [period.duration == "steady_state" for period in periods]
-        for name, periods in spec.experiments.items()
-    }
-    if not spec.model or not any(map(any, declared.values())):
+    endless = {name for name, periods in spec.experiments.items() if periods[-1].duration == "steady_state"}
+    midway = any(_settles(period) for periods in problem.experiments.values() for period in periods[:-1])
+    if not spec.model or not (endless or midway):
         return problem
     from chainwright.core.sbml import clock
 
@@ -31,9 +29,11 @@ def with_stopped_clocks(problem: Problem, spec: OwnProblem) -> Problem:
     }
 
     def stopped(label: str, periods: tuple[Period, ...]) -> tuple[Period, ...]:
-        name = max((name for name in declared if f"{label}, ".startswith(f"{name}, ")), key=len)
-        steady = declared[name][: len(periods)]
-        steady[-1] &= label not in timed
+        name = max(
+            (name for name in spec.experiments if f"{label}, ".startswith(f"{name}, ")), key=len, default=""
+        )
+        steady = list(map(_settles, periods))
+        steady[-1] &= label not in timed and (name in endless or bool(periods[-1].part_of))
         return tuple(
             replace(
                 period, changes=period.changes | (clock.stopped_at(period.start) if still else clock.RUNNING)
@@ -43,3 +43,7 @@ def with_stopped_clocks(problem: Problem, spec: OwnProblem) -> Problem:
 
     experiments = {label: stopped(label, periods) for label, periods in problem.experiments.items()}
     return replace(problem, model=clock.with_stoppable_clock(problem.model), experiments=experiments)
+
+
+def _settles(period: Period) -> bool:
+    return period.end == STEADY_STATE and period.cycle is None

@@ -2,12 +2,14 @@
 
 import libsbml
 
-from chainwright.core.expressions import Expr, number, symbol, symbols_in
+from chainwright.core.expressions import Expr, number, symbol
 from chainwright.core.model import Model
 from chainwright.core.sbml.document import add_parameter
 from chainwright.core.sbml.equations import is_concentration, read_equations
 from chainwright.core.sbml.mathml import to_ast
 from chainwright.inputs.config.base import KeyedError, require_known
+
+_FIRST = 1e9
 
 
 class DrivenModel:
@@ -28,6 +30,12 @@ class DrivenModel:
             else number(1)
         )
 
+    @property
+    def sizes(self) -> dict[str, Expr]:
+        """Of every concentration's compartment."""
+        species = (one for one in self._model.getListOfSpecies() if one.getId() in self._original.initial)
+        return {one.getId(): symbol(one.getCompartment()) for one in species if is_concentration(one)}
+
     def require_constant(self, name: str) -> None:
         require_known([name], self._original.names, "in the model", "inputs", name)
         if name in self._original.rates or name in self._original.assignments:
@@ -35,7 +43,6 @@ class DrivenModel:
 
     def add_inflow(self, name: str, factor: Expr) -> str:
         """Returns the parameter for the amount that flows in per unit of time."""
-        require_known(symbols_in(factor), ["time", *self._original.names], "in the model", "doses", "factor")
         inflow = self._new_parameter(f"{name}_infusion")
         flow, species = factor * symbol(inflow), self._model.getSpecies(name)
         if species is None or species.getBoundaryCondition() or self._model.getRateRule(name) is not None:
@@ -57,6 +64,30 @@ class DrivenModel:
             species.setBoundaryCondition(True)
         self._add_to_rate(name, symbol(slope))
         return slope
+
+    def add_variable(self, wanted: str) -> str:
+        """Returns a parameter that starts at 0, and that events may set."""
+        name = self._new_parameter(wanted)
+        self._model.getParameter(name).setConstant(False)
+        return name
+
+    def add_event(self, trigger: Expr, changes: dict[str, Expr], delay: Expr | None = None) -> None:
+        """With a delay, its changes are computed when it fires. Without, it goes before all others."""
+        event = self._model.createEvent()
+        event.setUseValuesFromTriggerTime(delay is not None)
+        condition = event.createTrigger()
+        condition.setInitialValue(False)
+        condition.setPersistent(True)
+        condition.setMath(to_ast(trigger, as_test=True))
+        if delay is None:
+            event.createPriority().setMath(to_ast(number(_FIRST)))
+        else:
+            event.createDelay().setMath(to_ast(delay))
+        for name, formula in changes.items():
+            self._model.getElementBySId(name).setConstant(False)
+            assignment = event.createEventAssignment()
+            assignment.setVariable(name)
+            assignment.setMath(to_ast(formula))
 
     def _add_to_rate(self, name: str, term: Expr) -> None:
         self._model.getElementBySId(name).setConstant(False)

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -13,6 +14,16 @@ from chainwright.inputs.own.schema import PeriodSpec
 from chainwright.inputs.readers.times import on_the_clock
 
 
+class Interlude(NamedTuple):
+    """Changes in the middle of a period, which may follow a run to steady state that takes no time."""
+
+    time: float
+    steady: Period | None
+    changes: dict[str, Expr]
+    adds: bool = False
+    """Whether the steady state is added to what was there before."""
+
+
 @dataclass(frozen=True)
 class Protocol:
     periods: tuple[Period, ...]
@@ -22,7 +33,9 @@ class Protocol:
     def place(self, rows: Rows, interval: float, name: str) -> tuple[Array, Array]:
         """Each row's period, and its time there. Before a steady state is disturbed, all times are alike."""
         times, start = rows.times, self.periods[0].start
-        found = self._period_of(times + interval)
+        found = self._period_of(rows.read_times + interval)
+        if rows.after is not None:  # at the very end there is no later period to be read in
+            found = np.where(found < 0, self._period_of(times + interval), found)
         settled = next((i for i, period in enumerate(self.periods[:-1]) if period.end != STEADY_STATE), None)
         settled = len(self.periods) - 1 if settled is None else settled
         if settled and not interval:
@@ -36,7 +49,8 @@ class Protocol:
         rows.refuse(found < 0, f"{outside} to {self.periods[-1].end:g}")
         starts = np.array([period.start for period in self.periods])
         rows.refuse(
-            times < starts[found], f"this row's interval begins before its period of experiment '{name}'"
+            rows.read_times < starts[found],
+            f"this row's interval begins before its period of experiment '{name}'",
         )
         driven = np.array([period.timetable is not None for period in self.periods])
         rows.refuse(
@@ -54,6 +68,19 @@ class Protocol:
             found[np.isinf(times) & (times > 0)] = len(self.periods) - 1
         return found
 
+    def interrupted(self, interlude: Interlude) -> Self:
+        """With the last period that is running at its time cut in two."""
+        timed = [i for i, one in enumerate(self.periods) if one.timetable and one.cycle is None]
+        running = [i for i in timed if self.periods[i].start <= interlude.time <= self.periods[i].end]
+        if not running:
+            return self
+        period, steady = self.periods[index := running[-1]], interlude.steady
+        parts = [replace(period, end=interlude.time), *filter(None, [steady])]
+        if steady and period.start == interlude.time and not interlude.adds:
+            parts = [replace(steady, changes=period.changes | steady.changes)]
+        parts.append(replace(period, start=interlude.time, changes=interlude.changes))
+        return replace(self, periods=(*self.periods[:index], *parts, *self.periods[index + 1 :]))
+
     def through(self, index: int, last_reading: float) -> tuple[Period, ...]:
         periods = self.periods[: index + 1]
         if self.open_ended and len(periods) == len(self.periods):
@@ -67,10 +94,12 @@ def protocol_of(
     clock: float,
     own: dict[str, Expr],
     timetable: Timetable | None,
+    late: dict[str, Expr],
 ) -> Protocol:
     """The clock runs on through the periods. A run to steady state takes no time on it, and has no doses.
 
-    `own` are a subject's values, which replace the model's and those in `initial`.
+    `own` are a subject's values, which replace the model's and those in `initial`. The `late` changes are
+    made as the first steady state is left.
     """
     periods: list[Period] = []
     for spec in specs:
@@ -80,6 +109,10 @@ def protocol_of(
                 name: substitute(changes[name], {name: own[name]}) for name in changes.keys() & own.keys()
             }
             changes = initial | own | changes | based
+        elif spec.duration != "steady_state" and all(
+            one.duration == "steady_state" for one in specs[: len(periods)]
+        ):
+            changes = late | {name: substitute(new, late) for name, new in changes.items()}
         start, end = clock, math.inf
         if isinstance(spec.duration, float):
             clock = end = on_the_clock(clock + spec.duration)

@@ -2,7 +2,7 @@
 
 from collections.abc import Collection
 from dataclasses import dataclass, field, replace
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -11,10 +11,10 @@ from chainwright.core.arrays import Array
 from chainwright.core.errors import InputError
 from chainwright.core.expressions import Expr, evaluate, symbols_in
 from chainwright.core.noise import NoiseFamily
+from chainwright.core.problem import read_at
 from chainwright.inputs.own.censoring import Measurements
-from chainwright.inputs.own.doses import after_doses
 from chainwright.inputs.own.schema import OwnProblem
-from chainwright.inputs.own.selection import select_rows, value_columns
+from chainwright.inputs.own.selection import Selection
 from chainwright.inputs.own.tables import ONLY_EXPERIMENT, Tables, distinct_texts, listed, refuse
 from chainwright.inputs.readers.lab_table import LabTable
 
@@ -35,10 +35,19 @@ class Rows:
     """By column: the subject, the plate and so on."""
     conditions: dict[str, Array] = field(default_factory=dict)
     """By name in the model."""
+    far_limits: Array | None = None
+    runs: Array | None = None
+    """Under doses, each row's `Run`."""
+    after: Array | None = None
+    """Under doses, as `Observation.after`."""
 
     @property
     def measured(self) -> Array:
         return np.asarray(~np.isnan(self.values))
+
+    @property
+    def read_times(self) -> Array:
+        return read_at(self.times, self.after)
 
     def refuse(self, faulty: Array, cause: str) -> None:
         if self.table is not None:
@@ -47,29 +56,26 @@ class Rows:
             raise InputError(cause)
 
     def select(self, rows: Array) -> Self:
-        arrays = {name: getattr(self, name)[rows] for name in ("times", "values", "sides", "experiments")}
+        arrays: dict[str, Any] = {n: x[rows] for n, x in vars(self).items() if isinstance(x, np.ndarray)}
         for name in ("columns", "labels", "conditions"):
             arrays[name] = {column: values[rows] for column, values in getattr(self, name).items()}
         return replace(self, table=self.table and self.table.select(rows), **arrays)
 
 
 def read_rows(
-    tables: Tables, spec: OwnProblem, name: str, columns: list[str], timed: bool, taken: Collection[str]
+    selection: Selection, name: str, columns: list[str], timed: bool, taken: Collection[str]
 ) -> Rows:
     """`columns` are those that the formulas name, and `taken` the names that cannot be a replicate's."""
-    observation, whole = spec.observations[name], tables.measurements[name]
-    table = tables.take(select_rows(whole, spec, name, holds_doses=whole is tables.doses))
-    measured = value_columns(table, spec, name)
+    tables, spec = selection.tables, selection.spec
+    observation, table = spec.observations[name], tables.take(selection.rows(name))
+    measured = selection.columns[name]
     indices = list(dict.fromkeys(i for column in measured for i in table.replicates(column, taken)))
     if len(indices) > 1:
         table.note(f"the replicates of {name} are {listed([table.title(index) for index in indices])}")
-    beside = [other for other, one in tables.measurements.items() if one is whole]
-    alone = all(value_columns(table, spec, other) == measured for other in beside)
+    alone = selection.is_alone(name)
     reader = Measurements(table, name, observation, alone)
-    values, sides = np.stack([reader.read(index) for index in indices], axis=-1)
+    values, sides, far_limits = np.stack([reader.read(index) for index in indices], axis=-1)
     times = tables.times(table, observation.time) if timed else np.zeros(len(table))
-    if whole is tables.doses:
-        times = after_doses(tables, spec, table, times)
     # A row with no measurement is still predicted, once.
     kept = ~np.isnan(values)
     kept[:, 0] |= ~kept.any(axis=1)
@@ -79,9 +85,10 @@ def read_rows(
         values=values[kept],
         sides=sides[kept],
         experiments=np.array(_experiments(tables, table, spec, name), dtype=object)[rows],
-        columns={column: table.numbers(column)[rows] for column in columns},
+        columns={column: table.quantities(column)[rows] for column in columns},
         table=table.select(rows),
         unit=table.headings[indices[0]].unit or _unit_of_rows(table, alone),
+        far_limits=far_limits[kept],
     )
 
 
@@ -92,7 +99,8 @@ def _unit_of_rows(table: LabTable, alone: bool) -> str:
     if any(unit.isdigit() for unit in units):  # these are wards or devices
         return ""
     if len({unit.casefold() for unit in units}) > 1:
-        raise table.header_error(f"the rows of one observation are in different units: {listed(units)}")
+        cause = f"the rows of one observation are in different units: {listed(units)}"
+        raise table.header_error(f"{cause}; give each unit an observation, with `where: {{{column}: ...}}`")
     return units[0] if units else ""
 
 

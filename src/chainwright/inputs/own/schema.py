@@ -49,6 +49,13 @@ Duration = Annotated[
 ]
 
 
+Conditions = Annotated[
+    Annotated[Names, Tag("<names>")]
+    | Annotated[dict[str, Literal["start", "after_steady_state"]], Tag("<when>")],
+    Discriminator(lambda given: "<when>" if isinstance(given, dict) else "<names>"),
+]
+
+
 class Parameter(PriorChoice):
     per: str | None = None
     """A column of the data, such as patient or plate. The parameter has one value for each label in it."""
@@ -102,10 +109,22 @@ class OwnProblem(TableOptions):
     """The table of measurements."""
     origin: Origin | None = None
     """The date or clock time of time 0, for tables whose times are dates or clock times."""
-    time_unit: Literal["s", "min", "h", "d", "wk"] | None = None
-    """The model's unit of time, to which dates, clock times and columns in other units are converted."""
-    conditions: Names | None = None
-    """The columns that set the model's value of their name. By default, all named like a constant."""
+    time_unit: Literal["ns", "us", "ms", "s", "min", "h", "d", "wk", "mo", "yr"] | None = None
+    """The model's unit of time, to which all times are converted. By default, the one that it declares."""
+    units: dict[str, str] = Field(default={})
+    """The units of columns whose headings give none, or none that is known."""
+    subject: Names = Field(default=[])
+    """The columns that together name a subject. By default, one such as ID."""
+    ignore: Names = Field(default=[])
+    """Columns that do not matter."""
+    missing: Annotated[list[Number], one_or_many(float)] | None = None
+    """Numbers that stand for a missing measurement or covariate, such as -99."""
+    time_runs_back: Literal["reset", "sort"] | None = None
+    """What it means if a subject's records go back in time: a fresh start, or only an unsorted table."""
+    carry: Literal["forward", "backward"] = "forward"
+    """A covariate's value holds from its row on or, as in NONMEM, since the row before."""
+    conditions: Conditions | None = None
+    """The columns that set the model's value of their name, or when each does. By default, all so named."""
     doses: Doses | None = None
     inputs: dict[Identifier, Input] = Field(default={})
     """Parameters of the model that follow a table, such as a temperature."""

@@ -1,13 +1,14 @@
 """How the config writes names, formulas and tables, and what it says of doses and of measured inputs."""
 
 import re
+from collections.abc import Mapping
 from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, BeforeValidator, Discriminator, Field, Tag
 
 from chainwright.core.expressions import parse
 from chainwright.inputs.config.base import Section
-from chainwright.inputs.readers.frames import is_frame, plain_cell, rows_of
+from chainwright.inputs.readers.frames import is_frame, plain_cell, rows_of, rows_of_columns
 
 
 def _is_identifier(name: str) -> str:
@@ -30,6 +31,8 @@ Formula = Annotated[
 def _as_rows(given: Any) -> Any:
     if is_frame(given):
         return rows_of(given)
+    if isinstance(given, Mapping):
+        return rows_of_columns(given)
     if isinstance(given, list) and all(isinstance(row, list | tuple) for row in given):
         return [[plain_cell(cell) for cell in row] for row in given]
     return given
@@ -38,9 +41,9 @@ def _as_rows(given: Any) -> Any:
 TableSource = Annotated[
     Annotated[str, Tag("<file>")] | Annotated[list[list[Any]], Field(min_length=2), Tag("<rows>")],
     Discriminator(lambda given: "<rows>" if isinstance(given, list) else "<file>"),
-    BeforeValidator(_as_rows),
+    BeforeValidator(_as_rows, json_schema_input_type=str | list[list[Any]] | dict[str, list[Any]]),
 ]
-"""A file, or the rows themselves under their header. From Python, also a DataFrame."""
+"""A file, the rows under their header, or a list under each heading. From Python, also a DataFrame."""
 
 
 def _one_or_many(given: Any) -> Any:
@@ -79,6 +82,13 @@ def _shape(given: Any) -> str:
     return "<each>" if isinstance(given, dict) else "<all>"
 
 
+BySpecies = Annotated[
+    Annotated[Formula, Tag("<all>")] | Annotated[dict[str, Formula], Tag("<each>")], Discriminator(_shape)
+]
+DOSE_FORMULAS = ("factor", "scale", "lag", "rate", "duration")
+Role = Literal["event", "into", "rate", "duration", "interval", "additional", "count", "steady_state"]
+
+
 class Doses(Section):
     """A row for each dose, with the columns `time` and `amount`, or NONMEM's."""
 
@@ -90,15 +100,31 @@ class Doses(Section):
         ]
         | None
     ) = None
-    """The species that receives them, or one for each value of the column `CMT`."""
-    factor: Annotated[
-        Annotated[Formula, Tag("<all>")] | Annotated[dict[str, Formula], Tag("<each>")], Discriminator(_shape)
-    ] = "1"
-    """Multiplies every amount, or those of each species: a bioavailability, say, or 1 / V."""
+    """The species that receives them, or one for each value of the column `CMT` or `ADM`."""
+    factor: BySpecies = "1"
+    """The bioavailability, for all species or for each. An infusion at a given rate is shortened by it."""
+    scale: BySpecies | None = None
+    """Multiplies amounts and rates alike, as 1 / V or a change of units does."""
+    lag: BySpecies | None = None
+    """The time from a dose's record until it begins to arrive."""
+    rate: BySpecies | None = None
+    """The rate of an infusion whose RATE is -1."""
+    duration: BySpecies | None = None
+    """The duration of an infusion whose RATE is -2."""
+    unit: str | None = None
+    """The model's unit of amounts, such as mg, to which those of the table are converted."""
+    columns: dict[Role, str] = Field(default={})
+    """The columns that have other names than the usual ones, by what they hold."""
+    untreated: Annotated[list[str], one_or_many(str | float)] = Field(default=[])
+    """Subjects that are known to have had no dose."""
     time: str | None = None
     """The column of times. By default, `time`."""
     amount: str | None = None
     """The column of amounts. By default, `amount`, `AMT` or `dose`."""
+
+    def formulas(self, *keys: str) -> list[str]:
+        given = [getattr(self, key) for key in keys or DOSE_FORMULAS]
+        return [text for one in given if one for text in ([one] if isinstance(one, str) else one.values())]
 
 
 class Input(Section):
@@ -111,4 +137,4 @@ class Input(Section):
     time: str | None = None
     """The column of times. By default, `time`."""
     interpolation: Literal["linear", "step"] = "linear"
-    """With step, a value holds until the next row. The first and the last value hold beyond the table."""
+    """With step, a value is carried as `carry` says. The first and last values hold beyond the table."""

@@ -1,20 +1,23 @@
 """A problem's tables: each is read once, and afterwards tells what of it went unused."""
 
 from collections.abc import Iterator, Sequence
+from functools import cached_property, lru_cache
 
 import numpy as np
 
 from chainwright.core.arrays import Array
 from chainwright.core.errors import suggest
+from chainwright.inputs.config.base import KeyedError
 from chainwright.inputs.own.schema import OwnProblem
+from chainwright.inputs.own.vocabulary import AMOUNT_COLUMNS, VALUE_COLUMNS
 from chainwright.inputs.readers import numbers
+from chainwright.inputs.readers.headings import Heading
 from chainwright.inputs.readers.lab_table import LabTable, read_lab_table
 from chainwright.inputs.readers.measurements import TABLE_OPTIONS, text_of
-from chainwright.inputs.readers.times import DATE_COLUMNS, Clock
+from chainwright.inputs.readers.times import DATE_COLUMNS, DAY_COLUMNS, Clock
+from chainwright.inputs.readers.units import seconds_in, split_rate
 
 ONLY_EXPERIMENT = "main"
-VALUE_COLUMNS = ("value", "measurement", "DV")
-AMOUNT_COLUMNS = ("amount", "AMT", "dose")
 MAX_LABEL_LENGTH = 100
 
 _LISTED = 8
@@ -25,6 +28,7 @@ def listed(items: Sequence[object]) -> str:
     return ", ".join(map(str, items[:_LISTED])) + more
 
 
+@lru_cache(maxsize=4096)
 def label_of(text: str) -> str:
     """Programs write the label 7 as 7.0 in a column that has gaps."""
     text = " ".join("".join(c if c.isprintable() else " " for c in text).split())
@@ -48,6 +52,7 @@ class Tables:
         self.clock = Clock(spec.origin, spec.time_unit)
         self._opened: dict[str, LabTable] = {}
         self._taken: dict[int, set[int]] = {}
+        self._ignored: set[str] = set()
         self.measurements = {
             name: self._open(one.data, f"observations.{name}.data", [*(one.columns or [name]), one.time])
             for name, one in spec.observations.items()
@@ -60,6 +65,32 @@ class Tables:
         self.doses: LabTable | None = None
         if doses := spec.doses:
             self.doses = self._open(doses.data, "doses.data", [doses.amount, doses.time, *AMOUNT_COLUMNS])
+        self._check_named_columns()
+        self.clock.first_day = self._first_day()
+
+    def __iter__(self) -> Iterator[LabTable]:
+        return iter(self._opened.values())
+
+    @cached_property
+    def measured(self) -> list[LabTable]:
+        return list({id(table): table for table in self.measurements.values()}.values())
+
+    def holds_measurements(self, table: LabTable) -> bool:
+        return any(table.header is other.header for other in self.measured)
+
+    def _check_named_columns(self) -> None:
+        spec, names = self._spec, [name for table in self for name in table.names]
+        for setting, columns in (("ignore", spec.ignore), ("units", spec.units), ("subject", spec.subject)):
+            for column in columns:
+                found = column in self._ignored if setting == "ignore" else any(t.has(column) for t in self)
+                if not found:
+                    raise KeyedError(f"no table has a column '{column}'.{suggest(column, names)}", setting)
+
+    def _first_day(self) -> float:
+        """Studies number their days from 1, unless they have a day 0. A single day is the origin's."""
+        columns = [t.column(t.find(name)[0]) for t in self if (name := t.first_of(DAY_COLUMNS))]
+        days = {numbers.readings(cell).get(".", 1) for column in columns for cell in column}
+        return days.pop() if len(days) == 1 else 0 if 0 in days else 1
 
     def _open(
         self, source: str | list[list[object]] | None, label: str, wanted: list[str | None]
@@ -78,11 +109,27 @@ class Tables:
                 words=[*spec.experiments, *spec.observations],
                 **spec.model_dump(include=set(TABLE_OPTIONS)),
             )
+            table.missing = spec.missing
+            self._apply_settings(table)
             self._opened[name] = _without_excluded_records(table)
         return self._opened[name]
 
+    def _apply_settings(self, table: LabTable) -> None:
+        """An ignored column loses its name, so nothing can find a use for it."""
+        for column in self._spec.ignore:
+            for index in table.find(column):
+                self._ignored.add(column)
+                table.note(f"column '{table.title(index)}' is ignored")
+                table.rename(index, Heading("", ""))
+                table.used.add(index)
+        for column, unit in self._spec.units.items():
+            for index in table.find(column):
+                own = table.headings[index].unit
+                if not (seconds_in(own) or split_rate(own)[1]):
+                    table.rename(index, table.headings[index]._replace(unit=unit))
+
     def have(self, column: str) -> bool:
-        return any(table.has(column) for table in self.measurements.values())
+        return any(table.has(column) for table in self.measured)
 
     def take(self, table: LabTable) -> LabTable:
         """Count a selection's rows as used."""
@@ -90,7 +137,7 @@ class Tables:
         return table
 
     def times(self, table: LabTable, column: str | None) -> Array:
-        return self.clock.times(table, column or table.first_of(["time", *DATE_COLUMNS]) or "time")
+        return self.clock.times(table, time_column(table, column))
 
     def experiments(self, table: LabTable) -> list[str] | None:
         """Each row's, if the table tells."""
@@ -128,8 +175,18 @@ class Tables:
             yield f"columns not used: {', '.join(columns)}"
 
 
+def time_column(table: LabTable, given: str | None) -> str:
+    return given or table.with_unit(["time"]) or table.first_of(DATE_COLUMNS) or "time"
+
+
 def _without_excluded_records(table: LabTable) -> LabTable:
-    """NONMEM's tables begin with a column C, in which a C comments a record out."""
+    """NONMEM's tables begin with a column C, in which a C comments a record out. Monolix's flag it."""
+    if table.has("ignored line"):
+        flagged = optional_numbers(table, "ignored line") != 0
+        table.comments += [
+            row.line for row, is_flagged in zip(table.rows, flagged, strict=True) if is_flagged
+        ]
+        table = table.select(np.flatnonzero(~flagged))
     if table.title(0) != "C" or distinct_texts(table, 0) != ["C"] or len(set(table.column(0))) == 1:
         return table
     marks = table.cells("C")

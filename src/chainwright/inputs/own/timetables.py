@@ -1,169 +1,290 @@
-"""Doses and measured inputs as one timetable for each experiment and subject."""
+"""A run's doses, covariates and measured inputs as timetables, and its steady states as periods."""
 
-from collections.abc import Iterator, Mapping
+import math
+from bisect import bisect_right
+from collections.abc import Collection, Iterator, Mapping
 from typing import NamedTuple
 
 import numpy as np
 
-from chainwright.core.arrays import Array
-from chainwright.core.expressions import Expr, number, parse, symbol
+from chainwright.core.expressions import Expr, number, resolve, substitute, symbol, symbols_in
 from chainwright.core.model import Model
-from chainwright.core.problem import Timetable
-from chainwright.inputs.config.base import alphabetical, require_known
-from chainwright.inputs.own.doses import Dose, read_doses
+from chainwright.core.problem import STEADY_STATE, Period, Timetable, an_instant
+from chainwright.inputs.own.doses import MODELLED_RATE, Dose, DoseTable
 from chainwright.inputs.own.driven_model import DrivenModel
-from chainwright.inputs.own.groups import Groups
+from chainwright.inputs.own.followers import Followers
+from chainwright.inputs.own.histories import Run
+from chainwright.inputs.own.inputs import Course
+from chainwright.inputs.own.model_file import formulas
+from chainwright.inputs.own.protocol import Interlude
+from chainwright.inputs.own.routes import Route, dose_formulas
 from chainwright.inputs.own.schema import OwnProblem
-from chainwright.inputs.own.tables import Tables, listed, refuse
 from chainwright.inputs.readers.times import on_the_clock
 
 
-class Reading(NamedTuple):
+class _Row(NamedTuple):
     time: float
-    value: float
-    row: int
+    cells: dict[str, float]
+    route: Route | None
+    """None if it empties a species."""
+
+
+class _Infusion(NamedTuple):
+    column: str
+    begin: float
+    end: float
+    rate: float
 
 
 class Treatment(NamedTuple):
-    doses: list[Dose]
-    inputs: dict[str, tuple[Array, Array]]
-    """Increasing times, and the values at them."""
+    timetable: Timetable | None
+    initial: dict[str, Expr]
+    """The inputs' values at the start, on which initial values may depend."""
+    steady_states: list[Interlude]
 
 
 class Timetables:
     """Every timetable of a problem has the same changes, so that only their numbers differ."""
 
-    def __init__(self, tables: Tables, spec: OwnProblem, model: Model) -> None:
-        self._spec = spec
-        self._doses = read_doses(tables, spec, model) if spec.doses else None
-        self._inputs = {name: _read_input(tables, spec, name) for name in alphabetical(spec.inputs)}
-        self._untreated: dict[str, None] = {}
-        doses = [dose for group in self._doses.items.values() for dose in group] if self._doses else []
-        self._boluses = sorted({dose.target for dose in doses if not dose.duration})
-        self._infusions = sorted({dose.target for dose in doses if dose.duration})
-        self.factors = self._factors([*self._boluses, *self._infusions])
+    def __init__(
+        self,
+        spec: OwnProblem,
+        model: Model,
+        table: DoseTable | None,
+        conditions: Collection[str],
+        changing: Collection[str],
+    ) -> None:
+        """All rows have a value for each of the `conditions`. The `changing` ones change during a run."""
+        self._spec, self._table, self._original = spec, table, model
+        self._routes: dict[str, Route] = {}
         self.changes: dict[str, Expr] = {}
-        self.model = self._drive(DrivenModel(model)) if self._groups else model
+        self.model, self._driven = model, DrivenModel(model) if table or spec.inputs else None
+        changed = {name for periods in spec.experiments.values() for period in periods for name in period.set}
+        dosed = table.species if table else []
+        self._fixed = {*spec.parameters, *changed, *spec.inputs}
+        sizes, initial = self._driven.sizes if self._driven else {}, formulas(spec.set) if spec.model else {}
+        self.followers = Followers(model, initial, sizes, {*self._fixed, *conditions, *dosed})
+        self._starts = {n: x for n, x in (model.initial | initial).items() if n not in self._fixed}
+        self._covariates = [name for name in changing if self._acts(name)]
+        self._slopes: dict[str, str] = {}
+        self._kept: dict[str, str] = {}
+        if self._driven:
+            self._drive(self._driven, conditions, changing)
+            self.model = self._driven.model()
 
-    @property
-    def _groups(self) -> list[Groups[Dose] | Groups[Reading]]:
-        return [*self._inputs.values(), *filter(None, [self._doses])]
+    def _acts(self, name: str) -> bool:
+        """Whether it matters between doses."""
+        model, spec = self._original, self._spec
+        texts = [one.formula or own for own, one in spec.observations.items()]
+        texts += [one.family_and_scale()[1] for one in spec.observations.values()]
+        texts += spec.set.values()
+        texts += [
+            text for periods in spec.experiments.values() for one in periods for text in one.set.values()
+        ]
+        used = [*model.rates.values(), *model.assignments.values(), *model.initial.values()]
+        used += [formula for event in model.events for formula in event.formulas]
+        used += formulas({str(index): text for index, text in enumerate(texts)}).values()
+        if self._table and spec.doses:
+            used += [one["scale"] for one in dose_formulas(spec.doses, self._table, model).values()]
+        return name in model.initial and (name in symbols_in(*used) or bool(model.only_in_sbml))
 
-    @property
-    def columns(self) -> list[str]:
-        """Those by which the measurements are matched with their doses and inputs."""
-        return list(dict.fromkeys(column for groups in self._groups for column in groups.columns))
-
-    def _factors(self, targets: list[str]) -> dict[str, Expr]:
-        given = self._spec.doses.factor if self._spec.doses else {}
-        if isinstance(given, str):
-            return dict.fromkeys(targets, parse(given))
-        require_known(given, targets, "a species that receives doses", "doses", "factor")
-        return {target: parse(given.get(target, "1")) for target in targets}
-
-    def _drive(self, driven: DrivenModel) -> Model:
-        for name in self._boluses:
-            added = self.factors[name] * symbol(f"bolus[{name}]")
-            self.changes[name] = symbol(name) + added / driven.size_of(name)
-        for name in self._infusions:
-            self.changes[driven.add_inflow(name, self.factors[name])] = symbol(f"rate[{name}]")
-        for name, spec in sorted(self._spec.inputs.items()):
+    def _drive(self, driven: DrivenModel, conditions: Collection[str], changing: Collection[str]) -> None:
+        spec, table = self._spec, self._table
+        new = {name: symbol(f"value[{name}]") for name in self._covariates}
+        following = self.followers.changes(new)
+        inputs = {name: symbol(f"value[{name}]") for name in sorted(spec.inputs)}
+        resized = {n: substitute(x, new) for n, x in self.followers.written_out(new).items()} | new | inputs
+        if table and spec.doses:
+            for name in sorted({*table.emptied.values()}):
+                following[name] = following.get(name, symbol(name)) * (1 - symbol(f"emptied[{name}]"))
+            timings = [name for name in conditions if name not in self._original.initial]
+            dosewise = [*changing, *inputs, *timings]
+            written = self.followers.written_out(dosewise)
+            for target, own in dose_formulas(spec.doses, table, self._original).items():
+                own = {what: x if what == "scale" else substitute(x, written) for what, x in own.items()}
+                doses = [dose for dose in table.doses.values() if dose.target == target]
+                route = self._routes[target] = Route(target, doses, own, [*conditions, *inputs], dosewise)
+                self.changes |= route.drive(driven, following.get(target, symbol(target)), resized)
+            if any(dose.steady == 2 for dose in table.doses.values()):
+                self._prepare_to_superpose(driven, table)
+        self.changes = following | self.changes
+        for name, value in inputs.items():
             driven.require_constant(name)
-            self.changes[name] = symbol(f"value[{name}]")
-            if spec.interpolation == "linear":
-                self.changes[driven.add_slope(name)] = symbol(f"slope[{name}]")
-        return driven.model()
+            self.changes[name] = value
+            if spec.inputs[name].interpolation == "linear":
+                self._slopes[name] = driven.add_slope(name)
+                self.changes[self._slopes[name]] = symbol(f"slope[{name}]")
 
-    def treatment(self, experiment: str, labels: Mapping[str, str], like: Mapping[str, str]) -> Treatment:
-        """A subject that the tables do not name is treated `like` another."""
-        who = ", ".join(f"{column}={labels[column]}" for column in self.columns) or experiment
-        inputs = {}
-        for name, groups in self._inputs.items():
-            readings = groups.claim(experiment, labels) or groups.claim(experiment, like)
-            if not readings:
-                raise groups.table.header_error(f"there is no value of '{name}' for {who}")
-            inputs[name] = _course(groups, readings, name)
-        doses = self._doses and (self._doses.claim(experiment, labels) or self._doses.claim(experiment, like))
-        if self._doses and not doses:
-            self._untreated[who] = None
-        return Treatment(doses or [], inputs)
-
-    def timetable(self, treatment: Treatment, start: float) -> tuple[Timetable | None, dict[str, Expr]]:
-        """Also the inputs' values at the start, on which initial values may depend."""
-        if not self.changes:
-            return None, {}
-        doses = treatment.doses
-        edges = [[dose.time for dose in doses], [_end(dose) for dose in doses if dose.duration]]
-        edges += [[start, *at[at > start]] for at, _ in treatment.inputs.values()]
-        times = np.unique(np.concatenate(edges))
-        columns = {f"bolus[{name}]": _boluses(times, doses, name) for name in self._boluses}
-        columns |= {f"rate[{name}]": _rates(times, doses, name) for name in self._infusions}
-        initial = {}
-        for name, (at, values) in treatment.inputs.items():
-            passed = np.searchsorted(at, times, side="right")
-            if self._spec.inputs[name].interpolation == "linear":
-                columns[f"value[{name}]"] = np.interp(times, at, values)
-                columns[f"slope[{name}]"] = np.array([0, *(np.diff(values) / np.diff(at)), 0.0])[passed]
-            else:
-                columns[f"value[{name}]"] = values[np.maximum(passed - 1, 0)]
-            initial[name] = number(columns[f"value[{name}]"][0])
-        plain = {name: tuple(column.tolist()) for name, column in columns.items()}
-        return Timetable(self.changes, tuple(times.tolist()), plain), initial
-
-    def notes(self) -> Iterator[str]:
-        """Once every subject has had its treatment."""
-        for groups in self._groups:
-            names = [" ".join(filter(None, group)) for group in groups.unclaimed]
-            if len(names) == len(groups.items):
-                columns = " and ".join(groups.columns) or "experiment"
-                raise groups.table.header_error(
-                    f"no {columns} here is one of the measurements': {listed(names)}"
+    def _prepare_to_superpose(self, driven: DrivenModel, table: DoseTable) -> None:
+        """SS 2 adds a regimen's steady state to what is there, so the states need a place to wait."""
+        model = self._original
+        states = sorted({*(name for name, rate in model.rates.items() if not rate.equals(0)), *table.targets})
+        empty, rules = dict.fromkeys(states, number(0)), resolve(model.assignments)
+        for name in states:
+            if not substitute(substitute(model.rates.get(name, number(0)), rules), empty).equals(0):
+                row = next(dose.row for dose in table.doses.values() if dose.steady == 2)
+                cause = (
+                    f"SS 2 adds two simulations, which would count the model's own supply of '{name}' twice"
                 )
-            if names:
-                yield f"{groups.table.path.name}: no measurements belong to {listed(names)}"
-        if self._doses:
-            count = sum(map(len, self._doses.items.values()))
-            given = f"{count:,} dose{'s' * (count > 1)} into {', '.join(self.factors)}"
-            yield f"{self._doses.table.path.name}: {given}"
-        if self._untreated:
-            yield f"No dose is given to {listed(list(self._untreated))}."
+                raise table.whole.error(row, f"{cause}; write out the earlier doses with ADDL and II")
+        table.whole.note(
+            "SS 2 adds a regimen's steady state to the amounts there, as is exact for a linear model"
+        )
+        states += [route.inflow for route in self._routes.values() if route.booked and route.inflow]
+        self._kept = {name: driven.add_variable(f"_{name}_kept") for name in states}
+
+    def treatment(
+        self, run: Run, inputs: Mapping[str, Course], conditions: Mapping[str, float], start: float
+    ) -> Treatment:
+        if not self.changes:
+            return Treatment(None, {}, [])
+        courses = dict(inputs)
+        for name in self._covariates:
+            times, values = np.array(run.courses[name]).T
+            courses[name] = Course(times, values, linear=False)
+        rows: list[_Row] = []
+        infusions: list[_Infusion] = []
+        steady = []
+        for dose, moment, cells in run.doses:
+            if dose.empties:
+                rows.append(_Row(moment, {f"emptied[{dose.target}]": 1}, None))
+                continue
+            try:
+                if dose.steady:
+                    now = {name: course.at(moment) for name, course in courses.items()}
+                    interlude, running = self._steady_state(dose, moment, now, {**conditions, **now, **cells})
+                    steady.append(interlude)
+                    infusions += running
+                for index, time in enumerate(_times_of(dose, moment, run.until)):
+                    now = {name: course.at(time) for name, course in courses.items()}
+                    values = {**conditions, **cells, **now} if index else {**conditions, **now, **cells}
+                    self._give(dose, time, values, rows, infusions)
+            except ValueError as error:
+                assert self._table is not None
+                raise self._table.whole.error(dose.row, str(error)) from None
+        marks = [one.time for one in steady if one.time > start]
+        initial = {name: number(course.at(start)) for name, course in inputs.items()}
+        return Treatment(self._timetable(rows, infusions, courses, start, marks), initial, steady)
+
+    def _give(
+        self,
+        dose: Dose,
+        time: float,
+        values: Mapping[str, float],
+        rows: list[_Row],
+        infusions: list[_Infusion],
+    ) -> None:
+        route = self._routes[dose.target]
+        amount, lag, duration, cells = route.arrival(dose, values)
+        begin = on_the_clock(time + lag) if lag else time
+        if duration:
+            end = max(on_the_clock(begin + duration), math.nextafter(begin, math.inf))
+            infusions.append(_Infusion(route.column("rate"), begin, end, amount / (end - begin)))
+        elif route.booked or route.has_boluses:
+            # As in NONMEM, a lagged dose that falls on a sample's time comes before the sample.
+            early = min(float(an_instant(begin)), lag / 2) if lag else 0
+            rows.append(_Row(begin - early, cells | {route.column("bolus"): amount}, route))
+
+    def _steady_state(
+        self, dose: Dose, moment: float, inputs: Mapping[str, float], values: Mapping[str, float]
+    ) -> tuple[Interlude, list[_Infusion]]:
+        """The period in which it is reached, and the earlier infusions that are still running after it."""
+        route = self._routes[dose.target]
+        before: dict[str, Expr] = {}
+        after: dict[str, Expr] = {}
+        for name, kept in self._kept.items() if dose.steady == 2 else ():
+            before |= {kept: symbol(name), name: number(0)}
+            after[name] = symbol(name) + symbol(kept)
+        if dose.is_endless:
+            if dose.steady == 2 and any(one.booked for one in self._routes.values()):
+                raise ValueError("a steady infusion with SS 2 cannot be added to doses that the model times")
+            still = [*self._slopes.values(), *(one.inflow for one in self._routes.values() if one.inflow)]
+            rate = number(dose.rate)
+            if dose.rate == MODELLED_RATE:
+                rate = substitute(route.formulas["rate"], self._numbers(route, "rate", values))
+            before |= dict.fromkeys(still, number(0)) | {route.inflow: rate}
+            period = Period(STEADY_STATE, before, moment)
+            return Interlude(moment, period, after | {route.inflow: number(0)}, dose.steady == 2), []
+        self._check_lag(route, dose, values)
+        _, lag, duration, _ = route.arrival(dose, values)
+        rows: list[_Row] = []
+        infusions: list[_Infusion] = []
+        start = on_the_clock(dose.time - dose.interval)
+        for back in range(1 if route.booked else math.ceil((lag + duration) / dose.interval) + 1, 0, -1):
+            self._give(dose, on_the_clock(dose.time - back * dose.interval), values, rows, infusions)
+        inside = [one._replace(begin=max(one.begin, start)) for one in infusions if one.end > start]
+        courses = {
+            name: Course(np.array([start]), np.array([x]), name in self._slopes) for name, x in inputs.items()
+        }
+        table = self._timetable([row for row in rows if row.time >= start], inside, courses, start, [start])
+        running = [one._replace(begin=max(one.begin, moment)) for one in infusions if one.end > moment]
+        period = Period(STEADY_STATE, before, start, table, cycle=dose.interval)
+        return Interlude(moment, period, after, dose.steady == 2), running
+
+    def _numbers(self, route: Route, setting: str, values: Mapping[str, float]) -> dict[str, Expr]:
+        return {name: number(values[name]) for name in symbols_in(route.formulas[setting]) if name in values}
+
+    def _check_lag(self, route: Route, dose: Dose, values: Mapping[str, float]) -> None:
+        """Programs disagree on what such a record means. A fitted lag may pass the interval on its way."""
+        lag, known = route.formulas["lag"], self._original.assignments | self._starts
+        for _ in range(len(known) + 1):
+            given = {
+                n: number(values[n]) if n in values else known.get(n, symbol(n)) for n in symbols_in(lag)
+            }
+            if (written := substitute(lag, given)) is lag:
+                break
+            lag = written
+        if lag.is_number and lag.value >= dose.interval:
+            cause = f"a steady state (SS) needs a lag below its interval, and the lag is {lag.value:g}"
+            raise ValueError(f"{cause}; write out the earlier doses with ADDL and II")
+
+    def _timetable(
+        self,
+        rows: list[_Row],
+        infusions: list[_Infusion],
+        courses: Mapping[str, Course],
+        start: float,
+        marks: list[float],
+    ) -> Timetable:
+        """A row for each of the `marks` too, which says again what holds there."""
+        merged = _merged(sorted(rows, key=lambda row: row.time))
+        edges = {*marks, *(time for one in infusions for time in (one.begin, one.end))}
+        for course in courses.values():
+            edges.update([start, *course.times[course.times > start].tolist()])
+        edges.difference_update(row.time for row in merged)
+        merged = sorted([*merged, *(_Row(time, {}, None) for time in edges)], key=lambda row: row.time)
+        times = np.array([row.time for row in merged], dtype=float)
+        filler = {name: value for route in self._routes.values() for name, value in route.filler.items()}
+        names = [name for name in symbols_in(*self.changes.values()) if name not in self._names]
+        columns = {
+            name: np.array([row.cells.get(name, filler.get(name, 0.0)) for row in merged]) for name in names
+        }
+        for one in infusions:
+            first, last = np.searchsorted(times, [one.begin, one.end])
+            columns[one.column][first:last] += one.rate
+        for name, course in courses.items():
+            columns |= course.columns(name, times)
+        plain = {name: tuple(columns[name].astype(float).tolist()) for name in names}
+        return Timetable(self.changes, tuple(times.tolist()), plain)
+
+    @property
+    def _names(self) -> set[str]:
+        return {"time", *self.model.names}
 
 
-def _read_input(tables: Tables, spec: OwnProblem, name: str) -> Groups[Reading]:
-    column, whole = spec.inputs[name].column or name, tables.inputs[name]
-    rows = np.flatnonzero(~np.isnan(whole.numbers(column)))
-    if not len(rows):
-        raise whole.header_error(f"column '{column}' is empty")
-    table = tables.take(whole.select(rows))
-    times, values = tables.times(table, spec.inputs[name].time), table.numbers(column)
-    refuse(table, ~np.isfinite(times + values), "an input needs a finite time and value")
-    return Groups(tables, spec, table, ([Reading(times[row], values[row], row)] for row in range(len(table))))
+def _times_of(dose: Dose, moment: float, until: float) -> Iterator[float]:
+    if not dose.is_endless:
+        later = [on_the_clock(dose.time + count * dose.interval) for count in range(1, dose.additional + 1)]
+        yield from (moment, *later[: bisect_right(later, math.nextafter(until, -math.inf))])
 
 
-def _course(groups: Groups[Reading], readings: list[Reading], name: str) -> tuple[Array, Array]:
-    values: dict[float, float] = {}
-    for time, value, row in readings:
-        if values.setdefault(time, value) != value:
-            raise groups.table.error(row, f"'{name}' is already {values[time]:g} at time {time:g}")
-    times = sorted(values)
-    return np.array(times), np.array([values[time] for time in times])
-
-
-def _end(dose: Dose) -> float:
-    return max(on_the_clock(dose.time + dose.duration), float(np.nextafter(dose.time, np.inf)))
-
-
-def _boluses(times: Array, doses: list[Dose], target: str) -> Array:
-    own = [dose for dose in doses if dose.target == target and not dose.duration]
-    rows = np.searchsorted(times, [dose.time for dose in own])
-    return np.bincount(rows, [dose.amount for dose in own], len(times)).astype(float)
-
-
-def _rates(times: Array, doses: list[Dose], target: str) -> Array:
-    """The sum of the infusions that run from each time on."""
-    rates = np.zeros(len(times))
-    for dose in doses:
-        if dose.target == target and dose.duration:
-            first, last = np.searchsorted(times, [dose.time, _end(dose)])
-            rates[first:last] += dose.amount / (times[last] - times[first])
-    return rates
+def _merged(rows: list[_Row]) -> list[_Row]:
+    """Doses of one time share a row where they can."""
+    merged: list[_Row] = []
+    for row in rows:
+        last = merged[-1] if merged and merged[-1].time == row.time and merged[-1].route else None
+        if last and row.route and (row.route.adds_up or last.cells.keys().isdisjoint(row.cells)):
+            last.cells.update({name: last.cells.get(name, 0) + x for name, x in row.cells.items()})
+        else:
+            merged.append(row)
+    return merged

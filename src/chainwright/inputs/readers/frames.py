@@ -1,6 +1,7 @@
-"""A pandas DataFrame as rows of plain cells, which a config can hold and every reader takes."""
+"""A pandas DataFrame, or a dict of columns, as the rows of plain cells that a config can hold."""
 
 import math
+from collections.abc import Mapping
 from datetime import date, time, timedelta
 from numbers import Integral, Real
 from typing import Any
@@ -11,6 +12,19 @@ from chainwright.inputs.readers.cells import MAX_CELLS, MAX_ROWS
 def is_frame(given: Any) -> bool:
     """Planning a workflow must not pay for importing pandas."""
     return hasattr(given, "columns") and hasattr(given, "itertuples")
+
+
+def rows_of_columns(columns: Mapping[Any, Any]) -> list[list[str | float]]:
+    """Of a dict with a list, an array or a Series under each heading."""
+    for name, column in columns.items():
+        if isinstance(column, str | Mapping) or not hasattr(column, "__len__"):
+            raise ValueError(f"the column '{name}' must be a list of cells")
+    if len(lengths := {len(column) for column in columns.values()}) != 1:
+        found = ", ".join(f"'{name}' has {len(column):,}" for name, column in columns.items())
+        raise ValueError(f"a table needs columns of one length, and {found or 'this has none'}")
+    if (length := lengths.pop()) > MAX_ROWS or length * len(columns) > MAX_CELLS:
+        raise ValueError(f"the table is past the limit of {MAX_ROWS:,} rows or {MAX_CELLS:,} cells")
+    return [[plain_cell(value) for value in row] for row in (columns, *zip(*columns.values(), strict=True))]
 
 
 def rows_of(frame: Any) -> list[list[str | float]]:

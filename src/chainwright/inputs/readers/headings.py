@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from functools import lru_cache, reduce
 from typing import NamedTuple
 
 _MAX_LENGTH = 200
@@ -14,14 +15,33 @@ _REPLICATE = re.compile(
 )
 _UNIT = re.compile(r"(.+?)(?:\s*\((.+)\)|\s*\[(.+)\]|\s+/\s+(.+)|,\s+(.+))")
 _REPLICATE_LABEL = re.compile(rf"(?:{_REPLICATE_WORD}|[a-z]+[ _#-]|[#ry])?\d+|[IVX]+|[A-H]", re.IGNORECASE)
-_STATISTICS = frozenset({"sd", "stdev", "std", "se", "sem", "cv", "%cv", "n", "error"})
+_STATISTICS = re.compile(
+    r"sd|stdev[ps]?|std(?:dev|err(?:or)?)?|se|sem|cv|rsd|n|count|err(?:or)?|var(?:iance)?|iqr|range|max"
+    r"|(?:st(?:andard)?)(?:dev(?:iation)?|err(?:or)?(?:ofthemean)?)|m(?:in|ax)imum|(?:95)?ci(?:95)?"
+    r"|(?:lower|upper)(?:95)?(?:ci|limit)?"
+)
 _BRACKETS = str.maketrans("（）［］", "()[]")
-_AVERAGES = frozenset({"mean", "average", "avg"})
+_AVERAGES = frozenset({"mean", "average", "avg", "ave", "median", "geomean", "geometricmean", "mittelwert"})
 
 
+@lru_cache(maxsize=4096)
 def key(name: str) -> str:
     """What two spellings of one name have in common."""
     return " ".join(unicodedata.normalize("NFKC", name).casefold().replace("_", " ").split())
+
+
+def _bare(word: str) -> str:
+    """`± S.D.` is `SD`."""
+    return re.sub(r"[\s_.±%]|\+/?-", "", word)
+
+
+def is_statistic(word: str) -> bool:
+    """Whether it names a spread or a count of replicates."""
+    return word.strip() in ("±", "+/-") or bool(_STATISTICS.fullmatch(key(_bare(word))))
+
+
+def is_average(word: str) -> bool:
+    return key(_bare(word)) in _AVERAGES
 
 
 class Heading(NamedTuple):
@@ -31,6 +51,8 @@ class Heading(NamedTuple):
     """Without the unit and the replicate's number."""
     unit: str = ""
     numbered: bool = False
+    averaged: bool = False
+    """Whether it is marked as a mean or a median."""
 
 
 def read_heading(text: str) -> Heading:
@@ -40,23 +62,29 @@ def read_heading(text: str) -> Heading:
             name, numbered = found[1], True
         elif not unit and (found := _UNIT.fullmatch(name)):
             name, unit = found[1], next(filter(None, found.groups()[1:])).strip()
-    return _qualified(Heading(text, name, "", numbered), unit)
+    # There are two remarks in A (mg/L) (mean).
+    return reduce(_qualified, re.split(r"\) *\(", unit), Heading(text, name, "", numbered))
 
 
 def with_subheading(heading: Heading, text: str, merged: bool) -> Heading:
     """`text` stands in a row beneath the heading, which is `merged` if it spans several columns."""
     if not heading.name:
         return read_heading(text)
-    if merged and (key(text) in _STATISTICS or (_REPLICATE_LABEL.fullmatch(text) and text not in "gh")):
-        return _qualified(heading, text) if key(text) in _STATISTICS else heading
-    unit = text[1:-1] if text[0] + text[-1] in ("()", "[]") else text
-    return heading._replace(unit=unit) if key(unit) not in _AVERAGES else heading
+    word = read_heading(text)
+    if is_average(word.name) or (merged and is_statistic(word.name)):
+        return _qualified(heading._replace(unit=word.unit or heading.unit), word.name)
+    if merged and _REPLICATE_LABEL.fullmatch(text) and text not in "gh":
+        return heading._replace(averaged=False)
+    return heading._replace(unit=text[1:-1] if text[0] + text[-1] in ("()", "[]") else text)
 
 
 def _qualified(heading: Heading, word: str) -> Heading:
     """`A (SD)` is no replicate of A, and is known as `A SD`."""
-    if key(word) in _STATISTICS and word != "N":  # newtons
-        return heading._replace(name=f"{heading.name} {word}")
-    if word == "N" and not heading.text:
-        return heading._replace(name=f"{heading.name} N")
-    return heading if key(word) in _AVERAGES else heading._replace(unit=word or heading.unit)
+    first, _, unit = (part.strip() for part in word.partition(","))
+    if unit and (is_average(first) or is_statistic(first)):
+        heading, word = heading._replace(unit=unit), first
+    if is_statistic(word) and (word != "N" or not heading.text):  # N is also newtons
+        return heading._replace(name=f"{heading.name} {_bare(word) or 'SD'}", averaged=False)
+    if is_average(re.sub(r" of \w+.*", "", word)):
+        return heading._replace(averaged=True)
+    return heading._replace(unit=word or heading.unit)

@@ -7,8 +7,11 @@ from itertools import takewhile
 from pathlib import Path
 from typing import Any, Self
 
+import numpy as np
+
+from chainwright.core.arrays import Array
 from chainwright.core.errors import InputError
-from chainwright.inputs.readers import numbers
+from chainwright.inputs.readers import numbers, units
 from chainwright.inputs.readers.cells import SPACES, Cell, Grid, Row, grid_of, read_grid
 from chainwright.inputs.readers.headings import Heading, key, read_heading, with_subheading
 from chainwright.inputs.readers.limits import censored
@@ -22,6 +25,7 @@ from chainwright.inputs.readers.measurements import (
 )
 
 _MAX_SUBHEADINGS = 2
+_CODES = (-99, -999, -9999, -99999, -99.9, -999.9, 999, 9999, 99999, 999.9)
 _CLOCK = re.compile(r"\d:\d\d")
 
 
@@ -30,6 +34,10 @@ class LabTable(Table):
     headings: list[Heading] = field(default_factory=list)
     used: set[int] = field(default_factory=set)
     """The columns that were asked for, here or in a selection of the rows."""
+    missing: list[float] | None = None
+    """Numbers that stand for a gap among measurements and covariates; None if the user has not said."""
+    found: dict[str, list[int]] = field(default_factory=dict)
+    """What `find` has answered."""
 
     @property
     def names(self) -> list[str]:
@@ -52,6 +60,47 @@ class LabTable(Table):
 
     def unit(self, name: str) -> str:
         return self.headings[self.index(name)].unit
+
+    def with_unit(self, names: Iterable[str]) -> str | None:
+        """As `first_of`, or else a column that has its unit in its name, such as `time_min`."""
+        names = list(names)
+        suffixed = (one.name for name in names for one in self.headings if _suffix(one.name, name))
+        return self.first_of(names) or next(suffixed, None)
+
+    def unit_in(self, name: str) -> str:
+        """The column's unit, in brackets or at the end of its name."""
+        heading = self.headings[self.index(name)]
+        words = units.words_of(heading.name)
+        suffixes = (_suffix(heading.name, " ".join(words[:count])) for count in range(1, len(words)))
+        return heading.unit or next(filter(None, suffixes), "")
+
+    def rename(self, index: int, heading: Heading) -> None:
+        """Here and in every selection of the rows."""
+        self.headings[index] = heading
+        self.found.clear()
+
+    def add_column(self, name: str, cells: Iterable[Cell]) -> None:
+        for row, cell in zip(self.rows, cells, strict=True):
+            row.cells.extend([*[""] * (len(self.headings) - len(row.cells)), cell])
+        self.used.add(len(self.headings))
+        self.headings.append(Heading(name, name))
+        self.found.clear()
+
+    def without_codes(self, name: str, values: Array) -> Array:
+        """With NaN for the `missing`. A code such as -99, far from all other values, must be declared."""
+        if self.missing is not None:
+            return np.where(np.isin(values, self.missing), np.nan, values)
+        coded = np.isin(values, _CODES)
+        others = values[~coded & np.isfinite(values)]
+        for row in np.flatnonzero(coded).tolist():
+            if len(others) and np.max(others / values[row]) < (0.2 if values[row] < 0 else 0.1):
+                cause = f"{values[row]:g} in column '{name}' looks like a code for a missing value"
+                raise self.error(row, f"{cause}; set `missing: [{values[row]:g}]`, or else `missing: []`")
+        return values
+
+    def quantities(self, name: str) -> Array:
+        """The numbers of a measured column, such as a covariate."""
+        return self.without_codes(name, self.numbers(name))
 
     def select(self, rows: Iterable[int]) -> Self:
         return replace(self, rows=[self.rows[row] for row in rows])
@@ -87,14 +136,26 @@ class LabTable(Table):
         found = sorted({*named, *same})
         if not found:
             raise self.column_error(name, 0)
-        if len(units := dict.fromkeys(self.headings[i].unit for i in found if self.headings[i].unit)) > 1:
-            cause = f"the columns of '{name}' differ ({', '.join(units)}), so they are not replicates"
+        single = [i for i in found if not self.headings[i].averaged]
+        remarks = dict.fromkeys(filter(None, (self.headings[i].unit for i in found)))
+        if not single or any(self.headings[i].unit and not self.headings[i].numbered for i in single):
+            remarks = {
+                self.headings[i].unit or self.title(i): None for i in found if i not in single
+            } | remarks
+        found = single or found
+        if len(remarks) > 1:
+            cause = f"the columns of '{name}' differ ({', '.join(remarks)}), so they are not replicates"
             raise self.header_error(f"{cause}; give each a name of its own, and name one under `column`")
         self.used.update(found)
         return found
 
     def find(self, name: str) -> list[int]:
         """Exact names come first, with or without their units, and then any spelling."""
+        if name not in self.found:
+            self.found[name] = self._find(name)
+        return self.found[name]
+
+    def _find(self, name: str) -> list[int]:
         for spelling in (str, key):
             wanted = spelling(name)
             plain = [i for i, one in enumerate(self.headings) if one.name and not one.numbered]
@@ -109,8 +170,8 @@ class LabTable(Table):
         under = takewhile(lambda i: not self.headings[i].text, range(first + 1, len(self.headings)))
         return [first, *(i for i in under if self.headings[i].name == self.headings[first].name)]
 
-    def _filled(self, index: int) -> int:
-        return sum(not numbers.is_missing(cell) for cell in self.column(index))
+    def _filled(self, index: int) -> bool:
+        return any(not numbers.is_missing(_cell(row, index)) for row in self.rows)
 
 
 def read_lab_table(
@@ -152,6 +213,14 @@ def _cell(row: Row, index: int) -> Cell:
     return row.cells[index] if index < len(row.cells) else ""
 
 
+def _suffix(heading: str, name: str) -> str:
+    """The unit that follows `name` in a heading such as `rate_mg_h` or `time in min`."""
+    words, start = units.words_of(heading), units.words_of(name)
+    rest = [word for word in words[len(start) :] if word not in ("in", "per")]
+    is_unit = units.is_unit("/".join(rest)) or rest in (["h"], ["s"], ["d"])
+    return "/".join(rest) if words[: len(start)] == start and is_unit else ""
+
+
 def _is_datum(cell: Cell) -> bool:
     return is_value(cell) or censored(cell) is not None or bool(_CLOCK.search(text_of(cell)))
 
@@ -164,6 +233,7 @@ def _find_header(path: Path, grid: Grid, wanted: Sequence[str]) -> int:
     def named(row: Row) -> set[str]:
         headings = [read_heading(text_of(cell)) for cell in row.cells]
         found = keys & {key(spelling) for one in headings for spelling in (one.text, one.name)}
+        found |= keys & {"time" for one in headings if _suffix(one.name, "time")}
         return set() if len(found) == 1 and any(map(is_value, row.cells)) and row.cells[0] != "" else found
 
     found = [*map(named, rows), set()]

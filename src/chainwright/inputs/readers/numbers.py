@@ -4,6 +4,7 @@ import math
 import re
 import unicodedata
 from collections.abc import Iterable
+from functools import lru_cache
 from itertools import pairwise
 
 from chainwright.inputs.readers.cells import SPACES, Cell
@@ -33,8 +34,9 @@ def is_missing(cell: Cell) -> bool:
     return isinstance(cell, str) and cell.lower() in MISSING
 
 
+@lru_cache(maxsize=4096)  # most columns repeat a few cells
 def readings(cell: Cell) -> dict[str, float]:
-    """The cell's value under each decimal mark that makes a number of it."""
+    """The cell's value under each decimal mark that makes a number of it. The result is not to be changed."""
     if isinstance(cell, float):
         return dict.fromkeys(MARKS, cell)
     if not isinstance(cell, str) or len(cell) > _MAX_LENGTH:

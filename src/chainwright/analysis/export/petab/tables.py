@@ -103,7 +103,7 @@ class _Tables:
         observable = self._observable(series, columns)
         doses = set(dose_times(self.problem.experiments[series.experiment][-1]))
         for row in np.flatnonzero(~np.isnan(series.values)):
-            time = float(series.times[row])
+            time = float(series.read_times[row])
             # A sample at the time of a dose comes before it, so its experiment must end without that dose.
             experiment = self._experiment(series.experiment, time if time in doses else math.inf)
             cells = {"observableId": observable, "experimentId": experiment, "time": number_text(time)}

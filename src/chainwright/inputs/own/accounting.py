@@ -1,0 +1,221 @@
+"""The columns that found no use. Each must be shown to be harmless, or be listed under `ignore`."""
+
+from collections import Counter
+from collections.abc import Collection, Iterable, Iterator
+
+import numpy as np
+
+from chainwright.core.errors import InputError
+from chainwright.core.model import Model
+from chainwright.inputs.own import vocabulary as named
+from chainwright.inputs.own.doses import Dose
+from chainwright.inputs.own.histories import Histories
+from chainwright.inputs.own.rows import Rows
+from chainwright.inputs.own.schema import OwnProblem
+from chainwright.inputs.own.subjects import Subjects, keys_of, varies_within
+from chainwright.inputs.own.tables import Tables, label_of, listed
+from chainwright.inputs.readers import numbers, units
+from chainwright.inputs.readers.headings import is_average, is_statistic, key
+from chainwright.inputs.readers.lab_table import LabTable
+from chainwright.inputs.readers.measurements import text_of
+
+# A column of numbers with more values than this is a measured quantity, and with fewer may be a code.
+_MOST_CODES = 4
+
+
+class _Column:
+    def __init__(self, table: LabTable, index: int) -> None:
+        self.table, self.index, self.name = table, index, table.headings[index].name
+        self.cells = ["" if numbers.is_missing(x) else label_of(text_of(x)) for x in table.column(index)]
+        self.labels = [label for label in dict.fromkeys(self.cells) if label]
+
+    @property
+    def values(self) -> list[float] | None:
+        """The distinct ones, if all are numbers."""
+        found = [next(iter(numbers.readings(label).values()), None) for label in self.labels]
+        return None if None in found else list({value for value in found if value is not None})
+
+    def is_among(self, *kinds: named.Kind) -> bool:
+        return any(self.name in kind for kind in kinds)
+
+    def error(self, cause: str, advice: str) -> InputError:
+        found = f"column '{self.table.title(self.index)}' ({listed(self.labels[:5])})"
+        return self.table.header_error(f"{found} {cause}. {advice}; otherwise set `ignore: [{self.name}]`")
+
+
+def _unused(table: LabTable) -> Iterator[_Column]:
+    return (_Column(table, index) for index in table.unused if table.headings[index].text)
+
+
+def check_names(tables: Tables, spec: OwnProblem, model: Model) -> None:
+    """A column that is named like a species holds measurements of it, which need not be fitted."""
+    if spec.conditions is not None or not spec.model:
+        return
+    changed = {name for periods in spec.experiments.values() for period in periods for name in period.set}
+    constants = {key(name): name for name in model.initial if name not in model.rates}
+    for table in tables:
+        for column in _unused(table):
+            name = constants.get(key(column.name))
+            if name is None or (column.name != name and (len(name) == 1 or column.name in model.names)):
+                continue
+            cause = f"is named like the model's {name}, and does not set it"
+            if name in changed:
+                keys = keys_of(table, filter(table.has, ["experiment"]))
+                if varies_within(keys, column.cells) and not _has_own_experiments(tables, spec, table):
+                    raise column.error(cause, "To let it, take that name out of the experiments' `set`")
+            elif name in spec.parameters:
+                if len(column.labels) > 1:
+                    raise column.error(cause, "To let it, take that name out of `parameters`")
+            elif name not in spec.inputs and column.values != [model.initial[name].value]:
+                raise column.error(cause, f"To let it, write numbers in it and set `conditions: [{name}]`")
+
+
+def _has_own_experiments(tables: Tables, spec: OwnProblem, table: LabTable) -> bool:
+    return any(spec.observations[name].where for name, one in tables.measurements.items() if one is table)
+
+
+def check_samples(name: str, rows: Rows, subjects: Subjects, model: Model, spec: OwnProblem) -> None:
+    """Rows of which the model predicts the same are replicates, unless a column says that they are not."""
+    assert rows.table is not None
+    measured = np.flatnonzero(rows.measured)
+    lines = {rows.table.rows[row].line: row for row in measured.tolist()}
+    rows = rows.select(np.array(list(lines.values()), dtype=int))
+    table = rows.table
+    assert table is not None
+    parts = [rows.times, rows.experiments, *rows.labels.values(), *rows.conditions.values()]
+    parts += [*rows.columns.values(), *(part for part in (rows.runs, rows.after) if part is not None)]
+    points: dict[object, list[int]] = {}
+    for row, point in enumerate(zip(*(part.tolist() for part in parts), strict=True)):
+        points.setdefault(point, []).append(row)
+    merged = [group for group in points.values() if len(group) > 1]
+    individuals = subjects.of(table)
+    for index in {*table.unused, *(table.find(column)[0] for column in individuals)}:
+        column = _Column(table, index)
+        if len(column.labels) < 2 or not table.headings[index].text or column.name in named.REMARK:
+            continue
+        advice = f"Choose the rows of '{name}' with `where: {{{column.name}: ...}}`"
+        kinds = [is_average(label) or key(label).replace(".", "") in ("sd", "sem") for label in column.labels]
+        if any(kinds) and not all(map(is_average, column.labels)):
+            raise column.error("marks some rows as summaries, which are no replicates", advice)
+        if all(map(units.is_unit, column.labels)) and len({*map(key, column.labels)}) > 1:
+            if column.name not in named.AMOUNT and not _is_unit_of_another(column, rows, spec, name):
+                raise column.error("gives the rows of one observation different units", advice)
+        elif _tells_apart(column, merged, bool(individuals), model) and index not in table.used:
+            if named.is_time(column.name):
+                advice = "If it is part of the time, write one column of times"
+            else:
+                advice = (
+                    f"If it matters, name it in a formula or under `per`. Or {advice[0].lower()}{advice[1:]}"
+                )
+            raise column.error(f"tells apart rows of '{name}' that would be merged as replicates", advice)
+
+
+def _is_unit_of_another(column: _Column, rows: Rows, spec: OwnProblem, name: str) -> bool:
+    """As `B unit` is, beside a column B that is not this observation's."""
+    rest = " ".join(word for word in units.words_of(column.name) if word not in ("unit", "units"))
+    own = {key(one) for one in (name, "DV", "value", *spec.observations[name].columns)}
+    return column.table.has(rest) and rest not in own
+
+
+def _tells_apart(column: _Column, merged: list[list[int]], has_subjects: bool, model: Model) -> bool:
+    """Labels of groups come again and again, where another measured quantity has a new value each time."""
+    sets = [Counter(filter(None, (column.cells[row] for row in group))) for group in merged]
+    differing = [labels for labels in sets if len(labels) > 1]
+    if not differing or column.is_among(named.REPLICATE, named.SUBJECT, named.CHARACTERISTIC):
+        return False
+    if column.name in named.TREATMENT:
+        return True
+    words = units.words_of(column.name)
+    if (
+        column.name in model.rates
+        or is_statistic(words[-1] if words else "")
+        or 2 * len(differing) < len(sets)
+    ):
+        return False
+    if has_subjects and not any(_same_subject(column, group) for group in merged[:100]):
+        return False
+    if len(differing) == 1:
+        return column.values is None or min(differing[0].values()) > 1
+    usual = Counter(frozenset(labels) for labels in differing).most_common(1)[0][1]
+    recurring = 2 * len(column.labels) <= sum(labels.total() for labels in differing)
+    return 2 * usual > len(differing) or (column.values is None and recurring)
+
+
+def _same_subject(column: _Column, group: list[int]) -> bool:
+    """Whether the column differs between rows of one individual."""
+    table = column.table.select(group)
+    who = [_Column(table, i).cells for i, one in enumerate(table.headings) if one.name in named.SUBJECT]
+    return not who or varies_within(zip(*who, strict=True), (column.cells[row] for row in group))
+
+
+def check_doses(histories: Histories) -> None:
+    table, doses = histories.table, histories.doses_by_subject
+    whole = table.whole
+    for column in _unused(table.table):
+        cells = dict(zip(table.doses, column.cells, strict=True))
+        if cause := _describes_dosing(column, histories):
+            raise column.error(*cause)
+        if len(set(column.cells)) < 2 or column.is_among(named.REMARK) or named.is_time(column.name):
+            continue
+        if column.is_among(named.AMOUNT, named.ROUTE):
+            kinds = [(dose.target, dose.infused) for dose in table.doses.values()]
+            if column.name in named.ROUTE and varies_within(kinds, column.cells):
+                advice = f"If it is their route, set `doses: {{columns: {{into: {column.name}}}}}` and `into`"
+                raise column.error("differs between doses into one species", advice)
+            if column.name in named.ROUTE or (histories.columns and column.values is not None):
+                continue
+            if not varies_within(
+                zip(kinds, (d.amount for d in table.doses.values()), strict=True), column.cells
+            ):
+                continue
+        if column.is_among(named.VISIT, named.OCCASION) and not _at_one_time(doses, cells):
+            continue
+        everywhere = _Column(whole, column.index)
+        on_samples = table.shared and sum(map(bool, everywhere.cells)) > sum(map(bool, column.cells))
+        if histories.matching.by_subject and not _at_one_time(doses, cells):
+            is_measured = on_samples and len(everywhere.values or ()) > _MOST_CODES
+            if is_measured or column.is_among(named.CHARACTERISTIC, named.REPLICATE):
+                continue
+        within = any(len({cells[dose.row] for dose in own} - {""}) > 1 for own in doses)
+        is_of_subject = on_samples or column.is_among(named.CHARACTERISTIC, named.STUDY, named.SUBJECT)
+        if within or not (is_of_subject or column.is_among(named.TREATMENT, named.REPLICATE)):
+            subject = ", ".join([*histories.columns, column.name])
+            advice = (
+                f"If it tells subjects apart, set `subject: [{subject}]`; if it changes a dose, name it in a"
+            )
+            raise column.error(
+                "differs between doses that are treated alike", f"{advice} formula under `doses`"
+            )
+
+
+def _at_one_time(doses: Iterable[Collection[Dose]], cells: dict[int, str]) -> bool:
+    """Whether it differs between two doses that one subject would get together."""
+    return any(varies_within(((d.time, d.target) for d in own), (cells[d.row] for d in own)) for own in doses)
+
+
+def _describes_dosing(column: _Column, histories: Histories) -> tuple[str, str] | None:
+    """Such a column matters even if it is the same for all doses."""
+    name, values, table = column.name, column.values, histories.table
+    is_share = key(name).startswith(("f", "bio")) and name in named.DELAY_OR_SHARE
+    if values == [1 if is_share else 0]:
+        return None
+    if name in named.DELAY_OR_SHARE and values is not None:
+        what, setting = ("a bioavailability", "factor") if is_share else ("a lag", "lag")
+        return f"looks like {what}", f"If it is one, set `doses: {{{setting}: {name}}}`"
+    flows, per = units.split_rate(column.table.headings[column.index].unit)
+    has_time = bool(per) and not table.shared and name not in named.CHARACTERISTIC
+    is_rate, is_span = has_time and units.is_unit(flows), has_time and not (flows or named.is_time(name))
+    is_span |= name in named.SCHEDULE and (values is not None or not _is_written_out(histories))
+    is_span |= name in named.MODELLED_INFUSION and not table.has_rates
+    if not (is_rate or is_span):
+        return None
+    role = "rate" if is_rate else "duration"
+    advice = f"If it does, say what it holds, as in `doses: {{columns: {{{role}: {name}}}}}`"
+    return "looks as if it says how the doses were given", advice
+
+
+def _is_written_out(histories: Histories) -> bool:
+    """Whether words such as `twice daily` can be taken to describe doses that the table lists."""
+    return any(
+        len(own) > 1 or any(d.additional or d.steady for d in own) for own in histories.doses_by_subject
+    )

@@ -1,0 +1,204 @@
+"""Whom the rows of a table are about."""
+
+import re
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Generic, NamedTuple, TypeVar
+
+from chainwright.inputs.own import vocabulary
+from chainwright.inputs.own.schema import OwnProblem
+from chainwright.inputs.own.tables import Tables, distinct_texts, label_of, labels_in, listed
+from chainwright.inputs.own.vocabulary import OCCASION, REMARK, SUBJECT, SUBJECT_COLUMNS, VISIT
+from chainwright.inputs.readers import numbers
+from chainwright.inputs.readers.headings import key
+from chainwright.inputs.readers.lab_table import LabTable
+from chainwright.inputs.readers.measurements import text_of
+
+Item = TypeVar("Item")
+Key = tuple[str, ...]
+
+_NEVER_IDENTIFY = ("experiment", "unit", "units", "date", "mdv", "dv")
+
+
+class Matching(NamedTuple):
+    """The columns by which a table of doses or inputs is matched with the measurements."""
+
+    columns: list[str]
+    occasions: list[str]
+    """Others that change within a subject, and may divide its records."""
+    by_subject: bool
+    """Whether `columns` are known to name individuals, and not only groups."""
+
+
+def keys_of(table: LabTable, columns: Iterable[str]) -> list[Key]:
+    labels = [labels_in(table, column) for column in columns]
+    return list(zip(*labels, strict=True)) if labels else [()] * len(table)
+
+
+def varies_within(keys: Iterable[object], values: Iterable[object]) -> bool:
+    seen: dict[object, object] = {}
+    return any(seen.setdefault(group, value) != value for group, value in zip(keys, values, strict=True))
+
+
+def spelling(label: str) -> str:
+    """What M1, m01 and `M 1` have in common."""
+    text = re.sub(r"(?<!\d) | (?!\d)", "", key(label))
+    return re.sub(r"(?<![\d.])0+(?=\d)", "", text)
+
+
+class Subjects:
+    """Finds the columns that name subjects, and gives every subject one label in all tables."""
+
+    def __init__(self, tables: Tables, spec: OwnProblem) -> None:
+        self._tables, self._spec = tables, spec
+        self._per = {key(one.per): one.per for one in spec.parameters.values() if one.per}
+        values = [column for name, one in spec.observations.items() for column in one.columns or [name]]
+        self._measured = set(map(key, values))
+        self._named = {id(table.header): self._recognised(table) for table in tables}
+        for table in tables:
+            if not tables.holds_measurements(table):
+                self._adopt_name(table)
+        self.variants: dict[str, list[str]] = {}
+        """By label, the spellings that were joined in it."""
+        for column in {key(c): c for columns in self._named.values() for c in columns}.values():
+            self._respell(column)
+        if "subject" in self._per and not tables.have("subject"):
+            for table in tables.measured:
+                if columns := self.of(table):
+                    table.add_column("subject", [" ".join(labels) for labels in keys_of(table, columns)])
+
+    def of(self, table: LabTable) -> list[str]:
+        return self._named[id(table.header)]
+
+    def _recognised(self, table: LabTable) -> list[str]:
+        if declared := [column for column in self._spec.subject if table.has(column)]:
+            table.used.update(index for column in declared for index in table.find(column))
+            return [self._per.get(key(column), column) for column in declared]
+        found = [column for column in SUBJECT_COLUMNS if table.has(column)]
+        if not found:
+            others = [name for name in table.names if name in SUBJECT and key(name) not in self._measured]
+            full = [name for name in others if not any(map(numbers.is_missing, self._cells(table, name)))]
+            found = sorted(full, key=lambda name: -len(set(self._cells(table, name))))[:1]
+        return [self._per.get(key(column), column) for column in found]
+
+    def _cells(self, table: LabTable, column: str) -> list[str]:
+        """Looking at them is no use of the column."""
+        return [label_of(text_of(cell)) for cell in table.column(table.find(column)[0])]
+
+    def _adopt_name(self, table: LabTable) -> None:
+        """`Subject ID` in the doses is `ID` in the measurements."""
+        own, theirs = (
+            self.of(table),
+            next(((t, self.of(t)) for t in self._tables.measured if self.of(t)), None),
+        )
+        if len(own) != 1 or self._tables.have(own[0]):
+            return
+        cells = self._cells(table, own[0])
+        is_one_of_theirs = theirs is not None and cells[0] in self._cells(theirs[0], theirs[1][0])
+        if len(set(cells)) == 1 and not is_one_of_theirs and key(own[0]) not in map(key, SUBJECT_COLUMNS):
+            self._named[id(table.header)] = []
+        elif theirs is not None and len(theirs[1]) == 1 and not table.has(theirs[1][0]):
+            table.add_column(theirs[1][0], table.cells(own[0]))
+            table.note(f"'{own[0]}' is taken for the measurements' '{theirs[1][0]}'")
+            self._named[id(table.header)] = theirs[1]
+
+    def _respell(self, column: str) -> None:
+        first: dict[str, str] = {}
+        having = [(table, table.find(column)[0]) for table in self._tables if table.has(column)]
+        distinct = [label_of(text) for table, index in having for text in distinct_texts(table, index)]
+        new = {label: first.setdefault(spelling(label), label) for label in distinct}
+        if not (new := {label: joined for label, joined in new.items() if label != joined}):
+            return
+        if self._spec.subject and all(self._has_both(table, column, new) for table, _ in having):
+            return
+        for label, joined in new.items():
+            self.variants.setdefault(joined, [joined]).append(label)
+        for table, index in having:
+            cells = self._cells(table, column)
+            for row, label in zip(table.rows, cells, strict=True):
+                if label in new:
+                    row.cells[index] = new[label]
+            if found := [f"{label} as {new[label]}" for label in dict.fromkeys(cells) if label in new]:
+                table.note(f"in '{column}', labels are read alike: {listed(found)}")
+
+    def _has_both(self, table: LabTable, column: str, new: dict[str, str]) -> bool:
+        """Under a declared `subject`, spellings stay apart if every table has both and both start alike."""
+        cells = self._cells(table, column)
+        time = table.with_unit(["time"])
+        starts = dict(
+            zip(reversed(cells), reversed(self._cells(table, time) if time else cells), strict=True)
+        )
+        return all(starts.get(label, 0) == starts.get(joined, 1) for label, joined in new.items())
+
+    def matching(self, table: LabTable, rows: LabTable) -> Matching:
+        """`rows` are those of the whole `table` that hold doses or inputs, once their columns are read."""
+        named = self.of(table)
+        grouped = [column for column in self._per.values() if table.has(column)]
+        if self._tables.holds_measurements(table):
+            named = named if self._spec.subject else named[:1]
+            columns = named or [c for c in grouped if c not in OCCASION and c not in VISIT]
+            others = [*grouped, *(name for name in table.names if name in OCCASION)]
+            return Matching(columns, _without(others, columns), bool(named))
+        unused = [rows.headings[index].name for index in rows.unused]
+        shared = [c for c in unused if c and self._tables.have(c) and key(c) not in _NEVER_IDENTIFY]
+        shared = [c for c in shared if c not in REMARK or key(c) in ("source", "line", "c", "x", "n")]
+        candidates = _without([*shared, *named, *grouped], [])
+        if named:
+            others = _without(candidates, named)
+            occasions = [c for c in others if c not in vocabulary.STUDY and self._changes(c, named)]
+            spare = others if self._spec.subject else [c for c in others if self._has_gaps(c)]
+        else:
+            occasions = [c for c in candidates if c in OCCASION or c in VISIT or vocabulary.is_time(c)]
+            spare = []
+        return Matching(_without(candidates, [*occasions, *spare]), occasions, bool(named))
+
+    def _changes(self, column: str, named: list[str]) -> bool:
+        for table in self._tables:
+            if all(map(table.has, [column, *named])):
+                pairs = zip(keys_of(table, named), self._cells(table, column), strict=True)
+                filled = [pair for pair in pairs if not numbers.is_missing(pair[1])]
+                if varies_within((pair[0] for pair in filled), (pair[1] for pair in filled)):
+                    return True
+        return False
+
+    def _has_gaps(self, column: str) -> bool:
+        having = (table for table in self._tables if table.has(column))
+        return any(any(map(numbers.is_missing, self._cells(table, column))) for table in having)
+
+
+def _without(columns: Iterable[str], others: Iterable[str]) -> list[str]:
+    """Each of the rest once, in its first place and its last spelling."""
+    dropped = set(map(key, others))
+    return [column for name, column in {key(c): c for c in columns}.items() if name not in dropped]
+
+
+class Groups(Generic[Item]):
+    """Items by experiment and subject. A table that names neither is for all."""
+
+    def __init__(self, tables: Tables, table: LabTable, columns: list[str], items: Iterable[Item]) -> None:
+        """`items` has one for each row."""
+        self.table, self.columns = table, columns
+        experiments = tables.experiments(table)
+        self._by_experiment = experiments is not None
+        self.items: dict[Key, list[Item]] = {}
+        for row, (labels, item) in enumerate(zip(keys_of(table, columns), items, strict=True)):
+            if "" in labels:
+                raise table.error(row, f"the row needs a label in '{columns[labels.index('')]}'")
+            self.items.setdefault((experiments[row] if experiments else "", *labels), []).append(item)
+        self.unclaimed = dict.fromkeys(self.items)
+
+    def key(self, experiment: str, labels: Mapping[str, str]) -> Key:
+        return (experiment if self._by_experiment else "", *(labels[column] for column in self.columns))
+
+    def claim(self, experiment: str, labels: Mapping[str, str]) -> list[Item]:
+        group = self.key(experiment, labels)
+        self.unclaimed.pop(group, None)
+        return self.items.get(group, [])
+
+    def notes(self) -> Iterator[str]:
+        """Once every subject has claimed its own."""
+        names = [" ".join(filter(None, group)) for group in self.unclaimed]
+        if len(names) == len(self.items):
+            columns = " and ".join(self.columns) or "experiment"
+            raise self.table.header_error(f"no {columns} here is one of the measurements': {listed(names)}")
+        if names:
+            yield f"{self.table.path.name}: no measurements belong to {listed(names)}"
