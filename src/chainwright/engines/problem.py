@@ -69,7 +69,8 @@ class Problem(ProblemSpec):
             "experiments": self.experiments,
         }
         lines = (f"  {what} ({len(names)}): {shorten(', '.join(names), 90)}" for what, names in parts.items())
-        return "\n".join([f"Problem '{self.name}', with {rows:,} measurements", *lines])
+        read = (f"  {note}" for note in self.notes)
+        return "\n".join([f"Problem '{self.name}', with {rows:,} measurements", *lines, *read])
 
     @property
     def _measured(self) -> "Problem":

@@ -98,7 +98,7 @@ def check_samples(name: str, rows: Rows, subjects: Subjects, model: Model, spec:
         if any(kinds) and not all(map(is_average, column.labels)):
             raise column.error("marks some rows as summaries, which are no replicates", advice)
         if all(map(units.is_unit, column.labels)) and len({*map(key, column.labels)}) > 1:
-            if column.name not in named.AMOUNT and not _is_unit_of_another(column, rows, spec, name):
+            if column.name not in named.AMOUNT and not _is_unit_of_another(column, spec, name):
                 raise column.error("gives the rows of one observation different units", advice)
         elif _tells_apart(column, merged, bool(individuals), model) and index not in table.used:
             if named.is_time(column.name):
@@ -110,11 +110,12 @@ def check_samples(name: str, rows: Rows, subjects: Subjects, model: Model, spec:
             raise column.error(f"tells apart rows of '{name}' that would be merged as replicates", advice)
 
 
-def _is_unit_of_another(column: _Column, rows: Rows, spec: OwnProblem, name: str) -> bool:
+def _is_unit_of_another(column: _Column, spec: OwnProblem, name: str) -> bool:
     """As `B unit` is, beside a column B that is not this observation's."""
-    rest = " ".join(word for word in units.words_of(column.name) if word not in ("unit", "units"))
+    words = units.words_of(column.name)
+    rest = " ".join(word for word in words if word not in ("unit", "units"))
     own = {key(one) for one in (name, "DV", "value", *spec.observations[name].columns)}
-    return column.table.has(rest) and rest not in own
+    return rest != " ".join(words) and column.table.has(rest) and rest not in own
 
 
 def _tells_apart(column: _Column, merged: list[list[int]], has_subjects: bool, model: Model) -> bool:

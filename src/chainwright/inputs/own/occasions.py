@@ -41,6 +41,8 @@ class Occasions:
         self._per = {key(one.per) for one in spec.parameters.values() if one.per}
         self._rows = {row.line: index for index, row in enumerate(table.whole.rows)}
         self.covariates: Sequence[str] = ()
+        self._restart: Record | None = None
+        self._is_unsorted = False
 
     def clocks(self, records: Records, variants: Sequence[str]) -> list[tuple[str, Records]]:
         """Each has a name, and its records by time. `variants` are the spellings of the subject's label."""
@@ -118,16 +120,22 @@ class Occasions:
             if not before or self._is_fresh(before, piece):
                 clocks.append([])
             clocks[-1].append(piece)
-        for clock in clocks:
+        whole = [[record for piece in clock for record in piece] for clock in clocks]
+        # All the samples and then all the doses are one course, even if the first dose resets.
+        if len(whole) == 2 and not any(x.dose for x in whole[0]) and not any(x.sample for x in whole[1]):
+            whole = [own]
+        for clock in whole:
             self._check_unsorted(clock)
-        if len(clocks) < 2:
+        self._restart = whole[1][0] if len(whole) > 1 else self._restart
+        if self._restart and self._is_unsorted:
+            cause = "time runs backwards here as at a fresh start, but other rows are in no order"
+            raise self._error(self._restart, f"{cause}; put them in order, or set `time_runs_back: sort`")
+        if len(whole) < 2:
             return [records]
         if outside:
             cause = "the clock restarts here, so the rows of another table could be before or after"
-            raise self._error(
-                clocks[1][0][0], f"{cause}; give both tables a column OCC that numbers the occasions"
-            )
-        return [[record for piece in clock for record in piece] for clock in clocks]
+            raise self._error(whole[1][0], f"{cause}; number the occasions in a column OCC of both tables")
+        return whole
 
     def _is_fresh(self, before: Records, piece: Records) -> bool:
         if any(one.resets for one in piece if one.time == piece[0].time):
@@ -162,21 +170,19 @@ class Occasions:
                     raise self._error(record, f"{cause}. {advice}, or set `time_runs_back: sort` to add them")
                 seen.add(kind)
 
-    def _check_unsorted(self, pieces: list[Records]) -> None:
+    def _check_unsorted(self, records: Records) -> None:
         """Rows may be grouped by their kind, or be in no order at all. Otherwise time must not run back."""
-        pieces = [
-            piece for piece in ([x for x in p if x.dose or x.sample or x.resets] for p in pieces) if piece
-        ]
-        records = [record for piece in pieces for record in piece]
+        records = [one for one in records if one.dose or one.sample or one.resets]
         if len(pieces := _forward_pieces(records)) < 2:
             return
         given = [{(one.dose.time, one.dose.target) for one in piece if one.dose} for piece in pieces]
         repeated = sum(map(len, given)) > len(set().union(*given))
         courses = [piece for piece in pieces if any(x.dose for x in piece) and any(x.sample for x in piece)]
-        if not repeated and not any(one.resets for one in records):
-            shuffled = len(pieces) > max(2, _SHUFFLED * len(records)) and len(courses) < len(pieces)
-            if shuffled or (len(courses) < 2 and self._is_grouped(records)):
-                return
+        shuffled = len(pieces) > max(2, _SHUFFLED * len(records)) and len(courses) < len(pieces)
+        if not repeated and (shuffled or (len(courses) < 2 and self._is_grouped(records))):
+            self._is_unsorted |= shuffled or len(self._spec.observations) == 1
+            self._table.whole.note("the rows are not in order of time, and are sorted")
+            return
         last, first = pieces[0][-1], pieces[1][0]
         cause = f"time runs backwards within a subject, from {last.time:g} to {first.time:g}"
         if column := self._telling(pieces[0], pieces[1]):

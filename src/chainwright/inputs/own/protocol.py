@@ -8,7 +8,7 @@ import numpy as np
 
 from chainwright.core.arrays import Array
 from chainwright.core.expressions import Expr, parse, substitute
-from chainwright.core.problem import STEADY_STATE, Period, Timetable
+from chainwright.core.problem import STEADY_STATE, Period, Timetable, read_at
 from chainwright.inputs.own.rows import Rows
 from chainwright.inputs.own.schema import PeriodSpec
 from chainwright.inputs.readers.times import on_the_clock
@@ -49,7 +49,7 @@ class Protocol:
         rows.refuse(found < 0, f"{outside} to {self.periods[-1].end:g}")
         starts = np.array([period.start for period in self.periods])
         rows.refuse(
-            rows.read_times < starts[found],
+            read_at(times, rows.after) < starts[found],
             f"this row's interval begins before its period of experiment '{name}'",
         )
         driven = np.array([period.timetable is not None for period in self.periods])

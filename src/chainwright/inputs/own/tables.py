@@ -1,5 +1,6 @@
 """A problem's tables: each is read once, and afterwards tells what of it went unused."""
 
+import re
 from collections.abc import Iterator, Sequence
 from functools import cached_property, lru_cache
 
@@ -32,7 +33,7 @@ def listed(items: Sequence[object]) -> str:
 def label_of(text: str) -> str:
     """Programs write the label 7 as 7.0 in a column that has gaps."""
     text = " ".join("".join(c if c.isprintable() else " " for c in text).split())
-    return text.removesuffix(".0") if text.removesuffix(".0").isdigit() else text
+    return whole[1] if (whole := re.fullmatch(r"(-?\d+)[.,]0", text)) else text
 
 
 def labels_in(table: LabTable, column: str) -> list[str]:
