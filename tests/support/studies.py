@@ -94,7 +94,9 @@ def draw_study(rng):
     def occasion():
         doses = [dose(time) for time in (0.0, 7.0, 16.0)[: rng.integers(1, 4)]]
         weights = [(one.time, float(rng.integers(40, 110))) for one in doses[: rng.integers(1, 3)]]
-        drawn = Occasion(doses, sorted(rng.choice(np.arange(0.25, 30, 0.5), 5, replace=False).tolist()), weights)
+        drawn = Occasion(
+            doses, sorted(rng.choice(np.arange(0.25, 30, 0.5), 5, replace=False).tolist()), weights
+        )
         drawn.values = (concentrations(drawn, TRUTH) + NOISE * rng.normal(size=5)).round(4).tolist()
         return drawn
 
@@ -114,8 +116,16 @@ def records_of(study):
         for number, one in enumerate(occasions, start=1):
             own = [{"TIME": t, "EVID": 0, "DV": x} for t, x in zip(one.times, one.values, strict=True)]
             for dose in one.doses:
-                cells = {"TIME": dose.time, "EVID": 1, "AMT": dose.amount, "CMT": dose.route, "RATE": dose.rate}
+                cells = {
+                    "TIME": dose.time,
+                    "EVID": 1,
+                    "AMT": dose.amount,
+                    "CMT": dose.route,
+                    "RATE": dose.rate,
+                }
                 cells |= {"SS": dose.steady, "II": dose.interval, "ADDL": dose.additional}
                 own.append(cells | {"WT": dict(one.weights).get(dose.time)})
-            rows += [{"ID": f"S{subject}", "OCC": number} | row for row in sorted(own, key=lambda r: r["TIME"])]
+            rows += [
+                {"ID": f"S{subject}", "OCC": number} | row for row in sorted(own, key=lambda r: r["TIME"])
+            ]
     return pd.DataFrame(rows)

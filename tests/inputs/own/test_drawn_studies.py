@@ -21,7 +21,7 @@ def csv(frame, **options):
 
 
 def apart(records):
-    doses, samples = (records[records.EVID == code] for code in (1, 0))
+    doses, samples = (records[code == records.EVID] for code in (1, 0))
     return samples[["ID", "OCC", "TIME", "DV"]], doses.drop(columns=["EVID", "DV"])
 
 
@@ -50,7 +50,9 @@ def resets_in_place_of_occasions(records, rng):
 
 
 def monolix(records, rng):
-    return {"data": csv(records.drop(columns="EVID").rename(columns=MONOLIX), sep=";", decimal=",", na_rep="")}, None
+    return {
+        "data": csv(records.drop(columns="EVID").rename(columns=MONOLIX), sep=";", decimal=",", na_rep="")
+    }, None
 
 
 def sorted_by_time(records, rng):
@@ -67,7 +69,9 @@ def shuffled(records, rng):
 
 def separate(records, rng):
     samples, doses = apart(records)
-    return two_tables(samples.sample(frac=1, random_state=rng), doses.rename(columns={"ID": "Subject ID"})), None
+    return two_tables(
+        samples.sample(frac=1, random_state=rng), doses.rename(columns={"ID": "Subject ID"})
+    ), None
 
 
 def labels_as_typed(records, rng):
@@ -116,7 +120,15 @@ def coded_gaps(records, rng):
 
 
 LAYOUTS = [
-    *(nonmem, with_demographics, resets_in_place_of_occasions, monolix, sorted_by_time, doses_first, shuffled),
+    *(
+        nonmem,
+        with_demographics,
+        resets_in_place_of_occasions,
+        monolix,
+        sorted_by_time,
+        doses_first,
+        shuffled,
+    ),
     *(separate, labels_as_typed, doses_in_minutes, unknown_subject, unknown_occasion, no_occasion),
     *(unknown_occasion_in_two_tables, labels_within_studies, unknown_rate, coded_gaps),
 ]
@@ -131,7 +143,11 @@ def study_of(seed):
 def problem_of(folder, keys, fitted=tuple(TRUTH)):
     """What is not fitted is a number in the formulas, so that the table alone says when doses arrive."""
     doses = DOSES if len(fitted) > 1 else {"factor": {"Gut": 0.7}, "lag": {"Gut": 0.6}, "duration": 1.7}
-    entry = {"doses": DOSES | doses, "parameters": {name: [0, 3] for name in fitted}, "solver": {"rtol": 1e-8}}
+    entry = {
+        "doses": DOSES | doses,
+        "parameters": {name: [0, 3] for name in fitted},
+        "solver": {"rtol": 1e-8},
+    }
     entry["observations"] = {"conc": {"noise": {"normal": NOISE}}}
     return build_entry(folder, model=MODEL, **merge(entry, keys))
 

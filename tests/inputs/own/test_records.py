@@ -277,7 +277,9 @@ def test_a_refusal_names_the_setting_that_gives_the_right_value(tmp_path, keys, 
     ids=lambda keys: keys["data"][:30],
 )  # fmt: skip
 def test_what_is_harmless_causes_no_fuss(tmp_path, keys):
-    assert expected(build_entry(tmp_path, **merge({"model": DECAY, "doses": {"into": "A"}}, keys))) == close(BOTH)
+    assert expected(build_entry(tmp_path, **merge({"model": DECAY, "doses": {"into": "A"}}, keys))) == close(
+        BOTH
+    )
 
 
 @pytest.mark.parametrize(
@@ -296,7 +298,9 @@ def test_replicates_beside_summaries_and_other_columns(tmp_path, table):
     assert measurements(build_entry(tmp_path, table)) == [(1, 7), (1, 8), (2, 5), (2, 6)]
 
 
-@pytest.mark.parametrize("spread", ["S.D.", "± SD", "+/- s.d.", "St. Dev.", "SD (mg/L)", "Std Error", "95% CI"])
+@pytest.mark.parametrize(
+    "spread", ["S.D.", "± SD", "+/- s.d.", "St. Dev.", "SD (mg/L)", "Std Error", "95% CI"]
+)
 def test_a_spread_is_no_replicate(tmp_path, spread):
     assert measurements(build_entry(tmp_path, f"time,A,\n,Mean,{spread}\n1,7,1\n2,5,1\n")) == [(1, 7), (2, 5)]
 

@@ -193,18 +193,22 @@ class Arms:
             chosen = chosen[np.argsort(readings[chosen], kind="stable")]
             label = name if index == last else f"{name}, period {index + 1}"
             self._extend(label, protocol, index, float(readings[chosen].max()), "" if index == last else name)
+            values = rows.values[chosen]
+            after, far = (None if part is None else part[chosen] for part in (rows.after, rows.far_limits))
             yield replace(
                 template,
                 experiment=label,
                 formula=substitute(template.formula, copies),
                 scale=substitute(template.scale, copies),
                 times=times[chosen],
-                values=rows.values[chosen],
+                values=values,
                 sides=rows.sides[chosen] if template.sides is not None else None,
-                columns={column: values[chosen] for column, values in (rows.columns | scanned).items()},
+                columns={column: cells[chosen] for column, cells in (rows.columns | scanned).items()},
                 windows=None if interval is None else np.column_stack([moments, readings])[chosen],
-                after=_unless(rows.after, chosen, 0),
-                far_limits=_unless(rows.far_limits, chosen, rows.values[chosen]),
+                after=after if after is not None and after.any() else None,
+                far_limits=far
+                if far is not None and (rows.sides[chosen] * (far - values) > 0).any()
+                else None,
             )
 
     def _extend(self, name: str, protocol: Protocol, index: int, reading: float, part_of: str = "") -> None:
@@ -212,13 +216,6 @@ class Arms:
             reading = max(reading, self.experiments[name][-1].end)
         *before, last = protocol.through(index, reading)
         self.experiments[name] = (*before, replace(last, part_of=part_of))
-
-
-def _unless(values: Array | None, chosen: Array, usual: Array | float) -> Array | None:
-    """The chosen values, or None if they say nothing."""
-    if values is None or np.allclose(values[chosen], usual, rtol=0, atol=0, equal_nan=True):
-        return None
-    return np.asarray(values[chosen])
 
 
 def _scanned(rows: Rows) -> str | None:

@@ -107,7 +107,10 @@ class Timetables:
                 self.changes |= route.drive(driven, following.get(target, symbol(target)), resized)
             if any(dose.steady == 2 for dose in table.doses.values()):
                 self._prepare_to_superpose(driven, table)
-        self.changes = following | self.changes
+        # The order is part of the fingerprint of stored draws: boluses, and then infusions.
+        self.changes = following | dict(
+            sorted(self.changes.items(), key=lambda item: item[0] not in self._routes)
+        )
         for name, value in inputs.items():
             driven.require_constant(name)
             self.changes[name] = value
