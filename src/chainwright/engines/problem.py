@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from chainwright.core.arrays import Array
+from chainwright.core.data_summary import data_summary
 from chainwright.core.errors import InputError
 from chainwright.core.problem import Prediction, ProblemSpec
 from chainwright.engines.base import Engine
@@ -69,7 +70,7 @@ class Problem(ProblemSpec):
             "experiments": self.experiments,
         }
         lines = (f"  {what} ({len(names)}): {shorten(', '.join(names), 90)}" for what, names in parts.items())
-        read = (f"  {note}" for note in self.notes)
+        read = (f"  {line}" for line in (*data_summary(self), *self.notes))
         return "\n".join([f"Problem '{self.name}', with {rows:,} measurements", *lines, *read])
 
     @property

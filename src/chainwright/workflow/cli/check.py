@@ -10,12 +10,12 @@ from pathlib import Path
 
 from chainwright.analysis.answers.checks import check_questions
 from chainwright.analysis.answers.comparison import matching_rows
-from chainwright.analysis.data_summary import data_summary
 from chainwright.campaign.build import build_problem
 from chainwright.campaign.stages.methods import build_sampler
 from chainwright.campaign.stages.prepare import prepare_problem
 from chainwright.campaign.stages.staleness import Standing, standings
 from chainwright.campaign.stages.task import stage_task
+from chainwright.core.data_summary import data_summary
 from chainwright.core.errors import ChainwrightError
 from chainwright.core.progress import progress
 from chainwright.engines.problem import Problem

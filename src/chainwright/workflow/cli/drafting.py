@@ -4,11 +4,11 @@ import os
 from collections.abc import Sequence
 from pathlib import Path
 
-from chainwright.analysis.data_summary import data_summary
 from chainwright.campaign.build import build_problem
 from chainwright.campaign.config.entries import IMPORTED_SUFFIXES
 from chainwright.campaign.config.resolve import plan_campaign, read_config
 from chainwright.campaign.config.schema import SHARED_FOLDERS
+from chainwright.core.data_summary import data_summary
 from chainwright.core.errors import ChainwrightError, InputError
 from chainwright.core.sbml.document import open_document
 from chainwright.core.sbml.equations import read_equations

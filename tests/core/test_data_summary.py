@@ -1,6 +1,6 @@
 from support.entries import build_entry
 
-from chainwright.analysis.data_summary import data_summary
+from chainwright.core.data_summary import data_summary
 
 
 def test_rows_replicates_and_limits_of_each_experiment(tmp_path):
