@@ -107,7 +107,7 @@ class Loop:
             last = min(waiting, key=lambda store: store.state.iteration).state
             size = -(-len(self.stores) // cores) if sampler.moves_in_lockstep(last) else 1
             batch = [store for store in waiting if store.state.iteration == last.iteration][:size]
-            block = sampler.block_length(last)
+            block = min(sampler.block_length(store.state) for store in batch)
         count = max(block, min(self._counts[store.chain] for store in batch))
         return batch, min(count, *(length - store.state.iteration for store in batch))
 

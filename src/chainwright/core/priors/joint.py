@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from graphlib import CycleError, TopologicalSorter
 
 import numpy as np
@@ -15,6 +15,11 @@ from chainwright.core.priors.non_centred import natural_formula, where_all
 from chainwright.core.priors.plates import OWN, Plate, find_plates
 
 _CONSTRAINT_ATTEMPTS = 1_000
+
+
+@lru_cache(maxsize=1024)
+def _own_density(prior: Prior) -> Expr:
+    return where_all(prior.support_tests(OWN), prior.log_density(OWN))
 
 
 @dataclass(frozen=True)
@@ -98,13 +103,12 @@ class JointPrior:
 
     def log_density(self, u: Array) -> Array:
         """For u of shape (n, d), n values; -inf outside the support."""
-        theta, terms, inside = self.to_natural(u), np.empty(u.shape), np.ones(u.shape, bool)
+        theta, terms = self.to_natural(u), np.empty(u.shape)
         for plate in self.plates:
             given = plate.parent_values(theta) | {OWN.name: u[..., plate.members]}
-            terms[..., plate.members] = evaluate(plate.prior.log_density(OWN), given)
-            tests = where_all(plate.prior.support_tests(OWN), number(0))
-            inside[..., plate.members] = evaluate(tests, given) == 0
-        allowed, natural = inside.all(axis=-1), dict(zip(self.names, np.moveaxis(theta, -1, 0), strict=True))
+            terms[..., plate.members] = evaluate(_own_density(plate.prior), given)
+        allowed = (terms != -np.inf).all(axis=-1)
+        natural = dict(zip(self.names, np.moveaxis(theta, -1, 0), strict=True)) if self.constraints else {}
         for constraint in self.constraints:
             allowed &= evaluate(constraint, natural) != 0
         with np.errstate(invalid="ignore"):

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, fields, replace
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -79,7 +80,7 @@ class Prior:
     def arguments(self) -> tuple[Argument, ...]:
         return (self.location, self.spread, *self.shapes)
 
-    @property
+    @cached_property
     def parents(self) -> list[str]:
         """The parameters that the arguments name."""
         return symbols_in(*(one for one in self.arguments if isinstance(one, Expr)))
@@ -116,7 +117,7 @@ class Prior:
     def _unstandardised(self, z: float) -> Expr:
         return number(z) if math.isinf(z) else as_formula(self.location) + as_formula(self.spread) * z
 
-    @property
+    @cached_property
     def standard_bounds(self) -> tuple[Expr, Expr]:
         """The ends of z."""
         start, end = (

@@ -8,7 +8,7 @@ beside a bound is unfolded by a log or a logit. For any other prior, v is the sa
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass, field
-from functools import reduce
+from functools import lru_cache, reduce
 from typing import NamedTuple
 
 from chainwright.core.expressions import Expr, apply, number
@@ -99,6 +99,7 @@ class Coordinate(NamedTuple):
     box: tuple[float, float]
 
 
+@lru_cache(maxsize=1024)
 def non_centred(prior: Prior) -> Coordinate:
     """The formulas name the parents as the prior's arguments do."""
     own, (start, end) = OWN, prior.standard_bounds

@@ -6,8 +6,8 @@ say nothing and the centred one where they say much, whatever the spread of the 
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 from statistics import NormalDist
-from typing import NamedTuple
 
 import numpy as np
 
@@ -25,18 +25,19 @@ _LARGEST_GROUP = 24
 """A larger group follows more of a subject's correlations, and needs more draws to learn them."""
 
 
-class Groups(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Groups:
     """The local parameters, in groups such as a subject's. Given the shared ones, groups are independent."""
 
     shared: Array
     by_size: list[Array]
     """Each of shape (groups, members), with the members in the order in which they are computed."""
 
-    @property
+    @cached_property
     def local(self) -> Array:
         return np.concatenate([np.empty(0, int), *(table.ravel() for table in self.by_size)])
 
-    @property
+    @cached_property
     def neighbours(self) -> Array:
         """A row for each of `local`: the shared parameters, then its group's earlier members, then -1."""
         rows = np.full((len(self.local), len(self.shared) + self.largest - 1), -1)

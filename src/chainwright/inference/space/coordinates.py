@@ -2,6 +2,7 @@
 
 import math
 from copy import copy
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -146,6 +147,7 @@ class Space:
         return self.from_sampling(self.prior.draw(rng, count))
 
 
+@lru_cache(maxsize=1024)
 def _node(prior: Prior, axis: _Axis, is_local: bool) -> Node:
     coordinate, z, log_slope = non_centred(prior), OWN, number(0)
 

@@ -123,9 +123,8 @@ class CompiledMap:
         z = np.ascontiguousarray(z, dtype=float)
         theta, tape, log_prior = np.empty(z.shape), np.empty((len(z), self.cells)), np.empty(len(z))
         self._locate_all(memory.address, len(z), *(one.ctypes.data for one in (z, theta, tape, log_prior)))
-        c, u, non_centred, location, width = np.split(
-            tape[:, : len(_KEPT) * self._dimension], len(_KEPT), axis=1
-        )
+        kept = tape[:, : len(_KEPT) * self._dimension].reshape(len(z), len(_KEPT), self._dimension)
+        c, u, non_centred, location, width = kept.swapaxes(0, 1)
         return Located(theta, log_prior, c, u, non_centred, location, width, tape)
 
     def pull_back(self, memory: Memory, located: Located, by_theta: Array | None) -> Array:

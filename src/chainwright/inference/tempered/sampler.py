@@ -13,7 +13,7 @@ from chainwright.inference.tempered.evidence import log_prior_mass
 from chainwright.inference.tempered.kernel import BLOCK
 from chainwright.inference.tempered.plain import Plain, is_hierarchy
 from chainwright.inference.tempered.route import Arrays, Route, Turn, draw_at, is_learning, is_plain, spent
-from chainwright.inference.tempered.schedule import LARGEST_MIXTURE, Schedule
+from chainwright.inference.tempered.schedule import LARGEST_MIXTURE, WARM_UP_ITERATIONS, Schedule
 from chainwright.inference.tempered.warm_start import WarmStart
 from chainwright.inference.tempered.with_ladder import WithLadder
 
@@ -94,7 +94,7 @@ class Tempered:
         return learners
 
     def block_length(self, state: ChainState) -> int:
-        return BLOCK if state.stage == "stationary" and not is_learning(state) else 1
+        return BLOCK if _is_drawing(state) else WARM_UP_ITERATIONS if "is_done" in state.arrays else 1
 
     def moves_in_lockstep(self, state: ChainState) -> bool:
         return is_plain(state)
@@ -103,7 +103,7 @@ class Tempered:
         results: dict[int, tuple[ChainState, Draws]] = {}
         for iteration in {state.iteration for state in states}:
             turns = [self._turn(state) for state in states if state.iteration == iteration]
-            run = self._warm_up if self.block_length(turns[0].state) == 1 else self._sample
+            run = self._sample if _is_drawing(turns[0].state) else self._warm_up
             for turn, (arrays, rows) in zip(turns, run(turns, count), strict=True):
                 results[turn.state.chain] = self._after(turn, arrays, rows)
         return [results[state.chain][0] for state in states], [results[state.chain][1] for state in states]
@@ -122,18 +122,14 @@ class Tempered:
     def _after(self, turn: Turn, arrays: Arrays, rows: Array) -> tuple[ChainState, Draws]:
         state, z, prior = turn.state, rows[:, :-1], self.target.prior
         moved = (z != np.concatenate([state.arrays["z"][None], z])[:-1]).any(axis=1)
+        # A row that repeats the one before, as most in a warm-up do, is not computed again.
+        is_new = moved | (np.arange(len(z)) == 0)
+        u, each = self.space.to_sampling(z[is_new]), np.cumsum(is_new) - 1
         if len(rows):
-            arrays = arrays | self._at(z[-1], rows[-1, -1])
-        state = replace(
-            state,
-            arrays=arrays,
-            iteration=state.iteration + len(rows),
-            accepted=state.accepted + int(moved.sum()),
-        )
-        u = self.space.to_sampling(z)
-        return _counted(state, turn.posterior), Draws(
-            prior.to_natural(u), rows[:, -1], prior.log_density(u), moved
-        )
+            arrays = arrays | draw_at(z[-1], rows[-1, -1]) | {"position": u[-1].copy()}
+        counts = {"iteration": state.iteration + len(rows), "accepted": state.accepted + int(moved.sum())}
+        draws = Draws(prior.to_natural(u)[each], rows[:, -1], prior.log_density(u)[each], moved)
+        return _counted(ChainState(state.chain, state.stage, arrays, **counts), turn.posterior), draws
 
     def _at(self, z: Array, log_likelihood: float) -> Arrays:
         return draw_at(z, log_likelihood) | {"position": self.space.to_sampling(z[None])[0]}
@@ -163,6 +159,10 @@ class Tempered:
             waiting = turn.state.arrays["block"][first % BLOCK :] if first % BLOCK else rows[:0]
             results.append((arrays, np.concatenate([waiting, rows])[:count]))
         return results
+
+
+def _is_drawing(state: ChainState) -> bool:
+    return state.stage == "stationary" and not is_learning(state)
 
 
 def _counted(state: ChainState, posterior: Posterior) -> ChainState:

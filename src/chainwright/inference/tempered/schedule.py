@@ -130,7 +130,8 @@ class Schedule:
         due = self.search * (state.iteration + 1) / WARM_UP_ITERATIONS
         while search.spent < due and not search.is_finished(self.search):
             search.step(posterior, rng)
-        return search.store() | draw_at(posterior.best_point, posterior.best_log_likelihood)
+        done = {"is_done": np.array(True)} if search.is_finished(self.search) else {}
+        return search.store() | draw_at(posterior.best_point, posterior.best_log_likelihood) | done
 
     def next_scans(self, rounds: Rounds, spent: int, scan_cost: int) -> int | None:
         """The length of the adaptation's next round, or None when it is done."""
