@@ -12,10 +12,10 @@ from chainwright.store.layout import SUMMARY, state_path, write_record
 from chainwright.store.state import Checkpoint, write_checkpoint
 
 
-def run_tempered(target, seed=1, warm_start=None, cores=1, **settings):
+def run_tempered(target, seed=1, warm_start=None, cores=1, method="tempered", **settings):
     plan = TemperedSettings(**settings).plan(None)
     plan = replace(plan, settings=plan.settings | {"warm_start": warm_start})
-    return run_to_verdict(target, "tempered", plan, seed, cores=cores)
+    return run_to_verdict(target, method, plan, seed, cores=cores)
 
 
 def as_warm_start(states, target, folder: Path):

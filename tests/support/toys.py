@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from chainwright.core.expressions import symbol
 from chainwright.core.priors import JointPrior, Prior
 from chainwright.inference.base import Derivatives, Target
 
@@ -132,3 +133,53 @@ def corner():
         return -CORNER_RATES * slopes, np.zeros((len(theta), 1, 4))
 
     return toy_target(prior, lambda theta: -prior.to_sampling(theta) @ CORNER_RATES, derivatives)
+
+
+def hierarchy(groups=12, error=0.5, squared=False, mean=0.0):
+    """Each group has a measured value x ~ N(mu, tau²), whose square is measured instead if `squared`."""
+    effect = Prior("normal", location=symbol("mu"), spread=symbol("tau"))
+    shared = {"mu": Prior("normal", location=mean, spread=2), "tau": Prior("normal", lower=0)}
+    prior = JointPrior(shared | {f"x[{i}]": effect for i in range(groups)})
+    measured, power = hierarchy_data(groups, error) ** (1 + squared), 1 + squared
+    slopes = np.eye(groups, groups + 2, 2) / error
+    return least_squares(
+        prior,
+        lambda theta: (theta[:, 2:] ** power - measured) / error,
+        lambda theta: slopes * power * theta[:, None] ** (power - 1),
+    )
+
+
+def hierarchy_data(groups, error):
+    return np.random.default_rng(groups).normal(3, np.hypot(0.3, error / 3), groups)
+
+
+ARM_WEIGHT = 0.05
+
+
+def thin_arm():
+    """A standard normal bulk, from which an arm a twentieth as wide curves away."""
+
+    def terms(x):
+        bend = 0.04 * x[:, :1] ** 2
+        arm = np.hstack([(x[:, :1] - 5) / 2.5, (x[:, 1:] - bend) / 0.05])
+        return (
+            x,
+            arm,
+            np.log([1 - ARM_WEIGHT, ARM_WEIGHT / 2.5 / 0.05**3])
+            - np.column_stack([np.vecdot(r, r) for r in (x, arm)]) / 2,
+        )
+
+    def log_likelihood(x):
+        return np.logaddexp.reduce(terms(x)[2], axis=1)
+
+    def derivatives(x):
+        bulk, arm, logs = terms(x)
+        shares, slopes = (
+            np.exp(logs - log_likelihood(x)[:, None]),
+            np.tile(np.diag([1 / 2.5, 20, 20, 20]), (len(x), 1, 1)),
+        )
+        slopes[:, 1:, 0] = -1.6 * x[:, :1]
+        roots = np.hstack([np.sqrt(shares[:, :1, None]) * np.eye(4), np.sqrt(shares[:, 1:, None]) * slopes])
+        return -shares[:, :1] * bulk - shares[:, 1:] * np.vecmat(arm, slopes), roots
+
+    return toy_target(box([-20] * 4, [20] * 4), log_likelihood, derivatives)

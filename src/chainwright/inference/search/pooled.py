@@ -11,11 +11,22 @@ import numpy as np
 from chainwright.core.arrays import Array
 from chainwright.inference.search.climbers import Climbers, finish_climbs, height
 from chainwright.inference.search.peaks import Peaks
-from chainwright.inference.space import Posterior, Values
+from chainwright.inference.space import Posterior, Space, Values
 
 _DIFFERENCE = 1e-4
 _LEAST_GAIN, _MOST_STEPS = 0.05, 40
 _DRAWS_PER_START = 2
+
+
+def can_pool(space: Space) -> bool:
+    """Whether most parameters are members of a hierarchy."""
+    return 2 * len(_searched(space)) <= space.dimension
+
+
+def _searched(space: Space) -> Array:
+    """The shared parameters that have no parents."""
+    roots = [plate.members for plate in space.prior.plates if not plate.parents.size]
+    return np.intersect1d(np.concatenate(roots), space.groups.shared)
 
 
 class _Box(NamedTuple):
@@ -31,7 +42,7 @@ class _Pooled:
 
     def __init__(self, posterior: Posterior) -> None:
         self._posterior, whole = posterior, posterior.space
-        self.shared = shared = whole.groups.shared
+        self.shared = shared = _searched(whole)
         self.space = _Box(len(shared), *(getattr(whole, name)[shared] for name in _Box._fields[1:]))
 
     def whole(self, z: Array) -> Array:

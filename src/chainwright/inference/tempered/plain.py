@@ -11,7 +11,7 @@ from chainwright.inference.convergence import mean_ess
 from chainwright.inference.hamiltonian.adaptation import adapted, first_dynamics
 from chainwright.inference.search.multistart import Search, no_finite_likelihood
 from chainwright.inference.search.peaks import Peaks
-from chainwright.inference.search.pooled import pooled_peaks
+from chainwright.inference.search.pooled import can_pool, pooled_peaks
 from chainwright.inference.space import Posterior, Space
 from chainwright.inference.tempered import evidence
 from chainwright.inference.tempered.kernel import BLOCK, Tallies
@@ -27,6 +27,9 @@ from chainwright.inference.tempered.walkers import (
 )
 from chainwright.inference.tempered.weights import choose, normalised
 
+_SMALL, _LARGE = 12, 50
+"""In parameters. A small hierarchy is quickest by importance sampling. Past the second, fitting a mixture
+takes longer than plain chains do."""
 _CLIMBS_AT_ONCE, _CONFIRMATIONS, _SAME_HEIGHT = 16, 4, 1.5
 """The pooled search ends when so many climbs have reached its best peak. Every chain makes its own."""
 _MOST_STARTS, _START_DEPTH, _VALLEY_DEPTH = 3, 30.0, 3.0
@@ -47,21 +50,20 @@ _PROBES = 16
 _KEPT = ("log_ratios", "windows", "acceptance", "mode_centres", "first_bridge", "draw_cost", "summary_draws")
 
 
-def is_hierarchy(space: Space) -> bool:
-    """Whether most parameters are members of several groups, with parents."""
-    members = [plate.members for plate in space.prior.plates if plate.parents.size]
-    local = np.intersect1d(np.concatenate([np.empty(0, int), *members]), space.groups.local)
-    return 2 * len(local) >= space.dimension and sum(map(len, space.groups.by_size)) > 2
+def suits_plain_chains(space: Space) -> bool:
+    """A population does, and so does any large problem."""
+    is_population = can_pool(space) and bool(space.prior.parents) and sum(map(len, space.groups.by_size)) > 2
+    return space.dimension > (_SMALL if is_population else _LARGE)
 
 
 class Plain:
     def __init__(self, space: Space, schedule: Schedule, starts: Array, gradient_cost: int) -> None:
         self._space, self._schedule, self._starts = space, schedule, starts
-        self._gradient_cost, self._is_hierarchy = gradient_cost, is_hierarchy(space)
+        self._gradient_cost, self._is_pooled = gradient_cost, can_pool(space)
 
     def begin(self, stage: str, before: Arrays) -> Arrays:
         if stage == "mixing":
-            peaks = Peaks.load(before, "peak") if self._is_hierarchy else Search.load(before).result()
+            peaks = Peaks.load(before, "peak") if self._is_pooled else Search.load(before).result()
             return peaks.store("peak")
         count = len(before["log_ratios"])
         kept = ("peak_", *(f"walker{number}_" for number in range(count)), *_KEPT)
@@ -145,7 +147,7 @@ class Plain:
 
     def _search(self, turn: Turn) -> Arrays:
         posterior, state, _ = turn
-        if not self._is_hierarchy:
+        if not self._is_pooled:
             return self._schedule.search_on(turn, self._starts)
         given = self._starts[:0] if state.iteration else self._starts[:_CLIMBS_AT_ONCE]
         peaks = pooled_peaks(posterior, _CLIMBS_AT_ONCE, given, turn.generator(state.iteration))

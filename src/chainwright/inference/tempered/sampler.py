@@ -11,7 +11,7 @@ from chainwright.inference.search.peaks import Peaks
 from chainwright.inference.space import Posterior, Space
 from chainwright.inference.tempered.evidence import log_prior_mass
 from chainwright.inference.tempered.kernel import BLOCK
-from chainwright.inference.tempered.plain import Plain, is_hierarchy
+from chainwright.inference.tempered.plain import Plain, suits_plain_chains
 from chainwright.inference.tempered.route import Arrays, Route, Turn, draw_at, is_learning, is_plain, spent
 from chainwright.inference.tempered.schedule import LARGEST_MIXTURE, WARM_UP_ITERATIONS, Schedule
 from chainwright.inference.tempered.warm_start import WarmStart
@@ -19,9 +19,6 @@ from chainwright.inference.tempered.with_ladder import WithLadder
 
 _OF_POSTERIOR = ("best_point", "best_log_likelihood", "looseness")
 _CARRIED = ("z", "log_likelihood", "position", "is_plain", "round", "round_bar", *_OF_POSTERIOR)
-_SMALL, _LARGE = 12, 50
-"""In parameters. A small hierarchy is quickest by importance sampling. Past the second, fitting a mixture
-takes longer than plain chains do."""
 
 
 class Tempered:
@@ -43,7 +40,7 @@ class Tempered:
         z = self.space.draw(self.seed.generator(chain, "start"), 1)[0]
         arrays = {"best_point": z, "best_log_likelihood": np.array(-np.inf), "looseness": np.array(1.0)}
         arrays |= self._at(z, -np.inf) | {"earlier_evaluations": np.array(0)}
-        if self._only_plain or self.space.dimension > (_SMALL if is_hierarchy(self.space) else _LARGE):
+        if self._only_plain or suits_plain_chains(self.space):
             arrays["is_plain"] = np.array(True)
         return ChainState(chain, "burn_in", arrays)
 

@@ -1,19 +1,22 @@
 """A prior as the config writes it."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Annotated, Any, ClassVar, Self
 
 import numpy as np
-from pydantic import AfterValidator, BeforeValidator, Discriminator, Tag, model_validator
+from pydantic import AfterValidator, BeforeValidator, Discriminator, Field, Tag, model_validator
 
 from chainwright.core.errors import InputError
 from chainwright.core.expressions import Expr, apply, number, parse
 from chainwright.core.priors import Family, JointPrior, Prior
+from chainwright.core.priors.correlated import correlated
 from chainwright.inputs.config.base import KeyedError, Number, Positive, Section, require_known
 
 # A parameter may be a scale if less of its own prior than this is below 0.
 _NEGLIGIBLE = 1e-9
+# The formula of a parameter given the earlier ones is about five times as long with each.
+_MOST_CORRELATED = 5
 
 
 def _parses(text: str) -> str:
@@ -232,3 +235,35 @@ def _is_often_negative(prior: Prior) -> bool:
     if prior.log_scale or prior.lower >= 0:
         return False
     return prior.family != "uniform" if prior.parents else bool(prior.quantile(np.array(_NEGLIGIBLE)) < 0)
+
+
+class Correlated(Section):
+    """Parameters whose values correlate within a subject, with an LKJ prior on the correlation matrix."""
+
+    parameters: Annotated[list[str], Field(min_length=2, max_length=_MOST_CORRELATED)]
+    """Each is normal or log-normal, without bounds, and they have the same `per`."""
+    lkj: Positive = 2.0
+    """1 makes all correlation matrices equally likely, and more favours weak correlations."""
+
+
+def with_correlations(
+    priors: Mapping[str, Prior], per: Mapping[str, str | None], blocks: Sequence[Correlated]
+) -> dict[str, Prior]:
+    """`priors` as the blocks change them, followed by those of the correlations."""
+    found, used = dict(priors), set[str]()
+    for index, block in enumerate(blocks):
+        keys, names = ("correlated", index, "parameters"), block.parameters
+        require_known(names, priors, "a parameter", *keys)
+        for name in names:
+            if name in used:
+                raise KeyedError(f"'{name}' may be listed only once under `correlated`", *keys)
+            if priors[name].family != "normal" or priors[name].is_cut:
+                raise KeyedError(f"'{name}' needs a normal or lognormal prior without bounds", *keys)
+            if per[name] is None or per[name] != per[names[0]]:
+                raise KeyedError("these need one and the same `per`, such as `per: ID`", *keys)
+            used.add(name)
+        changed = correlated({name: priors[name] for name in names}, block.lkj)
+        for name in (changed.keys() - names) & found.keys():
+            raise KeyedError(f"'{name}' is the name of a correlation; choose another", "parameters", name)
+        found |= changed
+    return found

@@ -89,7 +89,9 @@ class Population:
         if not self.per:
             return prior
         marginals: dict[str, Prior] = {}
-        for name in self._order or sorted(prior.names, key=self.per.__contains__):  # the shared ones first
+        for name in (
+            prior.names if self._order else sorted(prior.names, key=self.per.__contains__)
+        ):  # shared first
             marginals |= self.priors_of(name, prior.marginals[name])
         constraints = []
         for index, constraint in enumerate(prior.constraints):

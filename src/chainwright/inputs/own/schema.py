@@ -19,7 +19,13 @@ from chainwright.inputs.config.base import (
     require_known,
 )
 from chainwright.inputs.config.locator import Locator
-from chainwright.inputs.config.priors import PriorChoice, check_hierarchy, from_bounds
+from chainwright.inputs.config.priors import (
+    Correlated,
+    PriorChoice,
+    check_hierarchy,
+    from_bounds,
+    with_correlations,
+)
 from chainwright.inputs.config.tables import TableOptions
 from chainwright.inputs.own.drift_spec import DriftSpec
 from chainwright.inputs.own.observation_spec import ObservationSpec
@@ -97,6 +103,8 @@ class OwnProblem(TableOptions):
         dict[Annotated[Identifier, AfterValidator(_is_free)], ParameterSpec], Field(min_length=1)
     ]
     """The prior of each parameter to infer."""
+    correlated: Annotated[list[Correlated], one_or_many(Correlated)] = Field(default=[])
+    """Sets of parameters that correlate within a subject, such as {parameters: [CL, V]}."""
     order: list[str] | None = None
     """The order of the parameters. By default, alphabetical."""
     constraints: list[Formula] = Field(default=[])
@@ -230,7 +238,10 @@ class OwnProblem(TableOptions):
     def prior(self) -> JointPrior:
         names = self.order or alphabetical(self.parameters)
         marginals = {name: self.parameters[name].build() for name in names}
-        return JointPrior(marginals, tuple(map(parse, self.constraints)))
+        per = {name: spec.per for name, spec in self.parameters.items()}
+        return JointPrior(
+            with_correlations(marginals, per, self.correlated), tuple(map(parse, self.constraints))
+        )
 
     def definition(self, locator: Locator, seed: int) -> dict[str, Any]:
         problem = self.model_dump(include=set(OwnProblem.model_fields), mode="json", exclude_defaults=True)
