@@ -56,7 +56,6 @@ def costs(engine: CompiledEngine, general: CompiledEngine, theta: Array) -> list
     actions = (
         lambda: engine.log_likelihood_and_gradient(theta),
         lambda: general.log_likelihood_and_gradient(theta),
-        lambda: engine.information_blocks(theta),
     )
     for action in actions:
         action()
@@ -74,12 +73,8 @@ def measure(folder: Path) -> Table:
         problem = Problem(**{field.name: getattr(loaded, field.name) for field in fields(loaded)})
         setup = replace(engine.setup, tables=replace(engine.setup.tables, lockstep=None))
         theta = problem.prior.to_natural(problem.prior.draw(np.random.default_rng(1), BATCH))
-        gradient, across_points, information = costs(
-            engine, CompiledEngine(problem, setup, engine.options), theta
-        )
+        gradient, across_points = costs(engine, CompiledEngine(problem, setup, engine.options), theta)
         gain = f"{rounded(across_points / gradient)}×"
-        rows.append(
-            [model, f"{subjects:,}", duration(gradient), gain, duration(information), duration(ready)]
-        )
-    header = ["model", "subjects", "gradient", "gain over lanes across points", "Fisher information"]
+        rows.append([model, f"{subjects:,}", duration(gradient), gain, duration(ready)])
+    header = ["model", "subjects", "gradient", "gain over lanes across points"]
     return Table([*header, "to the first likelihood"], rows)

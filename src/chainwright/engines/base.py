@@ -6,7 +6,6 @@ from typing import Protocol
 from chainwright.core.arrays import Array
 from chainwright.core.errors import ChainwrightError
 from chainwright.core.problem import Prediction, SolverOptions
-from chainwright.engines.fisher import Blocks
 
 _SECOND_TRY, LEAST_RTOL = 100, 1e-13
 
@@ -72,9 +71,6 @@ class Engine(Protocol):
 
     def information(self, theta: Array, looseness: float = 1.0) -> tuple[Array, Array, Array]:
         """Values, gradients, and the Fisher information of shape (n, d, d), which is NaN where they are."""
-
-    def information_blocks(self, theta: Array, looseness: float = 1.0) -> tuple[Array, Array, Blocks]:
-        """The same with the information by experiment, in time and memory that grow as the subjects do."""
 
     def sensitivities(self, theta: Array) -> Prediction:
         """The derivatives of each row's expected value and scale, of shape (n, rows, d)."""

@@ -6,9 +6,9 @@ made with it are then stale. Rewording, moving and speeding up code leave it alo
 
 ENGINE_BEHAVIOUR = {"compiled": 1, "roadrunner": 3}
 
-SWITCHES, STEADY_STATES = "the location of switches", "the run to steady state"
+SWITCHES, STEADY_STATES, KNOTS = "the location of switches", "the run to steady state", "the steps over knots"
 SINGULARITIES, LOCKSTEP = "the steps near roots and poles", "the simulation of subjects in lockstep"
-PART_BEHAVIOUR = {SWITCHES: 2, STEADY_STATES: 1, SINGULARITIES: 1, LOCKSTEP: 1}
+PART_BEHAVIOUR = {SWITCHES: 2, STEADY_STATES: 1, SINGULARITIES: 1, LOCKSTEP: 1, KNOTS: 1}
 """Of the compiled engine on the problems that use such a part. Others keep their draws."""
 
 GRADIENT_BEHAVIOUR = 1

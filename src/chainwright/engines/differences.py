@@ -10,7 +10,7 @@ import numpy as np
 from chainwright.core.arrays import Array
 from chainwright.core.problem import Prediction, ProblemSpec
 from chainwright.engines.base import GradientKernel
-from chainwright.engines.fisher import Block, Blocks, Information, Sensitivities
+from chainwright.engines.fisher import Block, Information, Sensitivities
 
 _RELATIVE_STEP = 3e-4
 """A shorter step has less bias, and more of the solver's noise."""
@@ -40,9 +40,6 @@ class ByDifferences(ABC):
 
     def information(self, theta: Array, looseness: float = 1.0) -> tuple[Array, Array, Array]:
         return Information(self._problem)(self._differences(theta))
-
-    def information_blocks(self, theta: Array, looseness: float = 1.0) -> tuple[Array, Array, Blocks]:
-        return Information(self._problem).in_blocks(self._differences(theta))
 
     def sensitivities(self, theta: Array) -> Prediction:
         return self._differences(theta).dense()

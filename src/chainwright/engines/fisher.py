@@ -8,12 +8,6 @@ from chainwright.core import noise
 from chainwright.core.arrays import Array
 from chainwright.core.problem import Prediction, ProblemSpec
 
-Blocks = list[tuple[Array, Array]]
-"""Parameters of shape (experiments, k), and their information of shape (points, experiments, k, k).
-
-The whole matrix is the sum of them all, each at its parameters' rows and columns.
-"""
-
 
 class Block(NamedTuple):
     """For experiments of one shape, the derivatives of their rows in the parameters that reach them."""
@@ -60,19 +54,9 @@ class Information:
 
     def __call__(self, found: Sensitivities) -> tuple[Array, Array, Array]:
         """The values, the gradients, and the information of shape (points, parameters, parameters)."""
-        values, gradients, blocks = self.in_blocks(found)
-        size = gradients.shape[1]
-        fisher = np.zeros((len(values), size * size))
-        for columns, matrices in blocks:
-            places = (columns[:, :, None] * size + columns[:, None]).ravel()
-            for whole, parts in zip(fisher, matrices, strict=True):
-                np.add.at(whole, places, parts.ravel())
-        fisher[~np.isfinite(values)] = np.nan
-        return values, gradients, fisher.reshape(-1, size, size)
-
-    def in_blocks(self, found: Sensitivities) -> tuple[Array, Array, Blocks]:
+        count, size = found.gradients.shape
         expected, scale = found.prediction
-        roots, blocks = np.zeros((2, *expected.shape)), []
+        roots, fisher = np.zeros((2, *expected.shape)), np.zeros((count, size * size))
         with np.errstate(all="ignore"):
             for (family, df), rows in self._rows.items():
                 roots[0][:, rows], roots[1][:, rows] = noise.information_roots(
@@ -83,6 +67,8 @@ class Information:
                     [part * root[:, rows, None] for part, root in zip(parts, roots, strict=True)], axis=2
                 )
                 scaled[~np.isfinite(scaled)] = 0  # rows with no measurement may have no prediction either
-                scaled[~np.isfinite(found.values)] = np.nan
-                blocks.append((columns, scaled.mT @ scaled))
-        return found.values, found.gradients, blocks
+                places = (columns[:, :, None] * size + columns[:, None]).ravel()
+                for whole, by_experiment in zip(fisher, scaled.mT @ scaled, strict=True):
+                    np.add.at(whole, places, by_experiment.ravel())
+        fisher[~np.isfinite(found.values)] = np.nan
+        return found.values, found.gradients, fisher.reshape(count, size, size)

@@ -79,16 +79,11 @@ def test_absorption_may_be_as_fast_as_elimination(gap):
     np.testing.assert_allclose(ours[1], theirs[1], rtol=1e-5, atol=1e-5)
 
 
-def test_the_information_by_subject_adds_up_to_the_whole():
+def test_the_information_is_that_of_the_general_solver():
     built, theta = population(MODELS["two compartments"][0]), points()
-    values, gradients, blocks = built.engine().information_blocks(theta)
-    known = reference(built).information(theta)
-    whole = np.zeros_like(known[2])
-    for columns, matrices in blocks:
-        assert columns.shape[1] == len(SHARED) + len(OWN)
-        for own, matrix in zip(columns, matrices.swapaxes(0, 1), strict=True):
-            whole[:, own[:, None], own] += matrix
-    for found, expected in zip((values, gradients, whole), known, strict=True):
+    for found, expected in zip(
+        built.engine().information(theta), reference(built).information(theta), strict=True
+    ):
         np.testing.assert_allclose(found, expected, rtol=1e-5, atol=1e-6)
 
 

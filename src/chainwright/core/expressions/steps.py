@@ -10,6 +10,8 @@ from chainwright.core.expressions.operators import COMPARISONS
 
 ROUNDINGS = frozenset({"floor", "ceil", "rint"})
 STEPWISE = COMPARISONS | ROUNDINGS | {"and", "or", "not"}
+MANY_STEPS = 16
+"""A formula with as many fixed jumps in time is a table of values, and is treated as one."""
 
 
 class _Shape(IntEnum):

@@ -11,6 +11,7 @@ import numpy as np
 from chainwright.core.arrays import Array
 from chainwright.core.errors import ChainwrightError, InputError
 from chainwright.core.problem import Accuracy, SolverOptions
+from chainwright.core.progress import progress
 from chainwright.engines.accuracy.points import nominal_points, relevant_points
 from chainwright.engines.accuracy.scales import state_scales
 from chainwright.engines.accuracy.trials import is_simulated
@@ -24,6 +25,10 @@ if TYPE_CHECKING:
 _GROSS_ERROR = 100
 """Times the allowed one. Points that were found with such errors may be the wrong ones."""
 _DRAWS_OF_FORMULAS = 256
+_MOST_KNOTS = 100
+"""With more, libRoadRunner takes many seconds to load the model, and is not asked for a second opinion."""
+_SLOW_SIZE = 200
+"""States and parameters. From about there on the work takes seconds, so each part of it is announced."""
 
 logger = logging.getLogger(__name__)
 
@@ -58,6 +63,11 @@ def with_measured_accuracy(problem: Problem) -> Problem:
     return _succeeding(chosen, notes=(*chosen.notes, note))
 
 
+def _announce(problem: Problem, work: str) -> None:
+    if len(problem.model.rates) + len(problem.prior.marginals) >= _SLOW_SIZE:
+        progress.info("%s: %s", problem.name, work)
+
+
 def _succeeding(problem: Problem, **changes: Any) -> Problem:
     """A changed problem that takes over the engines, whose settings must already suit it."""
     changed = replace(problem, **changes)
@@ -70,6 +80,7 @@ def _succeeding(problem: Problem, **changes: Any) -> Problem:
 
 class _Chooser:
     def __init__(self, problem: Problem, given: SolverOptions) -> None:
+        _announce(problem, "compiling the model")
         self._problem, self._given, self._own = problem, given, problem.engine()
         self._scales: dict[str, float] = {}
         self.excess = 0.0
@@ -77,7 +88,9 @@ class _Chooser:
 
     def choose(self) -> Problem:
         problem, own, named = self._problem, self._own, self._given.engine
+        _announce(problem, "looking for points that fit")
         points = relevant_points(problem, own)
+        _announce(problem, "measuring the solver's error there")
         try:
             yardstick = self._roadrunner()
         except ChainwrightError as error:  # it reads the model otherwise
@@ -108,6 +121,8 @@ class _Chooser:
         return _succeeding(self._problem, accuracy=Accuracy(objection=objection))
 
     def _roadrunner(self) -> "RoadRunnerEngine | None":
+        if self._own.name == "compiled" and sum(drift.count for drift in self._problem.drifts) > _MOST_KNOTS:
+            return None
         try:
             return cast("RoadRunnerEngine", self._problem.engine("roadrunner"))
         except InputError as error:
@@ -131,6 +146,8 @@ class _Chooser:
         problem, usual, solver = self._problem, self._own.options, self._problem.solver
         tuner = Tuner(problem, self._own, truth, self._scales, self._given)
         self.excess = excess = tuner.excess(usual)
+        if excess > 1:
+            _announce(problem, "looking for tolerances that are tight enough")
         if excess > 1 and (options := tuner.loosest()):
             stiff = self._as_stiff() if options.max_steps > usual.max_steps else None
             if stiff and stiff.solver.max_steps < options.max_steps:

@@ -15,6 +15,8 @@ from chainwright.engines.base import Engine
 
 _MOST_DRAWS, _FEWEST_DRAWS = 256, 4
 _CLIMBS, _MOST_STEPS = 2, 20
+_MOST_ALGEBRA = 2e8
+"""Steps times parameters cubed. More would bring a large problem's points nearer to its mode, in seconds."""
 _DIFFERENCE = 1e-3
 """In units of the prior's quartile range, like all lengths here."""
 _SHRINKING = 1e-5
@@ -92,7 +94,8 @@ class _Climber:
         return np.where(inside, heights, -np.inf)
 
     def climb(self, summit: _Summit, budget: int) -> _Summit:
-        steps = min(_MOST_STEPS, budget // (len(summit.u) + 1 + len(_DAMPINGS)))
+        size = len(summit.u)
+        steps = min(_MOST_STEPS, budget // (size + 1 + len(_DAMPINGS)), int(_MOST_ALGEBRA / size**3))
         for _ in range(steps if np.isfinite(summit.height) else 0):
             gradient, fisher = self._slopes(summit.u)
             diagonals = _DAMPINGS[:, None] + 1e-12 * fisher.diagonal()

@@ -12,6 +12,7 @@ from chainwright.core.expressions.calculus import gradients
 from chainwright.core.expressions.graph import replace_nodes
 from chainwright.core.problem import ProblemSpec
 from chainwright.engines.base import NotCompilableError
+from chainwright.engines.compiled.knots import cut_at_knots
 from chainwright.engines.compiled.lockstep.plan import Lockstep, plan_lockstep
 from chainwright.engines.compiled.program import Program, RowChanges
 from chainwright.engines.compiled.rows import Rows, Series, lay_out_rows
@@ -46,7 +47,8 @@ def build_program(problem: ProblemSpec) -> tuple[Program, Tables]:
         raise NotCompilableError(f"the model has {problem.model.only_in_sbml}")
     floors = Floors(problem)
     problem = floors.applied_to(problem)
-    schedule = build_schedule(problem)
+    uncut = build_schedule(problem)
+    schedule = cut_at_knots(uncut)
     free = {free_symbol(i): i for i in range(len(problem.parameter_names))}
     states = [symbol(name) for name in schedule.rates]
     values, settings = _values_for_all_legs(schedule)
@@ -92,6 +94,7 @@ def build_program(problem: ProblemSpec) -> tuple[Program, Tables]:
         series=list(data.series),
         reaches_steady_state=bool(states and settling),
         has_floors=bool(floors.floored),
+        has_knots=schedule is not uncut,
         has_cycles=any(leg.repeats for leg in schedule.legs),
     )
     lockstep = plan_lockstep(schedule, program, rows, data.add)

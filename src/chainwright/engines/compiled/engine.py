@@ -12,7 +12,14 @@ from chainwright.core.arrays import Array
 from chainwright.core.expressions import evaluate
 from chainwright.core.problem import Prediction, ProblemSpec, SolverOptions
 from chainwright.engines.base import GradientKernel, NotCompilableError, for_second_try
-from chainwright.engines.behaviour import LOCKSTEP, PART_BEHAVIOUR, SINGULARITIES, STEADY_STATES, SWITCHES
+from chainwright.engines.behaviour import (
+    KNOTS,
+    LOCKSTEP,
+    PART_BEHAVIOUR,
+    SINGULARITIES,
+    STEADY_STATES,
+    SWITCHES,
+)
 from chainwright.engines.compiled.binding import Setup, allocate, load_kernel, set_tolerances
 from chainwright.engines.compiled.build import Tables, build_program
 from chainwright.engines.compiled.calls import GradientCalls, SensitivityCalls, address
@@ -21,7 +28,7 @@ from chainwright.engines.compiled.lockstep.flows import exact_flow
 from chainwright.engines.compiled.memory import IDLE
 from chainwright.engines.compiled.program import Program
 from chainwright.engines.compiled.rows import CHUNK
-from chainwright.engines.fisher import Blocks, Information, Sensitivities
+from chainwright.engines.fisher import Information, Sensitivities
 from chainwright.engines.native.cpu import current_cpu
 from chainwright.engines.native.lanes import Lanes
 
@@ -101,9 +108,6 @@ class CompiledEngine:
 
     def information(self, theta: Array, looseness: float = 1.0) -> tuple[Array, Array, Array]:
         return self._information(self._mended_sensitivities(theta, looseness))
-
-    def information_blocks(self, theta: Array, looseness: float = 1.0) -> tuple[Array, Array, Blocks]:
-        return self._information.in_blocks(self._mended_sensitivities(theta, looseness))
 
     def sensitivities(self, theta: Array) -> Prediction:
         return self._mended_sensitivities(theta).dense()
@@ -223,6 +227,7 @@ def _behaviour(setup: Setup) -> dict[str, int]:
         SWITCHES: program.locates_switches,
         STEADY_STATES: program.reaches_steady_state,
         SINGULARITIES: program.has_floors or bool(find_poles(program.rates, program.moving)),
+        KNOTS: program.has_knots,
         LOCKSTEP: setup.lockstep is not None,
     }
     return {part: PART_BEHAVIOUR[part] for part, is_used in used.items() if is_used}

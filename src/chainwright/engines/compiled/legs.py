@@ -28,7 +28,7 @@ def leg_end_length(kernel: Kernel) -> int:
 
 
 def _leg_time(code: Frame, lane: Lane, column: int) -> Value:
-    return code.at["leg_times"].follow()[lane["leg"].value * 3 + column]
+    return code.at["leg_times"].follow()[lane["leg"].value * 4 + column]
 
 
 def _of_leg(code: Frame, lane: Lane, column: str) -> Value:
@@ -61,7 +61,7 @@ def define_enter_leg(kernel: Kernel) -> None:
     code, program = Frame(kernel, "enter_leg", [INT]), kernel.program
     (index,) = code.arguments
     lane = code.lane(index)
-    lane["time"].value = lane["stretch_start"].value = _leg_time(code, lane, 0)
+    lane["time"].value, lane["stretch_start"].value = _leg_time(code, lane, 0), _leg_time(code, lane, 3)
     tape.write(code, lane["time"], [])
     parent = _of_leg(code, lane, "parent")
     inherited = _left_by(code, parent.at_least(0), index)

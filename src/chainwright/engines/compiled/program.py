@@ -47,6 +47,7 @@ class Program:
     reaches_steady_state: bool
     has_cycles: bool
     has_floors: bool
+    has_knots: bool
 
     @property
     def states_jump(self) -> bool:

@@ -49,7 +49,10 @@ class Rows:
     """Each leg's times in order, then a NaN, which no step ever passes."""
     first_slots: Array
     leg_times: Array
-    """Each leg's start, its end, and its last finite time that must be passed."""
+    """Each leg's start, its end, its last finite time that must be passed, and the start of its stretch.
+
+    A step is kept to a share of the stretch, which for a piece of a longer leg is as long as that was.
+    """
 
 
 def lay_out_rows(problem: ProblemSpec, schedule: Schedule) -> Rows:
@@ -107,10 +110,11 @@ class _Slots:
             slots[inside] = self.first[leg] + np.searchsorted(self.times[leg], times[inside])
         return slots
 
-    def span(self, leg: Leg) -> tuple[float, float, float]:
+    def span(self, leg: Leg) -> tuple[float, float, float, float]:
         times = [leg.start, *self.times[leg]]
         end = leg.end if leg in self.parents else times[-1]
-        return leg.start, end, max(filter(math.isfinite, times))
+        stretch_start = end - leg.whole_length if leg.whole_length else leg.start
+        return leg.start, end, max(filter(math.isfinite, times)), stretch_start
 
     def _legs_of(self, observation: Observation, times: Array) -> list[tuple[Leg, Array]]:
         last = leg = self.last_legs[observation.experiment]

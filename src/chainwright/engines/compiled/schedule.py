@@ -49,6 +49,8 @@ class Leg:
     """The earlier part of the same period, if there is one; it is then the parent too."""
     repeats: bool = False
     """Whether it is a cycle, which is run until it ends as it began."""
+    whole_length: float = 0.0
+    """Of the leg that it was cut from, if it was."""
     entry: dict[str, Expr] = field(default_factory=dict)
     """The states that are set on entry, from free parameters and the parent's last states."""
     values: ChainMap[str, Expr] = field(default_factory=ChainMap)

@@ -29,6 +29,7 @@ class Course:
         """`replan` gives the stretches after an event, if it may have moved them."""
         self._instance, self._switches, self._stretches = instance, switches, stretches
         self._queue, self._replan = queue, replan
+        self._written = np.full(len(switches), np.nan)
         self.clock = stretches.edges[0]
 
     def run(self, times: list[float], readings: Array, watched: Sequence[str]) -> None:
@@ -93,7 +94,10 @@ class Course:
             edges, settings = self._stretches
             passed = bisect_right(edges, self.clock)
             on_edge = not ahead and edges[passed - 1] == self.clock
-            self._instance.write(self._switches, settings[2 * passed - 1 - on_edge])
+            wanted = settings[2 * passed - 1 - on_edge]
+            new = wanted != self._written
+            self._instance.write(list(compress(self._switches, new.tolist())), wanted[new])
+            self._written = wanted
 
         def changed(event: Event) -> None:
             if moved := self._replan(event):

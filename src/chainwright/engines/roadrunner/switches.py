@@ -26,7 +26,7 @@ from chainwright.core.expressions import (
     walk,
 )
 from chainwright.core.expressions.graph import replace_nodes
-from chainwright.core.expressions.steps import STEPWISE, landmarks
+from chainwright.core.expressions.steps import MANY_STEPS, STEPWISE, landmarks
 from chainwright.core.model import Model
 from chainwright.core.sbml.document import add_parameter, set_initial
 from chainwright.core.sbml.mathml import RATE_PREFIX
@@ -66,7 +66,12 @@ class Switches:
         self._known = {name: substitute(formula, clocks) for name, formula in assignments.items()} | clocks
         inputs = [substitute(x, self._known) for x in (*rates.values(), *(e.trigger for e in model.events))]
         self._landmarks = landmarks(inputs, set(map(symbol, self._states)), curved=True)
-        self._landmarks = [mark for mark in self._landmarks if TIME.name in symbols_in(mark)]
+        # The solver stops at every time of a table, and to search between those would take minutes.
+        self._landmarks = [
+            mark
+            for mark in self._landmarks
+            if TIME.name in symbols_in(mark) and sum(node.op == "lt" for node in walk([mark])) <= MANY_STEPS
+        ]
 
     @property
     def parameters(self) -> list[str]:
