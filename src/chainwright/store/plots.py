@@ -19,6 +19,8 @@ class Plots(NamedTuple):
     drifts: list[Plot]
     key: list[str]
     """The marks that the fits use, which the page explains."""
+    population: list[Plot]
+    """Visual predictive checks."""
 
 
 def plots_folder(prefix: str) -> str:
@@ -29,10 +31,10 @@ def plots_folder(prefix: str) -> str:
 def read_plots(results: Path, prefix: str) -> Plots:
     folder = plots_folder(prefix)
     if not (results / folder / INDEX).is_file():
-        return Plots([], [], [])
+        return Plots([], [], [], [])
     record = read_record(results / folder / INDEX)
-    fits, drifts = (
-        [Plot(f"{folder}/{file}", words) for file, words in record[kind].items()]
-        for kind in ("fits", "drifts")
+    fits, drifts, population = (
+        [Plot(f"{folder}/{file}", words) for file, words in record.get(kind, {}).items()]
+        for kind in ("fits", "drifts", "population")
     )
-    return Plots(fits, drifts, record["key"])
+    return Plots(fits, drifts, record["key"], population)

@@ -10,6 +10,7 @@ import pandas as pd
 from chainwright.analysis.answers.answer import Answer
 from chainwright.analysis.answers.combinations import Combination, tight_combinations, width
 from chainwright.analysis.answers.power_scaling import SENSITIVE, sensitivity, top_level_log_prior
+from chainwright.analysis.population import MOST_OF_SUBJECTS, subjects_parameters
 from chainwright.analysis.predictive.draws import spread_points
 from chainwright.analysis.verdict.checks import Checks
 from chainwright.analysis.verdict.priors import WEAKLY_DETERMINED, bound_leant_on, conflicts
@@ -55,7 +56,10 @@ def identifiability(
     decades = np.ptp(np.quantile(u, [0.025, 0.975], axis=0), axis=0) * prior.log_scale
     table.insert(1, "verdict", list(map(_verdict, rows, decades)))
     table["prior_influence"] = [_influence(row, conflicts(checks["prior"])) for row in rows]
-    tight = tight_combinations(theta, prior.to_natural(prior_u))
+    subjects = subjects_parameters(problem)
+    told = np.flatnonzero([name not in subjects or len(subjects) <= MOST_OF_SUBJECTS for name in names])
+    found = tight_combinations(theta[:, told], prior.to_natural(prior_u)[:, told])
+    tight = [one._replace(members=tuple(told[list(one.members)].tolist())) for one in found]
     table.loc[_tied_to_a_prior(table, tight), "verdict"] = "only in combination"
     combinations = pd.DataFrame(_combination_rows(tight, theta, names), columns=_COMBINATION_COLUMNS)
 
@@ -67,7 +71,14 @@ def identifiability(
             "identifiability": identifiability_figure(problem, table, u, prior_u, ridges, SENSITIVE, look)
         }
 
-    findings = [*_on_parameters(table), *_on_combinations(tight, theta, table), *_on_priors(table)]
+    findings = [
+        *_on_parameters(own := table.iloc[told]),
+        *_on_combinations(tight, theta, table),
+        *_on_priors(own),
+    ]
+    findings += ["That is of the population; the table has each subject's parameters too."] * (
+        len(own) < len(table)
+    )
     return Answer(findings, {"identifiability": table, "combinations": combinations}, draw)
 
 

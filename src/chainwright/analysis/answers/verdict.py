@@ -68,6 +68,7 @@ class Verdict(Answer):
 
     def _fits(self) -> dict[str, Any]:
         from chainwright.analysis.figures.panels import fit_figure
+        from chainwright.analysis.figures.population import predictive_checks
         from chainwright.analysis.figures.subject import Result, Subject
 
         figures = {}
@@ -75,6 +76,10 @@ class Verdict(Answer):
             result = Result(run.sample, run.checks.converged, run.sample.best.theta, self._bands[name])
             subject = Subject(run.problem, (result,), {**run.look, "panel_a": "bands"})
             figures["fit" if len(self._runs) == 1 else name] = fit_figure(subject)
+            prefix = "population" if len(self._runs) == 1 else f"{name}, population"
+            figures |= {
+                f"{prefix}: {observable}": one for observable, one in predictive_checks(subject, result)
+            }
         return figures
 
 

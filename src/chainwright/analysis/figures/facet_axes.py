@@ -61,7 +61,7 @@ class FacetAxes:
             axes.set_xlabel(fitted(label, 0.8 * self.width))
             if facet.against == "column" and _spans_decades(facet.x):
                 _set_dose_scale(axes, facet.x)
-            elif facet.against == "measurement" and self._is_logarithmic(facet):
+            elif facet.against == "measurement" and self.is_logarithmic(facet):
                 axes.set_xscale("log")
                 style.log_ticks(axes.xaxis)
             else:
@@ -69,7 +69,7 @@ class FacetAxes:
 
     def set_ordinate(self, cells: Sequence[Axes], facet: Facet) -> None:
         """The cells share it."""
-        first, logarithmic = cells[0], self._is_logarithmic(facet)
+        first, logarithmic = cells[0], self.is_logarithmic(facet)
         for axes in cells[1:]:
             axes.sharey(first)
             axes.tick_params(labelleft=False)
@@ -97,7 +97,7 @@ class FacetAxes:
         values = values if not len(alike) or (alone and not np.isnan(values).all()) else alike
         return np.asarray(values[~np.isnan(values)])
 
-    def _is_logarithmic(self, facet: Facet) -> bool:
+    def is_logarithmic(self, facet: Facet) -> bool:
         """Alike for all of an observable's plots."""
         wanted = self.subject.wants_log_axis(facet.observable)
         if wanted is None:

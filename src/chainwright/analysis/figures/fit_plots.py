@@ -11,38 +11,53 @@ from chainwright.analysis.figures.facet_axes import FacetAxes
 from chainwright.analysis.figures.facet_curves import Curve, curves_of
 from chainwright.analysis.figures.facets import Facet, facets_of
 from chainwright.analysis.figures.layout import fitted, one_plot
+from chainwright.analysis.figures.population import predictive_checks
+from chainwright.analysis.figures.sketches import MODEL, NOISE, sketch
 from chainwright.analysis.figures.subject import Result, Subject
 from chainwright.analysis.predictive.bands import LEVELS
 from chainwright.core.arrays import Array
 from chainwright.core.drift import Drift
 from chainwright.core.noise import ABOVE, BELOW
+from chainwright.files import write_atomically
 from chainwright.store.layout import write_record
 from chainwright.store.plots import INDEX
 
 MAX_PLOTS = 100
 """Of the fit, and of drifting parameters."""
+MAX_SKETCHES = 1_000
+"""Of a population's fits."""
 
 _SHOWN_LEVELS = (0.025, 0.5, 0.975)
 _SHOWN = np.searchsorted(LEVELS, _SHOWN_LEVELS)
-_MODEL, _NOISE = "#93b6da", "#dde8f3"  # the page's key has the same
 _WIDE, _NARROW = (3.7, 2.5), (3.0, 2.25)  # inches, for two and for three in a row
 
 
 def save_plots(subject: Subject, result: Result, folder: Path) -> None:
-    """Each as a PNG, and then the record that the page reads."""
-    problem, facets = subject.problem, facets_of(subject.problem, MAX_PLOTS)
-    plotter, fits, drifts = _Plotter(subject, _size(len(facets))), {}, {}
+    """Each as a picture, and then the record that the page reads."""
+    problem, sketched = subject.problem, subject.is_population and not subject.look.get("time_origin")
+    facets = facets_of(problem, MAX_SKETCHES if sketched else MAX_PLOTS)
+    facets = (
+        facets if sum(one.against != "time" for one in facets) <= MAX_PLOTS else facets_of(problem, MAX_PLOTS)
+    )
+    plotter, fits, drifts, checks = _Plotter(subject, _size(len(facets))), {}, {}, {}
     curves = (curves_of(problem, facets, result, with_noise) for with_noise in (False, True))
     for number, (facet, expected, noisy) in enumerate(zip(facets, *curves, strict=True), start=1):
-        style.save_png(plotter.plot(facet, expected, noisy), folder / f"fit_{number}.png")
+        if sketched and facet.against == "time" and expected.joined and len(expected.x):
+            write_atomically(folder / (file := f"fit_{number}.svg"), plotter.sketch(facet, expected, noisy))
+        else:
+            style.save_png(plotter.plot(facet, expected, noisy), folder / (file := f"fit_{number}.png"))
         words = ", ".join(filter(None, [subject.observable_label(facet.observable), facet.heading]))
-        fits[f"fit_{number}.png"] = f"{words}: the model and the data"
+        fits[file] = f"{words}: the model and the data"
+    for number, (name, figure) in enumerate(predictive_checks(subject, result), start=1):
+        style.save_png(figure, folder / f"population_{number}.png")
+        checks[f"population_{number}.png"] = f"{subject.observable_label(name)}: a visual predictive check"
     courses = [(drift, label) for drift in problem.drifts for label in drift.steps][:MAX_PLOTS]
     for number, (drift, label) in enumerate(courses, start=1):
         figure = drift_plot(subject, result, drift, label, _size(len(courses)))
         style.save_png(figure, folder / f"drift_{number}.png")
         drifts[f"drift_{number}.png"] = ", ".join(filter(None, [f"{drift.name} over time", label]))
-    write_record(folder / INDEX, {"fits": fits, "drifts": drifts, "key": sorted(plotter.key)})
+    record = {"fits": fits, "drifts": drifts, "population": checks, "key": sorted(plotter.key)}
+    write_record(folder / INDEX, record)
 
 
 def _size(count: int) -> tuple[float, float]:
@@ -59,10 +74,10 @@ class _Plotter:
         if not has_errors and len(noisy.x):
             # Between the rows, noise that is known only at them would not follow the model's curve.
             joined = noisy.joined and np.array_equal(noisy.x, expected.x)
-            _draw_interval(axes, frame.places(facet, noisy.x), noisy.quantiles[_SHOWN], joined, _NOISE)
+            _draw_interval(axes, frame.places(facet, noisy.x), noisy.quantiles[_SHOWN], joined, NOISE)
             self.key.add("noise")
         x, quantiles = frame.places(facet, expected.x), expected.quantiles[_SHOWN]
-        _draw_interval(axes, x, quantiles, expected.joined, _MODEL)
+        _draw_interval(axes, x, quantiles, expected.joined, MODEL)
         if facet.against == "measurement":
             axes.plot(facet.x[[0, -1]], facet.x[[0, -1]], "--", color=style.GREY, linewidth=0.7)
             axes.plot(x, quantiles[1], "_", color=style.BLUE, markersize=3)
@@ -71,9 +86,7 @@ class _Plotter:
             axes.plot(x, quantiles[1], "-" if expected.joined else "_", color=style.BLUE, ms=_bar_width(x))
             frame.draw_data(axes, facet, "black", has_errors, marker="o")
             frame.draw_interventions(axes, facet, expected.x.min(initial=facet.x[0]))
-            sides = frame.sides[facet.rows]
-            used = {"data": True, "errors": has_errors, "below": BELOW in sides, "above": ABOVE in sides}
-            self.key |= {mark for mark, is_used in used.items() if is_used} | frame.marks
+            self._note_marks(facet, has_errors)
         frame.set_abscissa(axes, facet)
         frame.set_ordinate([axes], facet)
         if facet.against == "time" and expected.joined and axes.get_yscale() == "log":
@@ -84,6 +97,20 @@ class _Plotter:
                 axes.set_xlim(x[0] - 0.05 * (end - x[0]), end)
         axes.set_title(fitted(facet.heading, 0.75 * self.size[0], lines=2))
         return figure
+
+    def sketch(self, facet: Facet, expected: Curve, noisy: Curve) -> str:
+        has_errors = np.isfinite(self.frame.errors[facet.rows]).any()
+        with_noise = not has_errors and np.array_equal(noisy.x, expected.x)
+        bands = expected.quantiles[_SHOWN], noisy.quantiles[_SHOWN] if with_noise else None
+        picture = sketch(self.frame, facet, expected.x, *bands)
+        self.key |= {"noise"} if with_noise else set()
+        self._note_marks(facet, has_errors)
+        return picture
+
+    def _note_marks(self, facet: Facet, has_errors: bool | np.bool_) -> None:
+        sides = self.frame.sides[facet.rows]
+        used = {"data": True, "errors": has_errors, "below": BELOW in sides, "above": ABOVE in sides}
+        self.key |= {mark for mark, is_used in used.items() if is_used} | self.frame.marks
 
 
 def _bar_width(x: Array) -> float:
@@ -108,7 +135,7 @@ def drift_plot(
     times = times[:-1] if drift.linear else np.repeat(times, 2)[1:-1]
     quantiles = quantiles if drift.linear else np.repeat(quantiles, 2, axis=1)
     (figure, axes), x = one_plot(*size), style.as_dates(times, origin) if origin else times
-    _draw_interval(axes, x, quantiles, True, _MODEL)
+    _draw_interval(axes, x, quantiles, True, MODEL)
     axes.plot(x, quantiles[1], color=style.BLUE)
     axes.set(ylabel=fitted(subject.parameter_label(drift.name), size[1] - 0.6), title=fitted(label, 2, 2))
     if subject.problem.prior.marginals[knots[-1]].log_scale:

@@ -30,12 +30,13 @@ def identifiability_figure(
     look: Mapping[str, Any],
 ) -> Figure:
     """`u` and `prior_u` are draws in sampling coordinates; a ridge is its words and its two parameters."""
-    subject, shown, ridges = Subject(problem, (), dict(look)), table.head(MAX_PARAMETERS), ridges[:_RIDGES]
+    subject, ridges = Subject(problem, (), dict(look)), ridges[:_RIDGES]
+    shown = table[table["parameter"].isin(subject.parameter_names)].head(MAX_PARAMETERS)
     heights = [0.75 + 0.19 * len(shown), *([2.1] if ridges else [])]
     figure = style.new_figure(height=sum(heights) + 0.6)
     parts = figure.subfigures(len(heights), 1, height_ratios=heights, squeeze=False)[:, 0]
     within, contraction, power = parts[0].subplots(1, 3, sharey=True, width_ratios=[1.3, 1, 1])
-    _draw_within_prior(within, shown, u, prior_u)
+    _draw_within_prior(within, shown, u[:, shown.index], prior_u[:, shown.index])
     rows = np.arange(len(shown))
     contraction.barh(rows, shown["contraction"].clip(lower=0), 0.6, color=style.shades(style.BLUE)(0.35))
     for row, verdict in enumerate(shown["verdict"]):
@@ -70,7 +71,7 @@ def identifiability_figure(
             _draw_ridge(axes, subject, words, pair, u)
         for axes in cells[len(ridges) :]:
             axes.set_axis_off()
-    cut = f", first {len(shown)} of {len(table)} parameters" if len(shown) < len(table) else ""
+    cut = f", {len(shown)} of {len(table)} parameters" if len(shown) < len(table) else ""
     add_heading(figure, subject.title(f"what the data determine{cut}"))
     interval = Line2D([], [], color=style.BLUE, linewidth=3, label="Posterior: 50% and 95%")
     bound = Line2D([], [], color=style.ORANGE, marker="<", linestyle="", label="Leans on the bound")

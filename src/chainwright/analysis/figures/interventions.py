@@ -16,7 +16,7 @@ from chainwright.engines.scenarios import on_one_clock
 
 _MOST_LINES = 12  # more doses than this get only their arrows
 _LABEL_CHARACTERS = 50  # across a whole plot
-_COLOUR = "#d97706"
+COLOUR = "#d97706"
 
 
 class Interventions(NamedTuple):
@@ -66,17 +66,17 @@ def _described(period: Period) -> str:
 def draw_interventions(axes: Axes, found: Interventions, last: float, offset: float = 0) -> None:
     """Along the top edge. `offset` is the place of time 0 on the axis, and `last` the time at its end."""
     top, doses = axes.get_xaxis_transform(), found.doses + offset
-    marks: dict[str, Any] = {"transform": top, "color": _COLOUR, "clip_on": False, "scaley": False}
+    marks: dict[str, Any] = {"transform": top, "color": COLOUR, "clip_on": False, "scaley": False}
     if len(doses):
         size = 6 if len(doses) <= 40 else 3
         axes.plot(doses, np.ones(len(doses)), linestyle="", marker=CARETDOWNBASE, ms=size, mew=0, **marks)
     for dose in doses if len(doses) <= _MOST_LINES else ():
-        axes.axvline(dose, color=_COLOUR, linewidth=0.5, alpha=0.35, zorder=1.5)
+        axes.axvline(dose, color=COLOUR, linewidth=0.5, alpha=0.35, zorder=1.5)
     if len(found.infusions):
         x = np.column_stack([found.infusions + offset, np.full(len(found.infusions), np.nan)]).ravel()
         axes.plot(x, np.full(len(x), 0.99), linewidth=3, solid_capstyle="projecting", **marks)
     for (time, until), words in zip(pairwise([*found.changes, last]), found.changes.values(), strict=True):
-        axes.axvline(time + offset, color=_COLOUR, linewidth=0.8, linestyle=":", zorder=1.5)
+        axes.axvline(time + offset, color=COLOUR, linewidth=0.8, linestyle=":", zorder=1.5)
         if len(words) < _LABEL_CHARACTERS * (until - time) / (last + offset - axes.dataLim.x0):
             text = axes.text(
                 time + offset, 1, f" {words}", transform=top, va="top", size=6.5, color=style.GREY
@@ -88,8 +88,8 @@ def draw_interventions(axes: Axes, found: Interventions, last: float, offset: fl
 
 def interventions_key(marks: set[str]) -> list[Artist]:
     handles = {
-        "dose": Line2D([], [], color=_COLOUR, marker="v", markersize=4.5, linestyle="", label="Dose"),
-        "infusion": Line2D([], [], color=_COLOUR, linewidth=3, label="Infusion"),
-        "change": Line2D([], [], color=_COLOUR, linewidth=0.8, linestyle=":", label="Conditions change"),
+        "dose": Line2D([], [], color=COLOUR, marker="v", markersize=4.5, linestyle="", label="Dose"),
+        "infusion": Line2D([], [], color=COLOUR, linewidth=3, label="Infusion"),
+        "change": Line2D([], [], color=COLOUR, linewidth=0.8, linestyle=":", label="Conditions change"),
     }
     return [handle for mark, handle in handles.items() if mark in marks]

@@ -13,6 +13,7 @@ from matplotlib.patches import Patch
 from chainwright.analysis.figures import style
 from chainwright.analysis.figures.layout import add_heading, add_key, fitted, grid
 from chainwright.analysis.figures.subject import Subject
+from chainwright.analysis.population import MOST_OF_SUBJECTS, labels_of
 from chainwright.core.arrays import Array
 
 MAX_PARAMETERS = 60
@@ -50,6 +51,10 @@ def marginals_figure(subject: Subject, chosen: Sequence[str] | None = None) -> F
     if not chosen:
         samples = [result.sample for result in subject.results]
         derived = [name for name in samples[0].derived if all(one.coordinate(name).size for one in samples)]
+        copies = labels_of(derived) if subject.is_population else {}
+        derived = [
+            name for name in derived if len(copies.get(name.partition("[")[0], ())) <= MOST_OF_SUBJECTS
+        ]
         names = [*names, *derived[:_MAX_DERIVED]]
     columns = len(names) if len(names) <= 3 else 3 if len(names) in (5, 6, 9) else 4
     width = style.PAGE_WIDTH if columns > 1 else 4.5

@@ -1,6 +1,7 @@
 """What a set of panels shows: a problem, the results of one or two methods, and how to name things."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -9,12 +10,16 @@ import pandas as pd
 from chainwright.analysis.diagnostics.exact import LinearPosterior
 from chainwright.analysis.diagnostics.sample import Sample
 from chainwright.analysis.figures import style
+from chainwright.analysis.population import MOST_OF_SUBJECTS, labels_of, subjects_parameters
 from chainwright.analysis.predictive.bands import QUANTILE_COLUMNS
 from chainwright.analysis.predictive.curves import Smooth
 from chainwright.core.arrays import Array
 from chainwright.core.problem import Observation
 from chainwright.engines.problem import Problem
 from chainwright.inference.methods import METHODS
+
+_FEWEST_SUBJECTS = 4
+"""Fewer have no percentiles to speak of."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,12 +84,23 @@ class Subject:
         """Whether its prior is. A derived quantity has none."""
         return name in self.problem.prior.marginals and self.problem.prior.marginals[name].log_scale
 
-    @property
+    @cached_property
+    def is_population(self) -> bool:
+        return (
+            max(map(len, labels_of(subjects_parameters(self.problem)).values()), default=0)
+            >= _FEWEST_SUBJECTS
+        )
+
+    @cached_property
     def parameter_names(self) -> list[str]:
         """Those that get plots of their own. Of a drift's knots, they are the first, middle and last."""
         courses = [drift.knots(label) for drift in self.problem.drifts for label in drift.steps]
         left_out = {knot for knots in courses for knot in knots[1:-1] if knot != knots[len(knots) // 2]}
-        return [name for name in self.problem.parameter_names if name not in left_out]
+        subjects = subjects_parameters(self.problem)
+        left_out |= subjects if len(subjects) > MOST_OF_SUBJECTS else set()
+        return sorted(
+            (n for n in self.problem.parameter_names if n not in left_out), key=subjects.__contains__
+        )
 
     def observable_label(self, name: str) -> str:
         return self.look.get("observables", {}).get(name, {}).get("label") or self.with_unit(name)

@@ -1,12 +1,12 @@
 """Derived quantities: formulas of the parameters and of trajectories, draw by draw."""
 
-import re
 from collections.abc import Mapping
 from itertools import islice
 from typing import Any
 
 import numpy as np
 
+from chainwright.analysis.population import labels_of
 from chainwright.analysis.predictive.functionals import Reading, reading_of
 from chainwright.analysis.predictive.scenarios import Scenarios, located
 from chainwright.core.arrays import Array
@@ -16,9 +16,6 @@ from chainwright.core.expressions.functionals import Functional, parse_derived
 from chainwright.engines.courses import CourseReader, precise
 from chainwright.engines.problem import Problem
 from chainwright.engines.tallies import Tallies
-
-_COPY = re.compile(r"(\w+)\[(.*)\]", re.DOTALL)
-
 
 _RTOL = 1e-6
 """A likelihood needs only the accuracy of its noise; a trough may lie far below that."""
@@ -55,9 +52,7 @@ class Derived:
         # An integral that is undefined ends its simulation, and must not take the other readings with it.
         self._areas, self._others = _Pass(), _Pass()
         self._named = {*self._specs, *problem.parameter_names}
-        self._labels: dict[str, list[str]] = {}
-        for copy in filter(None, map(_COPY.fullmatch, problem.parameter_names)):
-            self._labels.setdefault(copy[1], []).append(copy[2])
+        self._labels = labels_of(problem.parameter_names)
         self._formulas: dict[str, Expr] = {}
         with located(problem, "derived"):
             written = resolve({name: self._parse(name) for name in self._specs})

@@ -98,7 +98,9 @@ def _in_full(
         yield from _in_columns(ahead, width * packed)
     else:
         yield f"{opening} medians and 95% intervals"
-        shown = sorted(estimates, key=lambda one: "[" in one["parameter"])[:_MOST_ESTIMATES]
+        shown = sorted(estimates, key=lambda one: "[" in one["parameter"])
+        if len(shown) > _MOST_ESTIMATES:  # the first few subjects would say nothing of the others
+            shown = ([one for one in shown if "[" not in one["parameter"]] or shown)[:_MOST_ESTIMATES]
         cells = [(one["parameter"], one["estimate"], f"({one['interval']}) {one['unit']}") for one in shown]
         yield from _in_columns(cells, width * packed)
         if len(shown) < len(estimates):

@@ -23,7 +23,8 @@ class Pictures:
             self._inside.update(path for path, size in sizes.items() if size)
 
     def source(self, path: str) -> str:
-        """Of a PNG file, given its path within the results."""
+        """Of a PNG or SVG file, given its path within the results."""
         if path not in self._inside:
             return quote(path)
-        return f"data:image/png;base64,{base64.b64encode((self._results / path).read_bytes()).decode()}"
+        kind = "svg+xml" if path.endswith(".svg") else "png"
+        return f"data:image/{kind};base64,{base64.b64encode((self._results / path).read_bytes()).decode()}"

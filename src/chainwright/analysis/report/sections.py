@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
+from chainwright.analysis.population import knots_of, subjects_parameters
 from chainwright.analysis.report import estimates, trust
 from chainwright.analysis.report.methods import Methods, methods_of
 from chainwright.analysis.report.outlook import Outlook
@@ -80,8 +81,12 @@ class Section:
     @cached_property
     def knots(self) -> set[str]:
         """The parameters that are a drift's values. They are meant to lean on each other."""
-        drifts = self.result.problem.drifts if self.result else ()
-        return {knot for drift in drifts for label in drift.steps for knot in drift.knots(label)}
+        return knots_of(self.result.problem) if self.result else set()
+
+    @cached_property
+    def subjects(self) -> set[str]:
+        """The parameters that are drawn from a population."""
+        return subjects_parameters(self.result.problem) if self.result else set()
 
     @cached_property
     def _identifiability(self) -> pd.DataFrame:
@@ -115,6 +120,7 @@ class Section:
     def undetermined(self) -> str:
         """The parameters whose interval the prior ends, in words. That is worth knowing, and no fault."""
         rows = self._identifiability
+        rows = rows[~rows["parameter"].isin(self.subjects)]
         loose = rows.loc[~rows["verdict"].isin(["determined", "weakly determined"]), "parameter"]
         return listed(list(loose), 4)
 

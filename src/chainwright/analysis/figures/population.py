@@ -1,0 +1,71 @@
+"""A population's visual predictive check."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+
+from chainwright.analysis.figures import style
+from chainwright.analysis.figures.facets import MAX_FACETS
+from chainwright.analysis.figures.layout import add_key, fitted, one_plot
+from chainwright.analysis.figures.subject import Result, Subject
+from chainwright.analysis.predictive.population_check import PERCENTILES, population_check
+from chainwright.core import noise
+
+_SIZE = (5.6, 3.4)
+_MIDDLE, _OUTER = style.RED, style.BLUE
+_OPACITY = 0.25
+
+
+def predictive_checks(subject: Subject, result: Result) -> Iterator[tuple[str, Figure]]:
+    """By observable; none unless the problem is a population."""
+    if not subject.is_population:
+        return
+    table, rows = (
+        population_check(subject.problem, result.sample.columns, np.random.default_rng(0)),
+        result.rows(),
+    )
+    for name, own in list(table.groupby("observable", sort=False))[:MAX_FACETS]:
+        (figure, axes), data = one_plot(*_SIZE), rows[rows["observable"] == name].dropna(subset="measured")
+        axes.plot(data["x"], data["measured"], ".", color="0.55", markersize=2.2, mew=0, rasterized=True)
+        for percentile, bins in own.groupby("percentile"):
+            _draw_percentile(axes, bins, percentile == 50)
+        _label(axes, subject, str(name), data)
+        low, _, high = PERCENTILES
+        outer = f"{low}th and {high}th percentiles"
+        key = [
+            Line2D([], [], color="black", label="Median of the data"),
+            Line2D([], [], color="black", linestyle="--", label=f"Their {outer}"),
+            Patch(color=_MIDDLE, alpha=_OPACITY, linewidth=0, label="Medians of 95% of simulated studies"),
+            Patch(color=_OUTER, alpha=_OPACITY, linewidth=0, label=f"Their {outer}"),
+        ]
+        add_key(figure, key)
+        yield str(name), figure
+
+
+def _draw_percentile(axes: Axes, bins: pd.DataFrame, is_median: bool) -> None:
+    colour, x = _MIDDLE if is_median else _OUTER, bins["x"]
+    if len(bins) > 1:
+        axes.fill_between(x, bins["q2.5"], bins["q97.5"], color=colour, alpha=_OPACITY, linewidth=0)
+    else:
+        axes.vlines(x, bins["q2.5"], bins["q97.5"], color=colour, alpha=_OPACITY, linewidth=20)
+    axes.plot(x, bins["measured"], "o-" if is_median else "o--", color="black", markersize=2.5, linewidth=0.9)
+
+
+def _label(axes: Axes, subject: Subject, name: str, data: pd.DataFrame) -> None:
+    against, wanted = data["abscissa"].iloc[0], subject.wants_log_axis(name)
+    axes.set_xlabel(subject.time_label if against == "time" else subject.with_unit(against))
+    axes.set_ylabel(fitted(subject.observable_label(name), 2.4))
+    style.plain_ticks(axes.xaxis, 7)
+    relative = all(
+        one.family in noise.LOG_FAMILIES for one in subject.problem.observations if one.name == name
+    )
+    if (relative if wanted is None else wanted) and (data["measured"] > 0).any():
+        axes.set_yscale("log")
+        style.log_ticks(axes.yaxis)
+    else:
+        style.plain_ticks(axes.yaxis, 6)
