@@ -37,7 +37,7 @@ def test_the_warning_the_verdict_every_answer_and_the_page_say_the_same(misfit, 
     problem, posterior, _, warned = misfit
     verdict = chainwright.verdict(problem, posterior)
     table = verdict.table.set_index("check")
-    assert {"convergence", "solver", "fit", "autocorrelation", "prior"} <= set(table.index)
+    assert {"convergence", "solver", "failures", "fit", "autocorrelation", "prior"} <= set(table.index)
     assert list(table.index[~table["passed"]]) == ["fit"] and verdict.converged and not verdict.ok
     message = table.loc["fit", "message"]
     assert warned == verdict.warnings == [f"line: {message}"] and f"FAILED fit: {message}" in repr(verdict)
@@ -102,6 +102,16 @@ def test_an_interrupted_refit_does_not_pair_old_draws_with_new_data(misfit, tmp_
         chainwright.sample(line(y=SCATTERED + 1e-4), folder=folder, **SHORT)
     with pytest.raises(InputError, match="earlier version of the problem"):
         chainwright.load_posterior(folder, "line", "am")
+
+
+def test_failed_simulations_that_cut_the_posterior_off_are_named(tmp_path):
+    model = "-> B; sqrt(1 - k1) * 1e-9 + k2\nB = 0; k1 = 0; k2 = 0"
+    problem = chain_problem(tmp_path, model, parameters={"k1": [0, 2], "k2": [0, 1]})
+    with pytest.warns(UserWarning) as warned:
+        posterior = chainwright.sample(problem, start={"k1": 0.5, "k2": 0.1}, **SHORT)
+    assert warned[0].category is chainwright.ConvergenceWarning and "near k1 = " in str(warned[0].message)
+    passed = chainwright.verdict(problem, posterior).table.set_index("check")["passed"]
+    assert passed["convergence"] and passed["solver"] and not passed["failures"]
 
 
 def draws_in(problem, folder=None, seed=1):

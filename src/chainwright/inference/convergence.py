@@ -5,6 +5,7 @@ They need only NumPy, since a stopping rule calls them from a sampling job.
 """
 
 import math
+from collections.abc import Sequence
 from functools import lru_cache
 from statistics import NormalDist
 from typing import NamedTuple
@@ -60,8 +61,8 @@ def measure(draws: Array) -> Measures:
     return Measures(*found)
 
 
-def diagnose(chains: Array) -> Diagnosis:
-    """The measures of one parameter's draws, of shape (chains, draws).
+def diagnose(chains: Array, measured: Sequence[float] | None = None) -> Diagnosis:
+    """The measures of one parameter's draws, of shape (chains, draws), less those already `measured`.
 
     `ess_tfp` adds up each chain's own, so unlike the others it cannot see that chains disagree.
     """
@@ -70,7 +71,7 @@ def diagnose(chains: Array) -> Diagnosis:
         return Diagnosis(math.nan, math.nan, math.nan, math.nan, int(stuck.sum()))
     # A chain that never moved holds one draw.
     ess_tfp = float(stuck.sum() + sum(_paper_ess(chain) for chain in chains[~stuck]))
-    rhat, bulk, tail = (float(values[0]) for values in measure(chains[:, :, None]))
+    rhat, bulk, tail = measured or (float(values[0]) for values in measure(chains[:, :, None]))
     return Diagnosis(ess_tfp, bulk, tail, rhat, int(stuck.sum()))
 
 

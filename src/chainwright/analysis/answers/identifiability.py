@@ -23,7 +23,7 @@ DETERMINED = 0.9
 
 _MOST_DECADES = 1.0
 """An interval that is wider determines little, however vague the prior was."""
-_DRAWS, _VALUES = 20_000, 1_000_000
+_DRAWS, _VALUES = 20_000, 500_000
 """Of the posterior and of the prior. Many parameters get fewer draws."""
 _COMBINATION_COLUMNS = ("combination", "kind", "q2.5", "q50", "q97.5", "gain", "parameters")
 _SENTENCES = 6
@@ -38,7 +38,7 @@ def identifiability(
 ) -> Answer:
     """`draws` holds each parameter and `log_likelihood`, and `checks` are their verdict."""
     prior, names = problem.prior, problem.parameter_names
-    count = int(np.clip(_VALUES // len(names), _DRAWS // 10, _DRAWS))
+    count = int(np.clip(_VALUES // len(names), _DRAWS // 20, _DRAWS))
     points = spread_points(draws, [*names, "log_likelihood"], count)
     theta, log_likelihood = points[:, :-1], points[:, -1]
     u, prior_u = prior.to_sampling(theta), prior.draw(rng, count)

@@ -37,7 +37,10 @@ class Analysis:
         self, sample: Sample, checks: Checks, stopping: Mapping[str, Any] | None, best: BestFit
     ) -> None:
         method, names = sample.method, self.problem.parameter_names
-        diagnoses = {name: diagnose(sample.coordinate(name)) for name in names}
+        measured = np.array(checks["convergence"].facts["each"], dtype=float).T.tolist()
+        diagnoses = {
+            name: diagnose(sample.coordinate(name), own) for name, own in zip(names, measured, strict=True)
+        }
         for name, values in sample.derived.items():
             if undefined := int((~np.isfinite(values)).sum()):
                 cause = "%s: %s is not finite at %d of %d draws, which its summary leaves out."

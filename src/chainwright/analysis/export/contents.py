@@ -2,11 +2,12 @@
 
 import json
 import zlib
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
+from chainwright.analysis.population import knots_of, labels_of
 from chainwright.analysis.verdict.checks import Checks
 from chainwright.analysis.verdict.judge import version
 from chainwright.core.arrays import Array
@@ -67,3 +68,13 @@ def measurements(problem: Problem) -> dict[str, Array]:
         "time": np.concatenate([each.times for each in series]),
     }
     return {name: values[~np.isnan(columns["y"])] for name, values in columns.items()}
+
+
+def by_subject(problem: Problem, names: Iterable[str]) -> dict[str, tuple[str, list[str]]]:
+    """For each quantity that has a copy for each subject, the name of that dimension and its labels."""
+    knots, dimensions = knots_of(problem), dict[tuple[str, ...], str]()
+    labels = labels_of(name for name in names if name not in knots)
+    for name in sorted(labels, key=lambda name: -len(labels[name])):
+        first = not dimensions and "subject" not in labels
+        dimensions.setdefault(tuple(labels[name]), "subject" if first else f"{name}_group")
+    return {name: (dimensions[tuple(own)], own) for name, own in labels.items()}

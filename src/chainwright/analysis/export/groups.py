@@ -9,6 +9,7 @@ from chainwright.analysis.export.arviz_import import load_arviz
 from chainwright.analysis.export.contents import (
     STATISTICS,
     attributes,
+    by_subject,
     draws_checksum,
     measurements,
     run_attributes,
@@ -69,11 +70,19 @@ def inference_data(
     def with_derived(parameters: dict[str, Array]) -> dict[str, Array]:
         return parameters | (derived.of(parameters) if derived else {})
 
+    posterior = with_derived({name: draws[name] for name in metadata["parameters"]})
     groups = {
-        "posterior": group(with_derived({name: draws[name] for name in metadata["parameters"]}), axes),
+        "posterior": group(posterior, axes),
         "sample_stats": group({name: compute(draws) for name, compute in STATISTICS.items()}, axes),
         "observed_data": group({"y": observed}, rows),
     }
+    if copies := by_subject(problem, posterior):
+        stacked = {
+            name: (("chain", "draw", axis), np.stack([posterior[f"{name}[{one}]"] for one in own], axis=-1))
+            for name, (axis, own) in copies.items()
+        }
+        labelled = {axis: np.array(own, dtype=object) for axis, own in copies.values()}
+        groups["by_subject"] = xarray.Dataset(stacked, axes | labelled, attributes(metadata))
     checks = (
         checks if draws["chain"].size >= min(MIN_ESS, len(draws["chain"]) * metadata["iterations"]) else None
     )

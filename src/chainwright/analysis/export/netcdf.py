@@ -9,6 +9,7 @@ import numpy as np
 from chainwright.analysis.export.contents import (
     STATISTICS,
     attributes,
+    by_subject,
     draws_checksum,
     measurements,
     run_attributes,
@@ -30,6 +31,8 @@ def write_netcdf(problem: Problem, stage_dir: Path, path: Path, derived: Derived
             file, "posterior", sizes, [*metadata["parameters"], *(derived.names if derived else ())]
         )
         statistics = _draws_group(file, "sample_stats", sizes, list(STATISTICS))
+        copies = by_subject(problem, posterior)
+        stacked = _subjects_group(file, sizes, copies) if copies else {}
         checksum = 0
         for batch in iter_batches(stage_dir):
             checksum = draws_checksum(batch, metadata["parameters"], checksum)
@@ -37,6 +40,8 @@ def write_netcdf(problem: Problem, stage_dir: Path, path: Path, derived: Derived
             columns = batch | (derived.of(batch) if derived else {})
             for name, variable in posterior.items():
                 variable[place] = columns[name]
+            for name, variable in stacked.items():
+                variable[place] = np.column_stack([columns[f"{name}[{one}]"] for one in copies[name][1]])
             for name, variable in statistics.items():
                 variable[place] = STATISTICS[name](batch)
         _write_measurements(file.create_group("observed_data"), problem)
@@ -58,6 +63,17 @@ def _draws_group(
         name: group.create_variable(name, tuple(sizes), np.int8 if name == "accepted" else float, **storage)
         for name in names
     }
+
+
+def _subjects_group(
+    file: h5netcdf.File, sizes: dict[str, int], copies: dict[str, tuple[str, list[str]]]
+) -> dict[str, h5netcdf.Variable]:
+    _draws_group(file, "by_subject", sizes, [])
+    group = file["by_subject"]
+    for axis, labels in dict(copies.values()).items():
+        group.dimensions[axis] = len(labels)
+        group.create_variable(axis, (axis,), h5py.string_dtype())[:] = np.array(labels, dtype=object)
+    return {name: group.create_variable(name, (*sizes, axis), float) for name, (axis, _) in copies.items()}
 
 
 def _write_measurements(group: h5netcdf.Group, problem: Problem) -> None:

@@ -44,7 +44,8 @@ def load_posterior(
 ) -> "InferenceData":
     """A method's stationary draws, with the groups `posterior`, `sample_stats` and `observed_data`.
 
-    The posterior holds the parameters and the derived quantities. Under ArviZ 1 the result is a DataTree.
+    The posterior holds the parameters and the derived quantities. Those with a copy for each subject, such
+    as `CL[7]`, are also in the group `by_subject`, as `CL`. Under ArviZ 1 the result is a DataTree.
 
     Args:
         results_dir: The workflow's folder of results, or the `folder` that `sample` was given.

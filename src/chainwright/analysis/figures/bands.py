@@ -1,6 +1,7 @@
 """Nested credible bands, and their colour scale."""
 
 from collections.abc import Iterator, Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -39,7 +40,15 @@ def draw_bars(
     """The same intervals as separate bars, where nothing lies between the rows."""
     width = np.clip(60 / len(np.unique(x)), 0.8, 9)
     for low, high, shade in _nested(levels, quantiles, colour):
-        axes.vlines(x, low, high, color=shade, linewidth=width, rasterized=len(x) > 1_000)
+        # One broken line draws many times faster than a collection of bars.
+        ends = np.column_stack([low, high, np.full(len(x), np.nan)]).ravel()
+        look: dict[str, Any] = {
+            "color": shade,
+            "linewidth": width,
+            "solid_capstyle": "butt",
+            "rasterized": len(x) > 1_000,
+        }
+        axes.plot(np.repeat(x, 3), ends, **look)
 
 
 def add_band_scale(

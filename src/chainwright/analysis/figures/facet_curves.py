@@ -13,7 +13,8 @@ from chainwright.core.arrays import Array
 from chainwright.engines.problem import Problem
 
 _WIDEST_GAP = 0.02  # of a plot's width, that a straight line may span
-_SMOOTH_DRAWS = 1_000
+_SMOOTH_DRAWS, _DRAWS_OF_ALL = 1_000, 24_000
+"""Many plots are small ones, whose bands do with as little as a fifth of the draws."""
 
 
 class Curve(NamedTuple):
@@ -25,7 +26,8 @@ class Curve(NamedTuple):
 def curves_of(problem: Problem, facets: Sequence[Facet], result: Result, with_noise: bool) -> list[Curve]:
     """Simulates only what the result does not hold yet."""
     if new := [one for one in facets if one.series not in result.smooth and _wants_smoothing(problem, one)]:
-        theta = spread_points(result.sample.columns, problem.parameter_names, _SMOOTH_DRAWS)
+        count = int(np.clip(_DRAWS_OF_ALL // len(new), _SMOOTH_DRAWS // 5, _SMOOTH_DRAWS))
+        theta = spread_points(result.sample.columns, problem.parameter_names, count)
         found = smooth_curves(problem, [facet.series for facet in new], theta)
         result.smooth.update(zip((facet.series for facet in new), found, strict=True))
     at_rows, curves = result.quantiles(with_noise), []

@@ -62,9 +62,10 @@ def sketch(frame: FacetAxes, facet: Facet, times: Array, expected: Array, noisy:
     if logarithmic:  # a curve that starts from nothing would squeeze the data into the top of the plot
         shown = np.maximum(shown, np.min(values, where=values > 0, initial=np.nanmax(shown)) / 10)
     x, y = _Scale(times, False, (_LEFT, _RIGHT)), _Scale(shown, logarithmic, (_BOTTOM, _TOP + 80))
+    bands, around = {NOISE: noisy, MODEL: expected}, x(np.r_[times, times[::-1]])
     parts = [
-        f'<path fill="{colour}" d="M{_joined(x(times), y(band[0]))} {_joined(x(times[::-1]), y(band[2, ::-1]))}"/>'
-        for band, colour in ((noisy, NOISE), (expected, MODEL))
+        f'<path fill="{colour}" d="M{_joined(around, y(np.r_[band[0], band[2, ::-1]]))}"/>'
+        for colour, band in bands.items()
         if band is not None
     ]
     parts.append(_stroke(f"M{_joined(x(times), y(expected[1]))}", style.BLUE, 15))
@@ -79,7 +80,8 @@ def sketch(frame: FacetAxes, facet: Facet, times: Array, expected: Array, noisy:
         parts.append(triangle or f'<circle cx="{place}" cy="{height}" r="26"/>')
     parts += [*_interventions(frame, facet, times, x), *_axes(frame, facet, x, y)]
     look = 'font-family="DejaVu Sans,Verdana,sans-serif" font-size="100" text-anchor="middle"'
-    return f'<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 {_WIDTH} {_HEIGHT}" {look}>{"".join(parts)}</svg>'
+    picture = f'xmlns="http://www.w3.org/2000/svg" viewBox="0 0 {_WIDTH} {_HEIGHT}"'
+    return f"<svg {picture} {look}>{''.join(parts)}</svg>"
 
 
 def _interventions(frame: FacetAxes, facet: Facet, times: Array, x: _Scale) -> list[str]:

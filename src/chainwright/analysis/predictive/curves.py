@@ -103,10 +103,11 @@ def _noisy_quantiles(series: Observation, expected: Array, scale: Array) -> Arra
     expected, scale = (np.tile(values, (_NOISE_REPEATS, 1)).T for values in (expected, scale))
     usable = np.isfinite(expected) & ((scale > 0) | (series.family == "poisson"))
     expected, scale = np.where(usable, expected, 1.0), np.where(usable, scale, 1.0)
-    drawn = [
-        noise.draw(series.family, mean, spread, np.random.default_rng(0), series.df)
-        for mean, spread in zip(expected, scale, strict=True)
-    ]
+    rng, drawn = np.random.default_rng(0), []
+    state = rng.bit_generator.state
+    for mean, spread in zip(expected, scale, strict=True):
+        rng.bit_generator.state = state
+        drawn.append(noise.draw(series.family, mean, spread, rng, series.df))
     if series.family not in noise.COUNT_FAMILIES:
         return quantiles_of(np.where(usable, drawn, np.nan).T)
     # Whole numbers would make stairs, so each count is spread over its unit. Their samplers do not use one

@@ -53,7 +53,7 @@ def _bins(x: Array) -> Array:
     """Of about equal counts. An edge moves to the widest gap nearby, so that a nominal time is not split."""
     ordered, count = np.sort(x), int(np.clip(len(x) // _LEAST_IN_A_BIN, 1, _MOST_BINS))
     gaps, reach, edges = np.diff(ordered), max(1, len(x) // (3 * count)), []
-    for place in np.arange(1, count) * len(x) // count:
+    for place in (index * len(x) // count for index in range(1, count)):
         near = np.arange(place - reach, min(place + reach, len(gaps)))
         edges.append(ordered[near[np.argmax(gaps[near])]])
     return np.searchsorted(np.unique(edges), x)

@@ -7,7 +7,7 @@ import numpy as np
 
 from chainwright.analysis.verdict.checks import Check, known
 from chainwright.core.arrays import Array
-from chainwright.engines.accuracy import solver_error
+from chainwright.engines.accuracy import probe_edges, solver_error
 from chainwright.engines.accuracy.draws import SOLVER_FAULT
 from chainwright.engines.problem import Problem
 from chainwright.inference.convergence import MAX_RHAT, MIN_ESS, Measures
@@ -33,6 +33,7 @@ def convergence(
     stuck, rule = int((np.ptp(u, axis=1) == 0).sum(axis=0).max()), _rule_facts(method, stopping)
     worst = {"rhat": known(rhat.max()), "ess_bulk": known(bulk.min()), "ess_tail": known(tail.min())}
     facts = {"parameters": len(names), "chains": len(u), "stuck": stuck, **worst, **short, **rule}
+    facts["each"] = [list(map(known, values)) for values in measures]
     return Check("convergence", not (any(short.values()) or stuck or rule["stopped_at"] == "cap"), facts)
 
 
@@ -54,14 +55,14 @@ def _rule_facts(method: str, stopping: Mapping[str, Any] | None) -> dict[str, An
 
 def simulation(problem: Problem, theta: Array, log_likelihood: Array) -> Iterator[Check]:
     """`solver` and `failures`: whether the numerics moved the posterior, or cut it off."""
-    error = solver_error(problem, theta, log_likelihood)
-    facts: dict[str, Any] = {
-        "spread": known(error.spread),
-        "draws": error.draws,
-        "moved": not error.passed,
-        "settings": {},
-    }
-    yield Check("solver", error.passed, facts)
+    error, edges = solver_error(problem, theta, log_likelihood), probe_edges(problem, theta)
+    facts = {"spread": known(error.spread), "draws": error.draws, "moved": not error.passed}
+    cut = {"cut": edges.bounded_by_error, "at": edges.error_at}
+    settings = edges.settings if edges.bounded_by_error else error.settings
+    yield Check("solver", error.passed and not edges.bounded_by_error, facts | cut | {"settings": settings})
+    yield Check(
+        "failures", not edges.bounded_by_failures, {"share": edges.cut_by_failures, "at": edges.failure_at}
+    )
 
 
 def modes(names: Sequence[str], u: Array, measures: Measures) -> Check:

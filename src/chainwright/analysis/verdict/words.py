@@ -131,7 +131,7 @@ def _solver(passed: bool, facts: Facts) -> Words:
         how = "some draws cannot be simulated"
         how = how if facts["spread"] is None else f"a mean could shift by {facts['spread']:.2g} of its SD"
         found.append(f"Solver error may have moved the posterior: at tighter settings, {how}.")
-    if facts.get("cut"):
+    if facts["cut"]:
         found.append(f"Solver error keeps the sampler from points that fit well{_near(facts['at'])}.")
     settings = listed([f"`{key}: {_as_yaml(value)}`" for key, value in facts["settings"].items()])
     action = f"Under the problem's `solver`, set {settings or 'a tighter `rtol` and `atol`'}."
