@@ -1,6 +1,7 @@
 """How often the verdict fails a model that is right, and how often it finds a planted fault.
 
-Each run simulates data at true values from the prior, and samples with the default settings.
+Each run simulates data at true values from the prior, and samples with adaptive Metropolis: the checks see
+only draws, and it gives those of so small a problem soonest.
 """
 
 import argparse
@@ -21,6 +22,9 @@ from benchmarks.measuring import ROOT, Table
 Entry = dict[str, Any]
 MEDIANS, LOG10_SD = {"start": 100.0, "k": 0.2, "noise": 0.1}, 0.25
 PRIORS = {name: {"lognormal": {"median": median, "log10_sd": LOG10_SD}} for name, median in MEDIANS.items()}
+
+SAMPLING: dict[str, Any] = {"method": "am", "chains": 4, "stationary": 10_000}
+SAMPLING |= dict.fromkeys(("burn_in", "mixing", "adaptation"), 3_000)
 
 
 class Study(NamedTuple):
@@ -107,7 +111,9 @@ def row(study: Study, runs: int, model: Path) -> list[object]:
         problem = chainwright.load_problem(study.entry(np.random.default_rng(seed)) | {"model": model})
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", UserWarning)
-            table = chainwright.verdict(problem, chainwright.sample(problem, seed=seed, cores=1)).table
+            table = chainwright.verdict(
+                problem, chainwright.sample(problem, seed=seed, cores=1, **SAMPLING)
+            ).table
         failed = list(table.loc[~table["passed"], "check"])
         failures.update([*failed, *["any"] * bool(failed)])
     shown = study.check or "any"
