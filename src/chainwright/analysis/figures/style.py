@@ -5,12 +5,13 @@ import math
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from datetime import date
+from functools import cache
 from pathlib import Path
 from typing import Any
 
 import matplotlib as mpl
 import numpy as np
-from matplotlib import dates
+from matplotlib import dates, font_manager
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.backends.backend_agg import FigureCanvasAgg
@@ -48,7 +49,6 @@ _SETTINGS: dict[Any, Any] = {
     **dict.fromkeys(("figure.facecolor", "axes.facecolor"), "white"),
     "axes.grid": False,
     "lines.solid_capstyle": "round",
-    "font.family": "DejaVu Sans",
     "font.size": 8,
     "axes.labelsize": 8,
     "axes.titlesize": 8.5,
@@ -77,9 +77,22 @@ _SETTINGS: dict[Any, Any] = {
 }
 
 
+@cache
+def _font_families() -> tuple[str, ...]:
+    """A character that the first lacks is taken from the next, which has Chinese, Japanese and Korean."""
+    try:
+        from noto_cjk_sans_otc import FONT_PATH
+    except ImportError:  # a figure with boxes is better than none
+        return ("DejaVu Sans",)
+    font_manager.fontManager.addfont(str(FONT_PATH))
+    # Matplotlib before 3.11 sees only the file's first face, which has the same characters in Japanese forms.
+    names = {font.name for font in font_manager.fontManager.ttflist}
+    return "DejaVu Sans", "Noto Sans CJK SC" if "Noto Sans CJK SC" in names else "Noto Sans CJK JP"
+
+
 def new_figure(width: float = PAGE_WIDTH, height: float = 3.2, automatic_layout: bool = True) -> Figure:
     """An empty figure in the house style, which stays in force for the process. Sizes are in inches."""
-    mpl.rcParams.update(_SETTINGS)
+    mpl.rcParams.update(_SETTINGS | {"font.family": list(_font_families())})
     dpi = min(_DOTS_PER_INCH, (_MAX_PIXELS / (width * height)) ** 0.5)
     figure = Figure((width, height), dpi=int(dpi), layout="constrained" if automatic_layout else None)
     FigureCanvasAgg(figure)

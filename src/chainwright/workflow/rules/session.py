@@ -1,11 +1,13 @@
 """One run of Snakemake: reading the config, locking the results, and the closing words."""
 
 import atexit
+import hashlib
+import os
 import shutil
 import sys
 import time
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import IO, Any
 
@@ -19,6 +21,7 @@ from chainwright.workflow.rules.internals import Snakemake
 from chainwright.workflow.terminal.failures import logged_failure
 
 CONFIG = Path("config/config.yaml")
+_LINKS = Path(".snakemake/links")
 _LOCK = ".lock"
 _WIDTH = 110
 _STOPPED = "The run has stopped. Finished work is kept, and the same command goes on from there."
@@ -43,7 +46,19 @@ def is_running(results_dir: Path) -> bool:
 def local(path: Path | str) -> str:
     """Relative to the working directory if it is inside, so that targets can be typed and projects moved."""
     path = Path(path)
-    return str(path.relative_to(Path.cwd()) if path.is_relative_to(Path.cwd()) else path)
+    text = str(path.relative_to(Path.cwd()) if path.is_relative_to(Path.cwd()) else path)
+    return _without_braces(path.absolute()) if "{" in text and path.is_file() else text
+
+
+def _without_braces(file: Path) -> str:
+    """Snakemake takes braces in an input's name for a wildcard, and has no escape. It does follow links."""
+    target = os.path.relpath(file, _LINKS.absolute()) if file.is_relative_to(Path.cwd()) else str(file)
+    link = _LINKS / hashlib.sha256(os.fsencode(target)).hexdigest()[:16]
+    _LINKS.mkdir(parents=True, exist_ok=True)
+    with suppress(FileExistsError):
+        link.symlink_to(target)
+        os.utime(link, (0, 0), follow_symlinks=False)  # only the file's own time should rerun a job
+    return str(link)
 
 
 class Session:
