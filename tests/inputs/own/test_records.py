@@ -332,3 +332,8 @@ def test_a_models_declared_units(tmp_path):
     assert {"The model declares its time in min.", "The model declares k in 1/min."} <= set(problem.notes)
     overruled = build_entry(tmp_path, "Time (h),A\n2,7\n", model, time_unit="h")
     assert measurements(overruled) == [(2, 7)] and "overrules" in " ".join(overruled.notes)
+
+
+def test_a_printed_problem_says_what_was_read(tmp_path):
+    printed = str(dosed(tmp_path, TWICE.format("AGE", 40, 40)))
+    assert all(words in printed for words in ("A: 1 measurement", "2 doses into A", "columns not used: AGE"))

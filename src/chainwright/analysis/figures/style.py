@@ -4,6 +4,7 @@ import io
 import math
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from datetime import date
 from functools import cache
 from pathlib import Path
@@ -17,6 +18,7 @@ from matplotlib.axis import Axis
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.colors import Colormap, LinearSegmentedColormap, to_rgb
 from matplotlib.figure import Figure
+from matplotlib.text import Text
 from matplotlib.ticker import FuncFormatter, Locator, LogLocator, MaxNLocator, NullFormatter
 from PIL import Image
 
@@ -40,6 +42,7 @@ _DOTS_PER_INCH = 200
 _MAX_PIXELS = 9_000_000
 _MAX_BYTES = 2_500_000
 _PLAIN = (1e-3, 1e6)  # sizes written without a power of ten
+_FIRST_CJK = "\u2e80"
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 _SETTINGS: dict[Any, Any] = {
@@ -85,9 +88,12 @@ def _font_families() -> tuple[str, ...]:
     except ImportError:  # a figure with boxes is better than none
         return ("DejaVu Sans",)
     font_manager.fontManager.addfont(str(FONT_PATH))
-    # Matplotlib before 3.11 sees only the file's first face, which has the same characters in Japanese forms.
-    names = {font.name for font in font_manager.fontManager.ttflist}
-    return "DejaVu Sans", "Noto Sans CJK SC" if "Noto Sans CJK SC" in names else "Noto Sans CJK JP"
+    fonts = font_manager.fontManager.ttflist
+    # Matplotlib before 3.11 sees only the file's first face, with the same characters in Japanese forms.
+    faces = {font.name: font for font in fonts if font.fname == str(FONT_PATH)}
+    face = faces.get("Noto Sans CJK SC") or next(iter(faces.values()))
+    fonts.append(replace(face, weight=700))  # or else every bold heading is warned of
+    return "DejaVu Sans", face.name
 
 
 def new_figure(width: float = PAGE_WIDTH, height: float = 3.2, automatic_layout: bool = True) -> Figure:
@@ -234,7 +240,9 @@ def _encoded(picture: Image.Image, dpi: float) -> bytes:
 
 def _as_pdf(figure: Figure) -> bytes:
     pdf = io.BytesIO()
-    with _fonts_without_layout_tables():
+    # The second font's outlines are PostScript, which a Type 42 font cannot hold.
+    wide = any(max(text.get_text(), default="") >= _FIRST_CJK for text in figure.findobj(Text))
+    with _fonts_without_layout_tables(), mpl.rc_context({"pdf.fonttype": 3} if wide else {}):
         figure.savefig(pdf, format="pdf", metadata={"CreationDate": None})
     return pdf.getvalue()
 

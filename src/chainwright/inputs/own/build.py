@@ -97,10 +97,10 @@ class _Builder:
         observed = population.with_new_subjects(conditions.read(observed))
         if histories:
             observed = histories.place(observed, population, per, conditions.carried)
-        self.notes += conditions.notes(observed)
         read = list(histories.notes()) if histories else []
         self._check_columns(templates, observed)
         arms = self._arms(population, in_model, observed, conditions.carried)
+        self.notes += conditions.notes(observed, arms.timetables.covariates)
         prior = population.expand(self.prior)
         intervals = {name: one.interval for name, one in spec.observations.items()}
         observations = tuple(arms.place([(templates[n], rows, intervals[n]) for n, rows in observed.items()]))

@@ -41,10 +41,6 @@ class Conditions:
         self._sources: dict[str, list[LabTable]] = {}
         self._known: dict[tuple[str, int, Key], dict[Key, set[float]]] = {}
 
-    @property
-    def names(self) -> list[str]:
-        return list(self._sources)
-
     def read(self, observed: dict[str, Rows]) -> dict[str, Rows]:
         spec, histories = self._spec, self._histories
         named = {*self._covariates, *(spec.conditions or ())}
@@ -58,6 +54,9 @@ class Conditions:
                 self._sources[name] = found
         for name in alphabetical(named.difference(self._sources)):
             raise KeyedError(f"no table has a column '{name}'", "conditions")
+        for name, sources in self._sources.items():
+            for source in sources:
+                source.index(name)
         self.carried = [name for name in self._sources if histories and histories.carries(name, observed)]
         return {name: self._completed(rows) for name, rows in observed.items()}
 
@@ -128,11 +127,13 @@ class Conditions:
                 known.setdefault(subject, set()).update([] if np.isnan(value) else [value])
         return self._known[place]
 
-    def notes(self, observed: dict[str, Rows]) -> Iterator[str]:
+    def notes(self, observed: dict[str, Rows], followed: Collection[str]) -> Iterator[str]:
+        """The model has to follow some of the carried columns during a run."""
         for name, sources in self._sources.items():
-            for source in sources:
-                source.index(name)
             file = sources[0].path.name
+            if name in self.carried and name not in followed:
+                yield f"{file}: column '{name}' has a value for each dose or run"
+                continue
             if name in self.carried:
                 forward = "from its row on (`carry: backward` is NONMEM's way)"
                 how = forward if self._spec.carry == "forward" else "since the row before, as in NONMEM"

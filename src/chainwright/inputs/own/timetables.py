@@ -65,7 +65,8 @@ class Timetables:
         sizes, initial = self._driven.sizes if self._driven else {}, formulas(spec.set) if spec.model else {}
         self.followers = Followers(model, initial, sizes, {*self._fixed, *conditions, *dosed})
         self._starts = {n: x for n, x in (model.initial | initial).items() if n not in self._fixed}
-        self._covariates = [name for name in changing if self._acts(name)]
+        self.covariates = [name for name in changing if self._acts(name)]
+        """Those that the model follows between doses."""
         self._slopes: dict[str, str] = {}
         self._kept: dict[str, str] = {}
         if self._driven:
@@ -90,7 +91,7 @@ class Timetables:
 
     def _drive(self, driven: DrivenModel, conditions: Collection[str], changing: Collection[str]) -> None:
         spec, table = self._spec, self._table
-        new = {name: symbol(f"value[{name}]") for name in self._covariates}
+        new = {name: symbol(f"value[{name}]") for name in self.covariates}
         following = self.followers.changes(new)
         inputs = {name: symbol(f"value[{name}]") for name in sorted(spec.inputs)}
         resized = {n: substitute(x, new) for n, x in self.followers.written_out(new).items()} | new | inputs
@@ -142,7 +143,7 @@ class Timetables:
         if not self.changes:
             return Treatment(None, {}, [])
         courses = dict(inputs)
-        for name in self._covariates:
+        for name in self.covariates:
             times, values = np.array(run.courses[name]).T
             courses[name] = Course(times, values, linear=False)
         rows: list[_Row] = []
