@@ -21,10 +21,12 @@ from chainwright.engines.native.formulas import Emitter
 from chainwright.engines.native.functions import Function
 from chainwright.engines.native.layout import Layout, Memory
 from chainwright.engines.native.sources import source_digest
-from chainwright.engines.native.values import FLOAT, INT, POINTER, Pointer, Value
+from chainwright.engines.native.values import FLOAT, INT, POINTER, Pointer, Value, gather
 from chainwright.inference.space.centring import PRECISION, PULL, Centring, Groups
 
 _LARGEST = 1e100  # a derivative beyond this says nothing, and its square must stay finite
+_LANES = 4
+"""The members that a long loop takes at once. It is the same on every CPU, and so are the values."""
 _KEPT = ("c", "u", "non_centred", "location", "width")
 """A point's tape starts with these of every parameter. Three partial derivatives by each input follow."""
 _LAYOUT = Layout()
@@ -61,23 +63,28 @@ class _Loop(NamedTuple):
     node: Node
     varies: tuple[bool, ...]
     """Whether each parent differs among the members."""
+    width: int
 
 
 class CompiledMap:
     def __init__(self, prior: JointPrior, groups: Groups, node_of: Callable[[Prior, bool], Node]) -> None:
         self._groups, self._dimension = groups, len(prior.names)
-        is_local, runs, nodes = np.isin(np.arange(self._dimension), groups.local), [], {}
         parents = {
             i: row for plate in prior.plates for i, row in zip(plate.members, plate.parents, strict=True)
         }
-        # Locals come after the shared parameters, on all of which their centring may depend.
-        for local in (False, True):
+        # The shared parameters come first, then the first member of every group, and so on. So no member
+        # of a loop depends on another.
+        turn, runs = np.zeros(self._dimension, int), []
+        for table in groups.by_size:
+            turn[table] = np.arange(1, table.shape[1] + 1)
+        for current in np.unique(turn).tolist():
             for plate in prior.plates:
-                if (rows := is_local[plate.members] == local).any():
-                    if (key := (plate.prior, local)) not in nodes:
-                        nodes[key] = node_of(*key)
-                    varies = tuple(np.ptp(plate.parents[rows], axis=0) > 0)
-                    runs.append((_Loop(nodes[key], tuple(map(bool, varies))), plate.members[rows]))
+                if (rows := turn[plate.members] == current).any():
+                    varies = tuple((np.ptp(plate.parents[rows], axis=0) > 0).tolist())
+                    loop = _Loop(
+                        node_of(plate.prior, current > 0), varies, _LANES if rows.sum() >= _LANES else 1
+                    )
+                    runs.append((loop, plate.members[rows]))
         self._order = np.concatenate([members for _, members in runs])
         inputs = [
             [i, i, *parents[i]] for i in range(self._dimension)
@@ -92,7 +99,7 @@ class CompiledMap:
         order = {node: i for i, node in enumerate(walk(roots))}
         graph = [(node.op, node.name, node.value, [order[arg] for arg in node.args]) for node in order]
         named = {symbol(name): i for i, name in enumerate(prior.names) if symbol(name) in order}
-        shape = [order[root] for root in roots], [loop.varies for loop in loops], calls, list(named.values())
+        shape = [order[root] for root in roots], [loop[1:] for loop in loops], calls, list(named.values())
         self._library = load_library(
             f"space {source_digest(__file__)} {graph} {shape}",
             lambda: _generate(loops, calls, constraints, named),
@@ -206,30 +213,41 @@ def _define_loop(code: _Code, loop: _Loop) -> None:
     slopes = gradients(node[:3], [OWN, PULL, *parents])
     partials = [slope.get(by, number(0)) for by in (OWN, PULL, *parents) for slope in slopes]
     known: dict[Expr, Value] = {}
-    emit, total = Emitter(code, known.get), code.variable(code.number(0))
+    emit, total = Emitter(code, known.get, inline=True), code.variable(code.number(0))
 
-    def read_parents(i: Value, varying: bool) -> None:
-        inputs = at["inputs"] + at["first_input"][i] + 2
-        known.update({one: theta[inputs[k]] for k, one in enumerate(parents) if loop.varies[k] == varying})
+    def parent(i: Value, place: int) -> Value:
+        return theta[at["inputs"][at["first_input"][i] + (2 + place)]]
 
-    read_parents(at["order"][first], varying=False)
-    own = {OWN, PULL, PRECISION, *(one for one in parents if one not in known)}
-    for shared in independent_parts([*node, *partials], own):
-        emit(shared)
-    with code.each(count) as member:
-        i = at["order"][first + member]
-        read_parents(i, varying=True)
-        pull, start = code.variable(at["pull"][i]), at["first_neighbour"][i]
+    def pull(i: Value) -> Value:
+        total, start = code.variable(at["pull"][i]), at["first_neighbour"][i]
         with code.each(at["first_neighbour"][i + 1] - start) as k:
-            pull.value = at["coupling"][start + k].multiply_add(tape[at["neighbours"][start + k]], pull.value)
-        known |= {OWN: z[i], PULL: pull.value, PRECISION: at["precision"][i]}
-        theta[i] = emit(node.theta)
-        total.value += emit(node.log_prior)
-        for place, name in enumerate(_KEPT):
-            tape[code.dimension * place + i] = emit(getattr(node, name))
-        places = code.partials(tape, at["first_input"][i])
-        for place, partial in enumerate(partials):
-            places[place] = emit(partial)
+            total.value = at["coupling"][start + k].multiply_add(
+                tape[at["neighbours"][start + k]], total.value
+            )
+        return total.value
+
+    varying = {one: place for place, one in enumerate(parents) if loop.varies[place]}
+    known |= {
+        one: parent(at["order"][first], place) for place, one in enumerate(parents) if one not in varying
+    }
+    for shared in independent_parts([*node, *partials], {OWN, PULL, PRECISION, *varying}):
+        emit(shared)
+    with code.each((count + (loop.width - 1)) >> (loop.width.bit_length() - 1)) as group:
+        # Spare lanes repeat the last member.
+        turns = [group * loop.width + lane for lane in range(loop.width)]
+        members = [at["order"][first + turn.at_most(count - 1)] for turn in turns]
+        known |= {one: gather([parent(i, place) for i in members]) for one, place in varying.items()}
+        known |= {OWN: gather([z[i] for i in members]), PULL: gather([pull(i) for i in members])}
+        known[PRECISION] = gather([at["precision"][i] for i in members])
+        values = {formula: emit(formula) for formula in (*node, *partials)}
+        for lane, (turn, i) in enumerate(zip(turns, members, strict=True)):
+            theta[i] = values[node.theta].lane(lane)
+            total.value += (turn < count).choose(values[node.log_prior].lane(lane), 0.0)
+            for place, name in enumerate(_KEPT):
+                tape[code.dimension * place + i] = values[getattr(node, name)].lane(lane)
+            places = code.partials(tape, at["first_input"][i])
+            for place, partial in enumerate(partials):
+                places[place] = values[partial].lane(lane)
     code.finish(total.value)
 
 
