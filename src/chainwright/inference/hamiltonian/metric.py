@@ -41,6 +41,9 @@ class Metric:
     def refitted(self, space: Space, z: Array, gradients: Array) -> "Metric":
         """From draws in rows, with the gradients of the log density."""
         shared, centre = self.shared, z.mean(axis=0)
+        is_bounded = np.isfinite(space.lower) | np.isfinite(space.upper)
+        # A mean gradient shows only that the chain is still on its way, unless a bound holds it back.
+        gradients = gradients - np.where(is_bounded, 0, gradients.mean(axis=0))
         spread, steepness = (z - centre).var(axis=0), _clipped_squares(gradients).mean(axis=0)
         deviation = np.where(spread * steepness > 0, (spread / (steepness + 1e-300)) ** 0.25, self.deviation)
         deviation[shared] = 1
@@ -51,7 +54,7 @@ class Metric:
         )
         norms = np.vecdot(slopes, slopes)
         slopes *= np.sqrt(_clipped_squares(np.sqrt(norms)) / (norms + 1e-300))[:, None]
-        bounded = self.root[np.isfinite(space.lower[shared]) | np.isfinite(space.upper[shared])]
+        bounded = self.root[is_bounded[shared]]
         last = _PSEUDO_DRAWS * np.eye(len(shared))
         covariance = draws.T @ draws + last
         precision = slopes.T @ slopes + last + len(z) * _BOUNDS_PRECISION * bounded.T @ bounded

@@ -16,11 +16,30 @@ from chainwright.inference.space import Posterior, Space, Values
 _DIFFERENCE = 1e-4
 _LEAST_GAIN, _MOST_STEPS = 0.05, 40
 _DRAWS_PER_START = 2
+_NARROWING = 3.0
+"""In z. It takes a half-normal spread from its prior's mode to about a tenth of that."""
 
 
 def can_pool(space: Space) -> bool:
     """Whether most parameters are members of a hierarchy."""
     return 2 * len(_searched(space)) <= space.dimension
+
+
+def with_narrow_spreads(posterior: Posterior, z: Array) -> Array:
+    """Pooled peaks with the members held close to the centre, as a start for chains.
+
+    A pooled fit leaves each spread at its prior's mode. Under a wide one, members wander into modes of their
+    own, and are stranded there when it narrows.
+    """
+    space, z = posterior.space, z.copy()
+    for point in z:
+        trials = np.tile(point, (len(space.groups.shared), 1))
+        trials[np.arange(len(trials)), space.groups.shared] -= _NARROWING
+        located, before = space.locate(np.clip(trials, space.lower, space.upper)), space.locate(point[None])
+        narrows = (located.width < 0.9 * before.width).any(axis=1) & np.isfinite(located.log_prior)
+        is_spread = narrows & np.isclose(located.location, before.location).all(axis=1)
+        point[space.groups.shared[is_spread]] -= _NARROWING
+    return np.clip(z, space.lower, space.upper)
 
 
 def _searched(space: Space) -> Array:

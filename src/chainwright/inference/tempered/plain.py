@@ -11,7 +11,7 @@ from chainwright.inference.convergence import mean_ess
 from chainwright.inference.hamiltonian.adaptation import adapted, first_dynamics
 from chainwright.inference.search.multistart import Search, no_finite_likelihood
 from chainwright.inference.search.peaks import Peaks
-from chainwright.inference.search.pooled import can_pool, pooled_peaks
+from chainwright.inference.search.pooled import can_pool, pooled_peaks, with_narrow_spreads
 from chainwright.inference.space import Posterior, Space
 from chainwright.inference.tempered import evidence
 from chainwright.inference.tempered.kernel import BLOCK, Tallies
@@ -88,7 +88,7 @@ class Plain:
             self._window(alike, window)
         tuned = iter(self._tune(list(compress(turns, is_ready)), list(compress(chains, is_ready))))
         return [
-            next(tuned) if ready else _stored(walkers)
+            next(tuned) if ready else _stored(_without_negligible(walkers))
             for walkers, ready in zip(chains, is_ready, strict=True)
         ]
 
@@ -169,6 +169,7 @@ class Plain:
         for turn in turns:
             posterior, rng = turn.posterior, turn.generator(0)
             starts = _separate(posterior, Peaks.load(turn.state.arrays, "peak"))
+            starts = with_narrow_spreads(posterior, starts) if self._is_pooled else starts
             dynamics = (first_dynamics(posterior, z, _FIRST_LEAPFROGS) for z in starts)
             chains.append(
                 [
@@ -183,13 +184,12 @@ class Plain:
             walkers = distinct(walkers)
             points = np.array([walker.rows[-1, :-1] for walker in walkers])
             peaks = Peaks(points, turn.posterior(points).log_density, np.ones(len(points), bool)).ranked()
-            kept = [one for one in walkers if one.log_mass > walkers[0].log_mass - _NEGLIGIBLE_MODE]
             first = {
                 "acceptance": np.array(_ACCEPTANCE),
                 "mode_centres": points[:0],
                 "is_done": np.array(True),
             }
-            changes.append(_stored(kept) | peaks.store("peak") | first)
+            changes.append(_stored(_without_negligible(walkers)) | peaks.store("peak") | first)
         return changes
 
     def _window(self, walkers: Sequence[Walker], window: int) -> None:
@@ -250,9 +250,16 @@ def _learn(walkers: Sequence[Walker], window: int) -> list[Array]:
     for walker, path in zip(walkers, walk(walkers, window, [_ACCEPTANCE] * len(walkers)), strict=True):
         walker.dynamics, z = adapted(path.dynamics, path.z, path.by_theta)
         density = path.log_likelihood + walker.dynamics.space.locate(z).log_prior
-        walker.z, walker.log_mass = z[-1], float(np.mean(density - walker.dynamics.metric.log_density(z)))
+        log_mass = float(np.mean(density - walker.dynamics.metric.log_density(z)))
+        walker.z, walker.log_mass, walker.change = z[-1], log_mass, abs(log_mass - walker.log_mass)
         found.append(z)
     return found
+
+
+def _without_negligible(walkers: Sequence[Walker]) -> list[Walker]:
+    """The heaviest first. One whose mass is still changing may yet catch up."""
+    walkers = distinct(walkers)
+    return [one for one in walkers if one.log_mass + 2 * one.change > walkers[0].log_mass - _NEGLIGIBLE_MODE]
 
 
 def _periods(walkers: Sequence[Walker]) -> Array:

@@ -34,6 +34,8 @@ class Walker:
     window: int = 0
     """The length of its next window, or 0 when it needs no more."""
     log_mass: float = 0.0
+    change: float = 0.0
+    """Of the log mass, in the window that it has just run."""
 
     def bridge(self, path: Path, guess: bool = False) -> Array:
         """The two sums of `evidence.bridge_sums`, after a new `guess` of the log mass if asked."""
