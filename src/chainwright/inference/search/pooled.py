@@ -4,6 +4,7 @@ Only the shared parameters move, so the search costs the same number of simulati
 are. A mode in which a whole population swaps two rates is a peak of this fit too.
 """
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -15,7 +16,8 @@ from chainwright.inference.space import Posterior, Space, Values
 
 _DIFFERENCE = 1e-4
 _LEAST_GAIN, _MOST_STEPS = 0.05, 40
-_DRAWS_PER_START = 2
+_PUSH, _HELD_STEPS = 4.0, 8
+"""In z, which is 2.5 standard deviations of a normal prior. Modes beyond that seldom have weight."""
 _NARROWING = 3.0
 """In z. It takes a half-normal spread from its prior's mode to about a tenth of that."""
 
@@ -86,6 +88,15 @@ class _Pooled:
         sizes, axes = np.linalg.eigh((hessian + hessian.mT) / 2)
         return gradients, of_prior, (axes * np.abs(sizes)[:, None]) @ axes.mT
 
+    def climb(self, starts: Array, held: Array | None = None) -> Peaks:
+        climbers = Climbers.at(starts, height(self, starts))
+        climbers = (climbers if held is None else replace(climbers, held=held))[np.isfinite(climbers.value)]
+        if len(self.shared):
+            climbers = finish_climbs(
+                self, climbers, 1.0, _LEAST_GAIN, _MOST_STEPS if held is None else _HELD_STEPS
+            )
+        return Peaks(self.whole(climbers.point), climbers.value, np.ones(len(climbers), bool))
+
     def _gradients(self, z: Array) -> tuple[Array, Array]:
         space, points = self._posterior.space, self.whole(z)
         of_prior = space.gradient(space.locate(points))[:, self.shared]
@@ -94,12 +105,20 @@ class _Pooled:
 
 
 def pooled_peaks(posterior: Posterior, count: int, given: Array, rng: np.random.Generator) -> Peaks:
-    """The ends of climbs from up to `count` draws of the prior, and from the `given` points."""
+    """The ends of climbs from `count` draws of the prior, and from the `given` points."""
     pooled = _Pooled(posterior)
-    draws = posterior.space.draw(rng, _DRAWS_PER_START * count)[:, pooled.shared]
-    best = height(pooled, draws).reshape(count, -1).argmax(axis=1) + _DRAWS_PER_START * np.arange(count)
-    starts = np.concatenate([draws[best], given[:, pooled.shared]])
-    climbers = Climbers.at(starts, height(pooled, starts))
-    climbers = climbers[np.isfinite(climbers.value)]
-    ends = finish_climbs(pooled, climbers, 1.0, _LEAST_GAIN, _MOST_STEPS) if len(pooled.shared) else climbers
-    return Peaks(pooled.whole(ends.point), ends.value, np.ones(len(ends), bool))
+    return pooled.climb(np.concatenate([posterior.space.draw(rng, count), given])[:, pooled.shared])
+
+
+def pushed_peaks(posterior: Posterior, peak: Array) -> Peaks:
+    """The ends of climbs that begin with one parameter held far from a peak, each way, while the rest follow.
+
+    Few draws of the prior lead to a mode in which two rates are swapped, but a push of either rate does.
+    """
+    pooled = _Pooled(posterior)
+    held = np.tile(np.eye(len(pooled.shared), dtype=bool), (2, 1))
+    starts = peak[pooled.shared] + _PUSH * held * np.repeat([[-1], [1]], len(pooled.shared), axis=0)
+    starts = np.clip(starts, pooled.space.lower, pooled.space.upper)
+    matters = pooled(starts).log_likelihood != pooled(peak[None, pooled.shared]).log_likelihood
+    followed = pooled.climb(starts[matters], held[matters])
+    return pooled.climb(followed.point[:, pooled.shared])

@@ -13,6 +13,7 @@ from chainwright.inference.tempered.evidence import Estimate, pooled
 from chainwright.inference.tempered.kernel import BLOCK, Tallies, chain_evidence
 from chainwright.inference.tempered.ladder import Tuning
 from chainwright.inference.tempered.route import is_plain
+from chainwright.inference.tempered.walkers import unreached_modes
 
 _FEWEST_ROUND_TRIPS = 10
 """With fewer, a chain's weights of modes are those that it began with."""
@@ -22,8 +23,6 @@ _EVIDENCE_GAP = 0.02
 """Chains whose evidence differs by less share all but that much of the mass, which the bar cannot resolve."""
 _BETTER_FIT, _BETTER_SHARE = 2.0, 0.01
 """A chain has missed something if this share of all draws beats its best log-likelihood by this much."""
-_REACH = 0.55
-"""A chain has reached a point that is within this share of its range from the middle of that range."""
 _STALLED_RHAT = 1.1
 _NAMED = 3
 
@@ -38,8 +37,8 @@ class Findings:
     flights: int
     outfitted: Array
     """For each chain, the share of all draws that fit clearly better than anything it has seen."""
-    rivals: list[int]
-    """The parameters in which a mode that some plain chain knows of lies beyond some chain's draws."""
+    unreached: list[int]
+    """See `unreached_modes`."""
 
     @classmethod
     def of(cls, theta: Array, states: Sequence[ChainState]) -> "Findings":
@@ -48,12 +47,9 @@ class Findings:
         evidences = [chain_evidence(arrays, len(tallies[0])) for arrays in chains]
         fits = np.array([own.log_likelihood.ravel() for own in tallies])
         bests = np.maximum(fits.max(axis=1), [arrays["warm_up_best"] for arrays in chains])
-        trips, flights, rivals = None, length * len(chains), []
+        trips, flights, unreached = None, length * len(chains), []
         if is_plain(states[0]):
-            points = np.concatenate([arrays["mode_centres"] for arrays in chains])[:, None]
-            low, high = theta.min(axis=1), theta.max(axis=1)
-            beyond = np.abs(points - (low + high) / 2) > _REACH * (high - low)
-            rivals = np.flatnonzero(beyond.any(axis=(0, 1))).tolist()
+            unreached = unreached_modes(states, theta)
         else:
             trips = np.array([own.round_trips.sum() for own in tallies])
             flights = sum(
@@ -61,7 +57,7 @@ class Findings:
             )
         divergences = int(sum(own.divergences.sum() for own in tallies))
         outfitted = np.array([(fits > best + _BETTER_FIT).mean() for best in bests])
-        return cls(measure(theta), evidences, trips, divergences, flights, outfitted, rivals)
+        return cls(measure(theta), evidences, trips, divergences, flights, outfitted, unreached)
 
     @property
     def worst(self) -> tuple[float, float, float]:
@@ -93,8 +89,8 @@ class Findings:
                 f"{self.outfitted.max():.0%} of the draws fit better than anything that "
                 f"chain {self.outfitted.argmax()} has found."
             )
-        if self.rivals:
-            named = ", ".join(names[i] for i in self.rivals[:_NAMED])
+        if self.unreached:
+            named = ", ".join(names[i] for i in self.unreached[:_NAMED])
             doubts["modes"] = (
                 f"Some chain has no draws of a mode that may matter, with other values of {named}."
             )
@@ -113,7 +109,7 @@ class Findings:
     @property
     def cause(self) -> str:
         """The likeliest reason why the chains have not converged."""
-        if self.outfitted.max() > _BETTER_SHARE or self._evidence_differs or self.rivals:
+        if self.outfitted.max() > _BETTER_SHARE or self._evidence_differs or self.unreached:
             return "modes"
         if self._diverges:
             return "jump"

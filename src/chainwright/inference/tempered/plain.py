@@ -11,7 +11,7 @@ from chainwright.inference.convergence import mean_ess
 from chainwright.inference.hamiltonian.adaptation import adapted, first_dynamics
 from chainwright.inference.search.multistart import Search, no_finite_likelihood
 from chainwright.inference.search.peaks import Peaks
-from chainwright.inference.search.pooled import can_pool, pooled_peaks, with_narrow_spreads
+from chainwright.inference.search.pooled import can_pool, pooled_peaks, pushed_peaks, with_narrow_spreads
 from chainwright.inference.space import Posterior, Space
 from chainwright.inference.tempered import evidence
 from chainwright.inference.tempered.kernel import BLOCK, Tallies
@@ -30,7 +30,7 @@ from chainwright.inference.tempered.weights import choose, normalised
 _SMALL, _LARGE = 12, 50
 """In parameters. A small hierarchy is quickest by importance sampling. Past the second, fitting a mixture
 takes longer than plain chains do."""
-_CLIMBS_AT_ONCE, _CONFIRMATIONS, _SAME_HEIGHT = 16, 4, 1.5
+_CLIMBS_AT_ONCE, _CONFIRMATIONS, _SAME_HEIGHT = 8, 4, 1.5
 """The pooled search ends when so many climbs have reached its best peak. Every chain makes its own."""
 _MOST_STARTS, _START_DEPTH, _VALLEY_DEPTH = 3, 30.0, 3.0
 """Separate peaks this far below the best are tried too, since a peak's height says little of its mass."""
@@ -156,12 +156,11 @@ class Plain:
         if is_over and not len(peaks):
             raise no_finite_likelihood(posterior.evaluations)
         confirmations = np.count_nonzero(peaks.value > peaks.value.max(initial=-np.inf) - _SAME_HEIGHT)
-        done = (
-            {"is_done": np.array(True)}
-            if is_over or confirmations >= _CONFIRMATIONS * self._schedule.effort
-            else {}
-        )
-        return peaks.store("peak") | draw_at(posterior.best_point, posterior.best_log_likelihood) | done
+        changes = {}
+        if is_over or confirmations >= _CONFIRMATIONS * self._schedule.effort:
+            peaks = (peaks + pushed_peaks(posterior, peaks.point[0])).ranked()
+            changes["is_done"] = np.array(True)
+        return changes | peaks.store("peak") | draw_at(posterior.best_point, posterior.best_log_likelihood)
 
     def _try_starts(self, turns: Sequence[Turn]) -> list[Arrays]:
         """The first windows, from each of a chain's separate peaks. They give a rough mass of each mode."""

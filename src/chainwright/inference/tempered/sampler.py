@@ -14,6 +14,7 @@ from chainwright.inference.tempered.kernel import BLOCK
 from chainwright.inference.tempered.plain import Plain, suits_plain_chains
 from chainwright.inference.tempered.route import Arrays, Route, Turn, draw_at, is_learning, is_plain, spent
 from chainwright.inference.tempered.schedule import LARGEST_MIXTURE, WARM_UP_ITERATIONS, Schedule
+from chainwright.inference.tempered.walkers import unreached_modes
 from chainwright.inference.tempered.warm_start import WarmStart
 from chainwright.inference.tempered.with_ladder import WithLadder
 
@@ -33,6 +34,7 @@ class Tempered:
         assert target.derivatives
         self.target, self.seed, self.space, self._only_plain = target, seed, Space(target.prior), only_plain
         warm_start, cost = WarmStart.of(earlier, self.space), target.derivatives.gradient_cost
+        self._schedule = schedule
         self._plain = Plain(self.space, schedule, warm_start.starts, cost)
         self._with_ladder = WithLadder(self.space, schedule, warm_start, cost)
 
@@ -67,7 +69,7 @@ class Tempered:
     ) -> list[ChainState]:
         """Each chain learns from its half of the chains. The halves stay independent, for the verdict."""
         z, blocks = self.space.from_natural(theta), theta.shape[1] // BLOCK
-        stays_plain = is_plain(states[0]) and (self._only_plain or self.space.dimension > LARGEST_MIXTURE)
+        stays_plain = is_plain(states[0]) and not self._needs_ladder(states, theta)
         route, learners = self._plain if stays_plain else self._with_ladder, []
         for half in np.array_split(np.arange(len(states)), 2):
             for row in half:
@@ -83,9 +85,7 @@ class Tempered:
                     route.relearn(turn, z[[row, *half[half != row]]]) | phase | {"round_bar": np.array(bar)}
                 )
                 arrays |= {"is_plain": np.array(True)} if stays_plain else {}
-                arrays["earlier_evaluations"] = (
-                    before["earlier_evaluations"] + before["tally_evaluations"][blocks - 1]
-                )
+                arrays["earlier_evaluations"] = np.array(_spent_in(before, theta.shape[1]))
                 arrays |= self._at(z[row, -1], before["tally_log_likelihood"][blocks - 1, -1])
                 learners.append(_counted(replace(turn.state, arrays=arrays), turn.posterior))
         return learners
@@ -104,6 +104,13 @@ class Tempered:
             for turn, (arrays, rows) in zip(turns, run(turns, count), strict=True):
                 results[turn.state.chain] = self._after(turn, arrays, rows)
         return [results[state.chain][0] for state in states], [results[state.chain][1] for state in states]
+
+    def _needs_ladder(self, states: Sequence[ChainState], theta: Array) -> bool:
+        """Plain chains give way if they have missed a mode, or have cost what a ladder's warm-up would."""
+        if self._only_plain or self.space.dimension > LARGEST_MIXTURE:
+            return False
+        work = min(_spent_in(state.arrays, theta.shape[1]) for state in states)
+        return work >= self._schedule.exploration or bool(unreached_modes(states, theta))
 
     def _route(self, state: ChainState) -> Route:
         return self._plain if is_plain(state) else self._with_ladder
@@ -156,6 +163,11 @@ class Tempered:
             waiting = turn.state.arrays["block"][first % BLOCK :] if first % BLOCK else rows[:0]
             results.append((arrays, np.concatenate([waiting, rows])[:count]))
         return results
+
+
+def _spent_in(arrays: Arrays, draws: int) -> int:
+    """A chain's evaluations up to so many draws of its round."""
+    return int(arrays["earlier_evaluations"] + arrays["tally_evaluations"][draws // BLOCK - 1])
 
 
 def _is_drawing(state: ChainState) -> bool:

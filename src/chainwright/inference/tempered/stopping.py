@@ -21,8 +21,9 @@ _GROWTH = 1.25
 """Between checks. Less stops nearer to the first moment possible, and gives luck more tries."""
 _PLAIN_DRAWS, _PLAIN_WORK = 1024, 64_000
 """Plain chains are first judged after so many draws or evaluations. Many parameters make a check costly."""
-_WORTH_LEARNING = 2.0
-"""A round ends if it would have to grow by more. A smaller shortfall is made up sooner by drawing on."""
+_WORTH_LEARNING, _WORTH_RETUNING = 2.0, 10.0
+"""A round ends if it would have to grow by more; a smaller shortfall is made up sooner by drawing on. The
+second is for plain chains, which have less to gain from a new tuning than a ladder has."""
 _ROOM_FOR_A_ROUND = 2
 """A further round is begun only if the cap is this many times the work so far."""
 _SLOWEST_KEPT = 10
@@ -168,8 +169,9 @@ class StoppingRule:
         is_affordable = self.conditions(states, length)[-1] <= self._cap(states, len(states))
         if not (is_affordable and found.doubts(names, *self.round_bar)):
             return False
-        falls_short = found.cause != "slow" or found.growth_needed(*self.round_bar) > _WORTH_LEARNING
-        return falls_short and (block * length / BLOCK >= warm_up or bool(found.rivals))
+        bearable = _WORTH_RETUNING if is_plain(states[0]) else _WORTH_LEARNING
+        falls_short = found.cause in ("modes", "jump") or found.growth_needed(*self.round_bar) > bearable
+        return falls_short and (block * length / BLOCK >= warm_up or bool(found.unreached))
 
     def _advice(self, cause: str, cap: int, needed: float) -> dict[str, float]:
         if cause == "jump":

@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from chainwright.core.arrays import Array
+from chainwright.inference.base import ChainState
 from chainwright.inference.hamiltonian.move import Chain, Dynamics, Path, move
 from chainwright.inference.space import Posterior, Space
 from chainwright.inference.tempered import evidence
@@ -17,6 +18,8 @@ from chainwright.inference.tempered.route import Arrays
 from chainwright.inference.tempered.rungs import Rungs
 
 _ONE_RUNG = Rungs(np.ones(1))
+_REACH = 0.55
+"""A chain has reached a point that is within this share of its range from the middle of that range."""
 _SAME_MODE = 6.0
 """In standard deviations between two walkers' centres."""
 
@@ -83,6 +86,14 @@ def part_cells(walkers: Sequence[Walker]) -> None:
         walker.dynamics = replace(walker.dynamics, cell=scores[own] - np.delete(scores, own, axis=0))
         if not walker.dynamics.contains(walker.z[None])[0]:
             walker.z = walker.dynamics.metric.centre
+
+
+def unreached_modes(states: Sequence[ChainState], theta: Array) -> list[int]:
+    """The parameters in which a mode that one chain knows of lies beyond another's draws."""
+    centres = np.concatenate([state.arrays["mode_centres"] for state in states])[:, None]
+    low, high = theta.min(axis=1), theta.max(axis=1)
+    beyond = np.abs(centres - (low + high) / 2) > _REACH * (high - low)
+    return np.flatnonzero(beyond.any(axis=(0, 1))).tolist()
 
 
 def store_walkers(walkers: Sequence[Walker]) -> Arrays:
