@@ -19,6 +19,7 @@ LAWS = {
     "student_t": lambda mean, scale: stats.t(DF, mean, scale),
     "lognormal": lambda median, scale: stats.lognorm(scale, scale=median),
     "loglaplace": lambda median, scale: stats.loglaplace(1 / scale, scale=median),
+    "gamma": lambda mean, shape: stats.gamma(shape, scale=mean / shape),
     "poisson": lambda mean, scale: stats.poisson(mean),
     "negative_binomial": lambda mean, size: stats.nbinom(size, size / (size + mean)),
     "binomial": lambda mean, trials: stats.binom(trials, mean / trials),

@@ -10,11 +10,15 @@ import numpy as np
 
 from chainwright.core import noise
 from chainwright.core.arrays import Array
+from chainwright.core.correlation import Chain
 from chainwright.core.drift import Drift
-from chainwright.core.expressions import Expr, apply, evaluate, number, symbol
+from chainwright.core.errors import InputError
+from chainwright.core.expressions import Expr, apply, evaluate, number, substitute, symbol, symbols_in
 from chainwright.core.model import Model
 from chainwright.core.priors import JointPrior
 
+EXPECTED, SCALE = symbol("this row:expected"), symbol("this row:scale")
+BEFORE = symbol("row before:expected"), symbol("row before:scale")
 STEADY_STATE = math.inf
 MAX_CYCLES = 2_000
 """More would reach the steady state of a slower drug, and spend longer on a point that has none."""
@@ -108,22 +112,79 @@ class Observation:
     """
     far_limits: Array | None = None
     """For a row with a side, a second limit that it does not pass; its own value if it has none."""
+    fitted_df: Expr | None = None
+    """In place of `df`. It and `correlation_time` are formulas of the free parameters."""
+    correlation_time: Expr | None = None
+    """Under normal or log-normal noise, with no limits and no windows."""
+    log_density: Expr | None = None
+    """For the family of that name. It names `value`, `expected`, free parameters, `columns` and the time."""
 
-    def density_formula(self, value: Expr, expected: Expr, scale: Expr, side: Expr, far: Expr) -> Expr:
-        """A measured row's log-likelihood. `side` and `far` stand for its `sides` and `far_limits`."""
-        density = noise.log_density_formula(self.family, value, expected, scale, self.df)
+    @property
+    def noise_formulas(self) -> dict[str, Expr]:
+        """By field, those of the noise that need a point itself, and not only its prediction."""
+        names = ("fitted_df", "correlation_time", "log_density")
+        return {name: formula for name in names if (formula := getattr(self, name)) is not None}
+
+    @property
+    def formulas(self) -> list[Expr]:
+        return [self.formula, self.scale, *self.noise_formulas.values()]
+
+    @property
+    def chain(self) -> Chain:
+        """Of the measured rows."""
+        return Chain.of(self.times, ~np.isnan(self.values))
+
+    def density_formula(self) -> tuple[Expr, dict[str, Array]]:
+        """A measured row's log-likelihood given the rows before it, and the data that it names.
+
+        Besides those it names `EXPECTED`, `SCALE`, the same of the row before, and free parameters.
+        """
+        value, side, far, before, gap, linked = (
+            symbol(f"data:{name}") for name in ("value", "side", "far", "value before", "gap", "linked")
+        )
+        data = {value.name: self.values}
+        if self.log_density is not None:
+            columns = {"time": self.times} | self.columns
+            names = {name: symbol(f"data:own:{name}") for name in columns}
+            data |= {names[name].name: column for name, column in columns.items()}
+            return substitute(self.log_density, names | {"value": value, "expected": EXPECTED}), data
+        density = noise.log_density_formula(self.family, value, EXPECTED, SCALE, self.fitted_df or self.df)
+        if self.correlation_time is not None:
+            previous, gaps = self.chain
+            data |= {before.name: self.values[previous], linked.name: np.isfinite(gaps) * 1.0}
+            data[gap.name] = np.where(np.isfinite(gaps), gaps, 1)
+            own, last = self._standardised(value, EXPECTED, SCALE), self._standardised(before, *BEFORE)
+            kept = linked * apply("exp", -gap / self.correlation_time)
+            fresh, surprise = 1 - kept * kept, own - kept * last
+            density += 0.5 * (own * own - surprise * surprise / fresh - apply("ln", fresh))
         if self.sides is None:
-            return density
-        tail = noise.log_tail_formula(self.family, value, side, expected, scale, self.df)
+            return density, data
+        data[side.name], tail = self.sides, self._tail(value, side)
         if self.far_limits is not None:
-            tail = apply("if", far - value, self._between(value, far, side, expected, scale), tail)
-        return apply("if", side, tail, density)
+            data[far.name], tail = (
+                self.far_limits,
+                apply("if", far - value, self._between(value, far, side), tail),
+            )
+        return apply("if", side, tail, density), data
 
-    def _between(self, near: Expr, far: Expr, side: Expr, expected: Expr, scale: Expr) -> Expr:
-        """The difference of the two tails that point away from `expected`, since those keep their digits."""
-        past = apply("lt", 0, side * (expected - far))
+    def residuals(self, expected: Array, scale: Array) -> Array:
+        """In units of the scale, and of logarithms under a log family."""
+        given = {"value": self.values, "expected": expected, "scale": scale}
+        return np.asarray(evaluate(self._standardised(*map(symbol, given)), given))
+
+    def _standardised(self, value: Expr, expected: Expr, scale: Expr) -> Expr:
+        if self.family in noise.LOG_FAMILIES:
+            value, expected = apply("ln", value), apply("ln", expected)
+        return (value - expected) / scale
+
+    def _tail(self, limit: Expr, side: Expr) -> Expr:
+        return noise.log_tail_formula(self.family, limit, side, EXPECTED, SCALE, self.fitted_df or self.df)
+
+    def _between(self, near: Expr, far: Expr, side: Expr) -> Expr:
+        """The difference of the two tails that point away from the prediction, which keep their digits."""
+        past = apply("lt", 0, side * (EXPECTED - far))
         whole, rest = (
-            noise.log_tail_formula(self.family, limit, side * (1 - 2 * past), expected, scale, self.df)
+            self._tail(limit, side * (1 - 2 * past))
             for limit in (apply("if", past, far, near), apply("if", past, near, far))
         )
         return whole + apply("ln", 1 - apply("if", far - near, apply("exp", rest - whole), 0))
@@ -208,13 +269,52 @@ class ProblemSpec:
         edges = accumulate((len(series.times) for series in self.observations), initial=0)
         return [slice(begin, end) for begin, end in pairwise(edges)]
 
-    def pointwise_log_likelihood(self, prediction: Prediction) -> Array:
-        """Shape (n, rows), with 0 for a row that has no measurement."""
+    def noise_at(self, formula: Expr, theta: Array | None) -> Array:
+        """One of an observation's `noise_formulas` that names only parameters, of shape (n, 1)."""
+        return np.asarray(evaluate(formula, self._parameters_in(formula, theta)) + np.zeros((1, 1)))
+
+    def df_at(self, series: Observation, theta: Array | None) -> Array | float:
+        return series.df if series.fitted_df is None else self.noise_at(series.fitted_df, theta)
+
+    def density_at(
+        self, series: Observation, expected: Array, scale: Array, theta: Array | None
+    ) -> tuple[Expr, dict[str, Array]]:
+        """An observation's `density_formula`, and the values of all that it names."""
+        density, given = series.density_formula()
+        given |= {EXPECTED.name: expected, SCALE.name: scale}
+        if series.correlation_time is not None:
+            previous = series.chain.previous
+            given |= {
+                name.name: part[:, previous] for name, part in zip(BEFORE, (expected, scale), strict=True)
+            }
+        return density, given | (self._parameters_in(density, theta) if series.noise_formulas else {})
+
+    def pointwise_log_likelihood(self, prediction: Prediction, theta: Array | None = None) -> Array:
+        """Shape (n, rows), with 0 for a row that has no measurement. They add up to the log-likelihood.
+
+        `theta` is needed if the noise has an inferred `df`, a `correlation_time` or a `log_density`.
+        """
         parts = []
         for series, rows in zip(self.observations, self.row_slices, strict=True):
             expected, scale = prediction.expected[:, rows], prediction.scale[:, rows]
-            given = {"value": series.values, "expected": expected, "scale": scale, "side": series.sides}
-            given["far"] = series.far_limits
-            density = evaluate(series.density_formula(*map(symbol, given)), given)
-            parts.append(np.where(np.isnan(series.values), 0.0, density))
+            density = evaluate(*self.density_at(series, expected, scale, theta))
+            parts.append(np.where(np.isnan(series.values), 0.0, np.broadcast_to(density, expected.shape)))
         return np.concatenate(parts, axis=1)
+
+    def leave_one_out_terms(self, prediction: Prediction, theta: Array) -> Array:
+        """The same, but each row's is given all the others. That differs where residuals correlate."""
+        terms = self.pointwise_log_likelihood(prediction, theta)
+        for series, rows in zip(self.observations, self.row_slices, strict=True):
+            if series.correlation_time is not None:
+                own = prediction.expected[:, rows], prediction.scale[:, rows]
+                tau = np.broadcast_to(self.noise_at(series.correlation_time, theta), (len(terms), 1))
+                gain = series.chain.given_the_others(series.residuals(*own), tau)
+                alone = noise.log_density(series.family, series.values, *own)
+                terms[:, rows] = np.where(np.isnan(series.values), 0.0, alone + gain)
+        return terms
+
+    def _parameters_in(self, formula: Expr, theta: Array | None) -> dict[str, Array]:
+        named = [name for name in symbols_in(formula) if name in self.prior.marginals]
+        if named and theta is None:
+            raise InputError(f"the noise depends on '{named[0]}' itself, so pass the points as `theta` too")
+        return {name: np.atleast_2d(theta)[:, [self.parameter_names.index(name)]] for name in named}  # type: ignore[arg-type]

@@ -35,17 +35,17 @@ def log_laplace_cdf(z: Expr) -> Expr:
     return _log_complement_if(apply("le", 0, z), -apply("abs", z) - math.log(2))
 
 
-def log_student_peak(df: float) -> float:
+def log_student_peak(df: Expr | float) -> Expr:
     """The log density at 0."""
-    return math.lgamma((df + 1) / 2) - math.lgamma(df / 2) - 0.5 * math.log(df * math.pi)
+    return apply("lgamma", (df + 1) / 2) - apply("lgamma", df / 2) - 0.5 * apply("ln", df * math.pi)
 
 
-def log_student_cdf(z: Expr, df: float) -> Expr:
+def log_student_cdf(z: Expr, df: Expr | float) -> Expr:
     total = df + z * z
     both_tails = log_beta_probability(df / total, z * z / total, df / 2, 0.5, above=0)
     # z² has no slope at 0, where the distribution function has its steepest.
     central = apply("lt", apply("abs", z), _STUDENT_LINEAR_WITHIN)
-    line = _ln(0.5 + math.exp(log_student_peak(df)) * apply("if", central, z, 0))
+    line = _ln(0.5 + apply("exp", log_student_peak(df)) * apply("if", central, z, 0))
     return apply("if", central, line, _log_complement_if(apply("lt", 0, z), both_tails - math.log(2)))
 
 

@@ -39,7 +39,7 @@ class ByDifferences(ABC):
         return self._differences(theta)[:2]
 
     def information(self, theta: Array, looseness: float = 1.0) -> tuple[Array, Array, Array]:
-        return Information(self._problem)(self._differences(theta))
+        return Information(self._problem)(self._differences(theta), theta)
 
     def sensitivities(self, theta: Array) -> Prediction:
         return self._differences(theta).dense()

@@ -6,7 +6,9 @@ import numpy as np
 
 from chainwright.core import noise
 from chainwright.core.arrays import Array
-from chainwright.core.problem import Prediction, ProblemSpec
+from chainwright.core.expressions import evaluate, number, symbol
+from chainwright.core.expressions.linearise import pull_back
+from chainwright.core.problem import EXPECTED, Observation, Prediction, ProblemSpec
 
 
 class Block(NamedTuple):
@@ -43,16 +45,20 @@ class Sensitivities(NamedTuple):
 
 
 class Information:
-    """A row that is only a limit counts as if it were measured."""
+    """A row that is only a limit counts as if it were measured.
+
+    Where no closed form is known, as for a `log_density` or for `df`, the rows' squared slopes stand in.
+    """
 
     def __init__(self, problem: ProblemSpec) -> None:
+        self._problem = problem
         by_law: dict[tuple[noise.NoiseFamily, float], list[Array]] = {}
         for series, rows in zip(problem.observations, problem.row_slices, strict=True):
             measured = rows.start + np.flatnonzero(~np.isnan(series.values))
             by_law.setdefault((series.family, series.df), []).append(measured)
         self._rows = {law: np.concatenate(parts) for law, parts in by_law.items()}
 
-    def __call__(self, found: Sensitivities) -> tuple[Array, Array, Array]:
+    def __call__(self, found: Sensitivities, theta: Array) -> tuple[Array, Array, Array]:
         """The values, the gradients, and the information of shape (points, parameters, parameters)."""
         count, size = found.gradients.shape
         expected, scale = found.prediction
@@ -62,6 +68,10 @@ class Information:
                 roots[0][:, rows], roots[1][:, rows] = noise.information_roots(
                     family, expected[:, rows], scale[:, rows], df
                 )
+            for series, own in zip(self._problem.observations, self._problem.row_slices, strict=True):
+                if series.noise_formulas:
+                    predicted = Prediction(expected[:, own], scale[:, own])
+                    self._amend(series, predicted, theta, roots[:, :, own], fisher[:, :: size + 1])
             for rows, columns, *parts in found.blocks:
                 scaled = np.concatenate(
                     [part * root[:, rows, None] for part, root in zip(parts, roots, strict=True)], axis=2
@@ -72,3 +82,20 @@ class Information:
                     np.add.at(whole, places, by_experiment.ravel())
         fisher[~np.isfinite(found.values)] = np.nan
         return found.values, found.gradients, fisher.reshape(count, size, size)
+
+    def _amend(
+        self, series: Observation, predicted: Prediction, theta: Array, roots: Array, diagonal: Array
+    ) -> None:
+        problem, measured = self._problem, ~np.isnan(series.values)
+        density, given = problem.density_at(series, *predicted, theta)
+        names = [name for name in given if name in problem.prior.marginals]
+        slopes = pull_back([(density, number(1))], [EXPECTED, *map(symbol, names)])
+        for name, slope in slopes.items():
+            squares = np.broadcast_to(evaluate(slope, given) ** 2, predicted.expected.shape)[:, measured]
+            if name is not EXPECTED:
+                diagonal[:, problem.parameter_names.index(name.name)] += squares.sum(axis=1)
+            elif series.log_density is not None and measured.any():
+                roots[0][:, measured] = np.sqrt(squares.mean(axis=1, keepdims=True))
+        if series.correlation_time is not None:  # what is left of a row's worth for a smooth curve
+            kept = series.chain.kept(problem.noise_at(series.correlation_time, theta))
+            roots[0] *= np.sqrt((1 - kept) / (1 + kept))

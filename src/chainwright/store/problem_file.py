@@ -76,6 +76,9 @@ def _model(stored: dict[str, Any]) -> Model:
 
 def _observation(stored: dict[str, Any]) -> Observation:
     decoded: dict[str, Any] = {key: parse(stored[key]) for key in ("formula", "scale")}
+    decoded |= {
+        key: parse(stored[key]) for key in ("fitted_df", "correlation_time", "log_density") if stored.get(key)
+    }
     for key in ("times", "values", "windows", "sides", "after", "far_limits"):
         decoded[key] = None if stored.get(key) is None else np.array(stored[key], dtype=float)
     decoded["columns"] = {name: np.array(column, dtype=float) for name, column in stored["columns"].items()}

@@ -1,6 +1,7 @@
 """What fits best? The ends of a multi-start search, and the residuals at the best of them."""
 
 from collections.abc import Callable, Iterator, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,8 +10,8 @@ import pandas as pd
 from chainwright.analysis.answers.answer import Answer
 from chainwright.analysis.predictive.bands import describe_rows
 from chainwright.analysis.words import listed
-from chainwright.core import noise
 from chainwright.core.arrays import Array
+from chainwright.core.expressions import evaluate
 from chainwright.engines.problem import Problem
 from chainwright.inference.base import Seed
 from chainwright.inference.search import Fits, search
@@ -71,8 +72,9 @@ def residuals(problem: Problem, theta: Array) -> pd.DataFrame:
     (expected,), (scale,) = problem.predict(theta)
     found = np.empty(len(expected))
     for one, rows in zip(problem.observations, problem.row_slices, strict=True):
+        alone = replace(one, correlation_time=None, sides=None)
         perfect, fitted = (
-            noise.log_density(one.family, one.values, mean, scale[rows], one.df)
+            np.ravel(evaluate(*problem.density_at(alone, mean[None], scale[None, rows], theta)))
             for mean in (one.values, expected[rows])
         )
         found[rows] = np.sign(one.values - expected[rows]) * np.sqrt(2 * np.maximum(perfect - fitted, 0))

@@ -29,7 +29,9 @@ def prior_check(problem: Problem, rng: np.random.Generator, look: Mapping[str, A
         bands = predictive_bands(problem, theta, theta[:1], rng).drop(columns="best_fit")
     except ChainwrightError:
         raise ChainwrightError(f"{problem.name}: the simulation failed at every draw of the prior") from None
-    measured = bands[bands["noise"]].dropna(subset="measured")
+    # Noise that is only a log density cannot be drawn, and the curve's own band stands in.
+    own = bands["observable"].isin([one.name for one in problem.observations if one.log_density is not None])
+    measured = bands[bands["noise"] != own].dropna(subset="measured")
     table = pd.DataFrame(
         [_row(name, rows, len(theta)) for name, rows in measured.groupby("observable", sort=False)]
     )

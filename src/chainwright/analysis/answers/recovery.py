@@ -16,7 +16,7 @@ from chainwright.analysis.predictive.draws import add_noise, spread_points
 from chainwright.analysis.words import listed
 from chainwright.core import noise
 from chainwright.core.arrays import Array
-from chainwright.core.errors import ChainwrightError
+from chainwright.core.errors import ChainwrightError, InputError
 from chainwright.core.problem import Observation
 from chainwright.engines.problem import Problem
 
@@ -36,7 +36,7 @@ class Refit(NamedTuple):
 
 def simulated_copy(problem: Problem, theta: Array, rng: np.random.Generator) -> Problem | None:
     """The problem with measurements drawn at one point, or None if that cannot be simulated."""
-    (values,) = add_noise(problem, *problem.predict(theta), rng)
+    (values,) = add_noise(problem, *problem.predict(theta), rng, theta)
     series = []
     for one, rows in zip(problem.observations, problem.row_slices, strict=True):
         missing = np.isnan(one.values)
@@ -71,6 +71,11 @@ def recovery(
 
     `refit` takes a problem and its replicate's number.
     """
+    for series in problem.observations:
+        if series.log_density is not None:
+            raise InputError(
+                f"no data can be simulated from the log_density of '{series.name}'", place=problem.name
+            )
     prior, calibrating = problem.prior, draws is None
     if draws is None:
         truths = prior.to_natural(prior.draw(rng, _SPARE_TRUTHS * replicates))

@@ -42,6 +42,7 @@ def linear_posterior(problem: Problem) -> LinearPosterior:
     flat = all(one.family == "uniform" and not one.log_scale for one in prior.marginals.values())
     _require(problem, flat and not prior.constraints, "uniform priors without constraints")
     _require(problem, all(series.family == "normal" for series in problem.observations), "Gaussian noise")
+    _require(problem, not any(one.noise_formulas for one in problem.observations), "independent noise")
     design, offset, sigma = _linear_form(problem)
     values = np.concatenate([series.values for series in problem.observations])
     measured = ~np.isnan(values)

@@ -114,8 +114,8 @@ def container(groups: dict[str, Any]) -> "InferenceData":
 
 
 def pointwise_terms(problem: Problem, draws: Mapping[str, Array]) -> Array:
-    """Each measurement's log-likelihood, of shape (chains, draws, measurements)."""
-    terms = _by_measurement(problem, draws, problem.pointwise_log_likelihood)
+    """Each measurement's log-likelihood given the others, of shape (chains, draws, measurements)."""
+    terms = _by_measurement(problem, draws, problem.leave_one_out_terms)
     # ArviZ 1 fits a tail to each measurement's lowest terms, and raises an error if they are all the same.
     lowest, count = terms.min(axis=(0, 1)), terms[..., 0].size
     dither = DITHER * np.maximum(1, np.abs(np.where(np.isfinite(lowest), lowest, 0)))
@@ -125,11 +125,13 @@ def pointwise_terms(problem: Problem, draws: Mapping[str, Array]) -> Array:
 
 
 def _simulated(problem: Problem, draws: Mapping[str, Array], rng: np.random.Generator) -> Array:
-    return _by_measurement(problem, draws, lambda prediction: add_noise(problem, *prediction, rng))
+    return _by_measurement(
+        problem, draws, lambda prediction, theta: add_noise(problem, *prediction, rng, theta)
+    )
 
 
 def _by_measurement(
-    problem: Problem, draws: Mapping[str, Array], compute: Callable[[Prediction], Array]
+    problem: Problem, draws: Mapping[str, Array], compute: Callable[[Prediction, Array], Array]
 ) -> Array:
     measured = ~np.isnan(np.concatenate([series.values for series in problem.observations]))
     shape = (*draws[problem.parameter_names[0]].shape, int(measured.sum()))
@@ -144,5 +146,5 @@ def _by_measurement(
         # A rejection repeats the point before it.
         points, places = np.unique(theta[first : first + size], axis=0, return_inverse=True)
         prediction = Prediction(*(part[places] for part in problem.predict(points)))
-        found[first : first + size] = compute(prediction)[:, measured]
+        found[first : first + size] = compute(prediction, theta[first : first + size])[:, measured]
     return found.reshape(shape)

@@ -71,7 +71,7 @@ def predictive_bands(problem: Problem, theta: Array, best: Array, rng: np.random
     """The problem's rows in order, first without noise and then with it."""
     expected, scale = predict(problem, theta)
     repeats = min(_NOISE_REPEATS, max(1, MAX_CELLS // expected.size))
-    noisy = np.concatenate([add_noise(problem, expected, scale, rng) for _ in range(repeats)])
+    noisy = np.concatenate([add_noise(problem, expected, scale, rng, theta) for _ in range(repeats)])
     rows = describe_rows(problem).assign(
         best_fit=problem.predict(best).expected[0], draws=np.isfinite(expected).sum(axis=0)
     )
@@ -93,7 +93,7 @@ def posterior_bands(
 
 def coverage_rows(bands: pd.DataFrame) -> Iterator[dict[str, Any]]:
     """A central interval covers a measurement at either of its ends. A limit is no measurement."""
-    measured = bands.dropna(subset="measured")
+    measured = bands.dropna(subset=["measured", QUANTILE_COLUMNS[0]])
     if "censored" in measured:
         measured = measured[measured["censored"] == 0]
     for (observable, with_noise), rows in measured.groupby(["observable", "noise"], sort=False):

@@ -57,11 +57,13 @@ def smooth_curves(problem: Problem, courses: Sequence[Sequence[Observation]], th
     pieces = [_pieces(problem, *pair) for pair in zip(courses, with_noise, strict=True)]
     every = list(chain.from_iterable(pieces))
     count = affordable_draws(sum(len(piece.times) for piece in every), len(theta))
-    read, found = _read(problem, every, theta[np.linspace(0, len(theta) - 1, count).astype(int)]), []
+    theta = theta[np.linspace(0, len(theta) - 1, count).astype(int)]
+    read, found = _read(problem, every, theta), []
     for course, own, noisy in zip(courses, pieces, with_noise, strict=True):
         predictions = list(islice(read, len(own)))
         plain = np.hstack([quantiles_of(one.expected) for one in predictions])
-        wide = np.hstack([_noisy_quantiles(course[-1], *one) for one in predictions]) if noisy else None
+        df = np.broadcast_to(problem.df_at(course[-1], theta), (count, 1)).ravel()
+        wide = np.hstack([_noisy_quantiles(course[-1], *one, df) for one in predictions]) if noisy else None
         found.append(Smooth(np.concatenate([piece.times for piece in own]), plain, wide))
     return found
 
@@ -98,7 +100,7 @@ def _grid(period: Period, first: float, last: float, measured: Sequence[float] |
     return np.unique([*np.linspace(first, last, _GRID_POINTS), *marks, *between, *after])
 
 
-def _noisy_quantiles(series: Observation, expected: Array, scale: Array) -> Array:
+def _noisy_quantiles(series: Observation, expected: Array, scale: Array, df: Array) -> Array:
     """The same random numbers at every time keep the edges of a band smooth."""
     expected, scale = (np.tile(values, (_NOISE_REPEATS, 1)).T for values in (expected, scale))
     usable = np.isfinite(expected) & ((scale > 0) | (series.family == "poisson"))
@@ -107,7 +109,7 @@ def _noisy_quantiles(series: Observation, expected: Array, scale: Array) -> Arra
     state = rng.bit_generator.state
     for mean, spread in zip(expected, scale, strict=True):
         rng.bit_generator.state = state
-        drawn.append(noise.draw(series.family, mean, spread, rng, series.df))
+        drawn.append(noise.draw(series.family, mean, spread, rng, np.tile(df, _NOISE_REPEATS)))
     if series.family not in noise.COUNT_FAMILIES:
         return quantiles_of(np.where(usable, drawn, np.nan).T)
     # Whole numbers would make stairs, so each count is spread over its unit. Their samplers do not use one

@@ -7,6 +7,7 @@ import numpy as np
 
 from chainwright.core import noise
 from chainwright.core.arrays import Array
+from chainwright.core.correlation import Chain
 from chainwright.core.errors import ChainwrightError
 from chainwright.core.problem import Prediction
 from chainwright.engines.problem import Problem
@@ -48,15 +49,27 @@ def predict(problem: Problem, theta: Array) -> Prediction:
 def predictive_draws(problem: Problem, theta: Array, rng: np.random.Generator) -> PredictiveDraws:
     """Every row's expected value at each point, and one simulated measurement of it."""
     expected, scale = predict(problem, theta)
-    return PredictiveDraws(expected, add_noise(problem, expected, scale, rng))
+    return PredictiveDraws(expected, add_noise(problem, expected, scale, rng, theta))
 
 
-def add_noise(problem: Problem, expected: Array, scale: Array, rng: np.random.Generator) -> Array:
+def add_noise(
+    problem: Problem, expected: Array, scale: Array, rng: np.random.Generator, theta: Array | None = None
+) -> Array:
+    """`theta` is as for `pointwise_log_likelihood`."""
     noisy = np.full(expected.shape, np.nan)
     for series, rows in zip(problem.observations, problem.row_slices, strict=True):
         mean, spread = expected[:, rows], scale[:, rows]
         usable = np.isfinite(mean)
         if series.family != "poisson":
             usable &= np.isfinite(spread) & (spread > 0)
-        noisy[:, rows][usable] = noise.draw(series.family, mean[usable], spread[usable], rng, series.df)
+        if series.correlation_time is None:
+            df = np.broadcast_to(problem.df_at(series, theta), mean.shape)
+            usable &= df > 0
+            noisy[:, rows][usable] = noise.draw(series.family, mean[usable], spread[usable], rng, df[usable])
+            continue
+        tau = np.broadcast_to(problem.noise_at(series.correlation_time, theta), (len(mean), 1))
+        with np.errstate(all="ignore"):
+            error = spread * Chain.of(series.times).correlated(rng.normal(size=mean.shape), tau, series.times)
+            drawn = mean * np.exp(error) if series.family in noise.LOG_FAMILIES else mean + error
+        noisy[:, rows][usable] = drawn[usable]
     return noisy

@@ -27,7 +27,8 @@ _MOST_BINS, _LEAST_IN_A_BIN = 12, 10
 def population_check(problem: Problem, draws: Mapping[str, Array], rng: np.random.Generator) -> pd.DataFrame:
     """A row for each observable, bin and percentile: the `measured` one, and 95% of the simulated ones."""
     theta = spread_points(draws, problem.parameter_names, affordable_draws(problem, _STUDIES))
-    simulated = add_noise(problem, *problem.predict(with_new_subjects(problem, theta, rng)), rng)
+    new = with_new_subjects(problem, theta, rng)
+    simulated = add_noise(problem, *problem.predict(new), rng, new)
     rows = describe_rows(problem).assign(side=sides_of(problem))
     found = []
     for name, own in rows[rows["measured"].notna() & np.isfinite(rows["x"])].groupby(

@@ -10,6 +10,7 @@ from chainwright.analysis.report.numbers import counted
 from chainwright.analysis.report.outlook import Outlook
 from chainwright.analysis.report.trust import least_ess
 from chainwright.analysis.words import listed
+from chainwright.core.noise import LAWS
 from chainwright.core.problem import ProblemSpec
 from chainwright.inference.methods import DEFAULT_METHOD
 
@@ -54,14 +55,6 @@ _SOLVERS = {  # by a word of the engine's description
     "Dormand-Prince": "the Dormand–Prince 5(4) method (Dormand and Prince 1980)",
     "Rodas4": "the Rosenbrock method Rodas4 (Hairer and Wanner 1996)",
     "CVODE": "CVODE in libRoadRunner (Welsh et al. 2023)",
-}
-_NOISE = {
-    "lognormal": "log-normal",
-    "laplace": "Laplace",
-    "loglaplace": "log-Laplace",
-    "student_t": "Student's t",
-    "negative_binomial": "negative binomial",
-    "poisson": "Poisson",
 }
 
 
@@ -127,12 +120,15 @@ def _likelihood(problem: ProblemSpec) -> list[str]:
     families: dict[str, dict[str, None]] = {}
     for series in problem.observations:
         if not np.isnan(series.values).all():
-            families.setdefault(_NOISE.get(series.family, series.family), {})[series.name] = None
+            families.setdefault(LAWS[series.family].title, {})[series.name] = None
     noise = [f"{family} for {listed(list(names), 4)}" for family, names in families.items()]
+    linked = list({one.name: None for one in problem.observations if one.correlation_time is not None})
     limits = sum(int((one.sides != 0).sum()) for one in problem.observations if one.sides is not None)
     censored = f"The likelihood treated {counted(limits, 'value')} beyond a detection limit as censored."
     return [
-        f"Measurement noise was taken as independent and {'; '.join(noise if noise[1:] else families)}.",
+        f"Measurement noise was taken as {'' if linked else 'independent and '}"
+        f"{'; '.join(noise if noise[1:] else families)}.",
+        *([f"Residuals of {listed(linked, 4)} correlated exponentially in time."] if linked else []),
         *([censored] if limits else []),
         "The priors are listed with the estimates.",
     ]

@@ -13,7 +13,7 @@ import numpy as np
 from chainwright.analysis.verdict.checks import Check
 from chainwright.core import noise
 from chainwright.core.arrays import Array
-from chainwright.core.expressions import evaluate, symbol
+from chainwright.core.expressions import Expr, evaluate, symbol
 from chainwright.core.problem import Observation, Prediction
 from chainwright.engines.problem import Problem
 from chainwright.engines.scenarios import whole_name
@@ -42,7 +42,7 @@ def residual_checks(problem: Problem, theta: Array, rng: np.random.Generator) ->
     """`theta` holds some draws, of shape (n, d)."""
     from scipy.special import ndtr
 
-    scores = normal_scores(problem, problem.predict(theta), rng)
+    scores = normal_scores(problem, problem.predict(theta), rng, theta)
     judged = np.isfinite(scores).any(axis=0)
     scores = scores[np.isfinite(scores[:, judged]).all(axis=1)]
     series = _by_observable(problem, scores, np.asarray(judged & bool(len(scores))))
@@ -56,30 +56,38 @@ def residual_checks(problem: Problem, theta: Array, rng: np.random.Generator) ->
     yield Check("autocorrelation", not alike, {"pairs": pairs, "correlation": alike})
 
 
-def normal_scores(problem: Problem, prediction: Prediction, rng: np.random.Generator) -> Array:
-    """Shape (draws, rows); NaN where there is no measurement or no prediction."""
+def normal_scores(
+    problem: Problem, prediction: Prediction, rng: np.random.Generator, theta: Array | None = None
+) -> Array:
+    """Shape (draws, rows); NaN where there is no measurement, no prediction or no distribution function."""
     scores = np.full(prediction.expected.shape, np.nan)
-    alike: dict[tuple[noise.NoiseFamily, float], list[tuple[Observation, slice]]] = {}
+    alike: dict[tuple[noise.NoiseFamily, Expr | float], list[tuple[Observation, slice]]] = {}
     for series, rows in zip(problem.observations, problem.row_slices, strict=True):
-        alike.setdefault((series.family, series.df), []).append((series, rows))
-    for (family, df), members in alike.items():
+        if series.correlation_time is not None:
+            residuals = series.residuals(prediction.expected[:, rows], prediction.scale[:, rows])
+            whitened = series.chain.whitened(residuals, problem.noise_at(series.correlation_time, theta))
+            scores[:, rows] = np.clip(whitened, -_FARTHEST, _FARTHEST)
+        elif series.log_density is None:
+            alike.setdefault((series.family, series.fitted_df or series.df), []).append((series, rows))
+    for (family, _), members in alike.items():
         values = np.concatenate([one.values for one, _ in members])
         sides = np.concatenate([0 * one.values if one.sides is None else one.sides for one, _ in members])
         measured = ~np.isnan(values)
         places = np.r_[tuple(rows for _, rows in members)][measured]
         given = {"limit": values[measured], **{k: v[:, places] for k, v in prediction._asdict().items()}}
-        scores[:, places] = _scores(family, df, given, sides[measured], rng)
+        given["df"] = np.asarray(problem.df_at(members[0][0], theta))
+        scores[:, places] = _scores(family, given, sides[measured], rng)
     return np.where(np.isfinite(prediction.expected), scores, np.nan)
 
 
 def _scores(
-    family: noise.NoiseFamily, df: float, given: dict[str, Array], sides: Array, rng: np.random.Generator
+    family: noise.NoiseFamily, given: dict[str, Array], sides: Array, rng: np.random.Generator
 ) -> Array:
     """A count or a limit stands for a range of places, and gets one at random (Dunn and Smyth 1996)."""
     from scipy.special import ndtri
 
     tail = noise.log_tail_formula(
-        family, symbol("limit"), symbol("side"), symbol("expected"), symbol("scale"), df
+        family, symbol("limit"), symbol("side"), symbol("expected"), symbol("scale"), symbol("df")
     )
     with np.errstate(all="ignore"):
         below, above = (np.exp(evaluate(tail, given | {"side": side})) for side in (noise.BELOW, noise.ABOVE))

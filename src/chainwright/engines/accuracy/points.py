@@ -122,12 +122,13 @@ class _Climber:
     def _slopes(self, u: Array) -> tuple[Array, Array]:
         problem = self._problem
         around = u + np.vstack([np.zeros(len(u)), np.diag(_DIFFERENCE * self._unit)])
-        expected, scale = self._engine.predict(np.ascontiguousarray(problem.prior.to_natural(around)))
+        theta = np.ascontiguousarray(problem.prior.to_natural(around))
+        expected, scale = self._engine.predict(theta)
         changes = []
         with np.errstate(all="ignore"):
             # Precise data bend the log-likelihood within one difference, but not the predictions.
             nearer = Prediction(*(part[0] + _SHRINKING * (part - part[0]) for part in (expected, scale)))
-            terms = problem.pointwise_log_likelihood(nearer)
+            terms = problem.pointwise_log_likelihood(nearer, theta[0] + _SHRINKING * (theta - theta[0]))
             heights = (terms - terms[0]).sum(axis=1) / _SHRINKING + problem.prior.log_density(around)
             for series, rows in zip(problem.observations, problem.row_slices, strict=True):
                 roots = information_roots(series.family, expected[0, rows], scale[0, rows], series.df)

@@ -76,7 +76,7 @@ def try_out(problem: ProblemSpec, engine: Engine, options: SolverOptions, theta:
     with retuned(engine, options):
         values, prediction = engine.simulate(np.ascontiguousarray(theta))
     with np.errstate(all="ignore"):
-        return Trial(values, problem.pointwise_log_likelihood(prediction), prediction)
+        return Trial(values, problem.pointwise_log_likelihood(prediction, theta), prediction)
 
 
 def tightened(

@@ -71,7 +71,7 @@ class Arbiter:
         order = np.argsort(-seen.values, kind="stable")
         order = order[seen.values[order] >= seen.values.max() - reach(theta.shape[1])]
         self._theta, self._first = theta[order], first.at(order)
-        misfit = _misfit(problem, seen.at(order[:1]))
+        misfit = _misfit(problem, seen.at(order[:1]), self._theta[:1])
         # An error in the predictions shows in proportion to the residuals, which are smaller at the mode.
         self._allowed = TOLERANCE * math.sqrt(1 + misfit)
         if self._points.at_peak:
@@ -159,10 +159,12 @@ def spelt(problem: ProblemSpec, point: Array) -> str:
     return ", ".join(f"{name}={x:.6g}" for name, x in zip(problem.parameter_names, point, strict=True))
 
 
-def _misfit(problem: ProblemSpec, trial: Trial) -> float:
+def _misfit(problem: ProblemSpec, trial: Trial, theta: Array) -> float:
     """How far the one point is from fitting, in log-likelihood."""
     measured = np.concatenate([series.values for series in problem.observations])
     with np.errstate(all="ignore"):
-        perfect = problem.pointwise_log_likelihood(trial.prediction._replace(expected=measured[None])).sum()
+        perfect = problem.pointwise_log_likelihood(
+            trial.prediction._replace(expected=measured[None]), theta
+        ).sum()
     noise = _MISFIT_OF_NOISE * np.count_nonzero(~np.isnan(measured))
     return float(np.fmax(perfect - noise - trial.values[0], 0))

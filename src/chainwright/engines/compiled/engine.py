@@ -107,7 +107,7 @@ class CompiledEngine:
         return self._gradients.kernel
 
     def information(self, theta: Array, looseness: float = 1.0) -> tuple[Array, Array, Array]:
-        return self._information(self._mended_sensitivities(theta, looseness))
+        return self._information(self._mended_sensitivities(theta, looseness), theta)
 
     def sensitivities(self, theta: Array) -> Prediction:
         return self._mended_sensitivities(theta).dense()

@@ -4,6 +4,7 @@ The solver records states in slots, one for each distinct time of each leg. A ro
 """
 
 import math
+from collections import ChainMap
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,8 +14,8 @@ from chainwright.core.errors import InputError
 from chainwright.core.expressions import TIME, Expr, apply, evaluate, substitute, symbol, symbols_in, walk
 from chainwright.core.expressions.calculus import independent_parts
 from chainwright.core.expressions.graph import replace_nodes
-from chainwright.core.problem import Observation, ProblemSpec
-from chainwright.engines.compiled.schedule import Leg, Schedule
+from chainwright.core.problem import BEFORE, EXPECTED, SCALE, Observation, ProblemSpec
+from chainwright.engines.compiled.schedule import Leg, Schedule, free_symbol
 
 CHUNK = 4
 """Rows in a vector. It is the same on every CPU, and so is the order of the sum."""
@@ -59,9 +60,10 @@ def lay_out_rows(problem: ProblemSpec, schedule: Schedule) -> Rows:
     slots = _Slots(problem, schedule)
     states = {name: i for i, name in enumerate(schedule.rates)}
     recorded: dict[str, int] = {}
+    free = {name: free_symbol(i) for i, name in enumerate(problem.parameter_names)}
     series, tables, real_rows = [], [], []
     for observation in problem.observations:
-        formulas, data = _formulas(observation, schedule, recorded)
+        formulas, data = _formulas(observation, schedule, recorded, free)
         compiled, columns = _hoist_data(observation, formulas, data)
         count = len(observation.times)
         padded = np.empty((len(SLOT_COLUMNS) + len(columns), -(-count // CHUNK) * CHUNK))
@@ -86,7 +88,9 @@ def lay_out_rows(problem: ProblemSpec, schedule: Schedule) -> Rows:
 
 
 def _window_starts(observation: Observation) -> Array:
-    """A row that subtracts nothing points at its own end."""
+    """A row that subtracts nothing points at its own end, or for correlated residuals at the row before."""
+    if observation.correlation_time is not None:
+        return observation.read_times[observation.chain.previous]
     starts = observation.read_times if observation.windows is None else observation.windows[:, 0]
     return np.where(np.isnan(starts), observation.read_times, starts)
 
@@ -132,11 +136,11 @@ class _Slots:
 
 
 def _formulas(
-    observation: Observation, schedule: Schedule, recorded: dict[str, int]
+    observation: Observation, schedule: Schedule, recorded: dict[str, int], free: dict[str, Expr]
 ) -> tuple[list[Expr], dict[str, Array]]:
     """The density, the expected value and the scale, and the data that their `data:` symbols stand for."""
     data = {f"data:column:{name}": column for name, column in observation.columns.items()}
-    data |= {"data:value": observation.values, "data:end": observation.read_times}
+    data |= {"data:end": observation.read_times}
     data |= {"data:begin": _window_starts(observation), "data:measured": ~np.isnan(observation.values)}
     columns = {name: symbol(f"data:column:{name}") for name in observation.columns}
 
@@ -151,12 +155,16 @@ def _formulas(
     if observation.windows is not None:
         data["data:subtracts"] = ~np.isnan(observation.windows[:, 0])
         expected -= apply("if", symbol("data:subtracts"), at("begin", observation.formula), 0)
-    if observation.sides is not None:
-        data["data:side"] = observation.sides
-    if observation.far_limits is not None:
-        data["data:far"] = observation.far_limits
-    value, side, far = map(symbol, ("data:value", "data:side", "data:far"))
-    density = observation.density_formula(value, expected, scale, side, far)
+    density, own = observation.density_formula()
+    predicted = {EXPECTED.name: expected, SCALE.name: scale}
+    if observation.correlation_time is not None:
+        previous = observation.chain.previous
+        data |= {f"data:before:{name}": column[previous] for name, column in observation.columns.items()}
+        columns = {name: symbol(f"data:before:{name}") for name in observation.columns}
+        predicted[BEFORE[0].name] = at("begin", observation.formula)
+        predicted[BEFORE[1].name] = at("begin", observation.scale)
+    data |= own
+    density = substitute(density, ChainMap(predicted, free))
     return [apply("if", symbol("data:measured"), density, 0), expected, scale], data
 
 

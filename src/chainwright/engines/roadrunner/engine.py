@@ -75,7 +75,7 @@ class RoadRunnerEngine(ByDifferences):
             finally:
                 self.retune(usual)
         with np.errstate(all="ignore"):
-            total = self._problem.pointwise_log_likelihood(prediction).sum(axis=1)
+            total = self._problem.pointwise_log_likelihood(prediction, theta).sum(axis=1)
         return np.where(np.isfinite(total) & ~failed, total, -np.inf), prediction
 
     def predict(self, theta: Array) -> Prediction:

@@ -21,7 +21,7 @@ class Equations(Protocol):
 
 def equations_for(problem: Problem, equations: str) -> Equations:
     series = problem.observations[0]
-    alone = len(problem.observations) == 1
+    alone = len(problem.observations) == 1 and not series.noise_formulas
     changes = problem.experiments[series.experiment][0].changes
     if equations == "hiv" and alone and series.family == "lognormal":
         from chainwright.inference.reference.hiv import Hiv

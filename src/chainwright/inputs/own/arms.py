@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -88,7 +88,7 @@ class Arms:
         return idle
 
     def _group(self, template: Observation, rows: Rows) -> dict[Arm, list[int]]:
-        names = [name for name in symbols_in(template.formula, template.scale) if name not in self.in_model]
+        names = [name for name in symbols_in(*template.formulas) if name not in self.in_model]
         own = self.population.columns_of(names)
         columns = list(dict.fromkeys([*self.columns, *own]))
         arms: dict[Arm, list[int]] = {}
@@ -186,6 +186,10 @@ class Arms:
         readings, last = moments + (interval or 0.0), len(protocol.periods) - 1
         names = [n for n in symbols_in(template.formula, template.scale) if n not in self.in_model]
         copies = self.population.copies(names, dict(arm.labels))
+        further: dict[str, Any] = {
+            key: substitute(formula, self.population.copies(symbols_in(formula), dict(arm.labels)))
+            for key, formula in template.noise_formulas.items()
+        }
         scanned = {n: values for n, values in rows.conditions.items() if n == template.abscissa}
         self._extend(name, protocol, last, -np.inf)
         for index in np.unique(periods):
@@ -197,6 +201,7 @@ class Arms:
             after, far = (None if part is None else part[chosen] for part in (rows.after, rows.far_limits))
             yield replace(
                 template,
+                **further,
                 experiment=label,
                 formula=substitute(template.formula, copies),
                 scale=substitute(template.scale, copies),

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from chainwright.core import expressions
 from chainwright.core.errors import InputError, suggest
 from chainwright.core.expressions import Expr, parse, resolve, substitute, symbols_in
 from chainwright.core.problem import Observation, Period, SolverOptions
@@ -22,6 +23,7 @@ from chainwright.inputs.own.clock import with_stopped_clocks
 from chainwright.inputs.own.conditions import Conditions, late_conditions
 from chainwright.inputs.own.doses import DoseTable
 from chainwright.inputs.own.drifts import with_drifts
+from chainwright.inputs.own.further_noise import OWN_NAMES, noise_formulas, noise_notes
 from chainwright.inputs.own.histories import Histories
 from chainwright.inputs.own.inputs import Inputs
 from chainwright.inputs.own.model_file import declared_units, formulas, read_model
@@ -91,7 +93,7 @@ class _Builder:
         templates, observed = {}, {}
         for name in alphabetical(spec.observations):
             templates[name], rows = self._observe(name)
-            own = population.columns_of(symbols_in(templates[name].formula, templates[name].scale))
+            own = population.columns_of(symbols_in(*templates[name].formulas))
             observed[name] = population.label(rows, [*matched, *own])
         conditions = Conditions(self.tables, spec, self.subjects, self.model, self.covariates, histories)
         observed = population.with_new_subjects(conditions.read(observed))
@@ -104,6 +106,7 @@ class _Builder:
         prior = population.expand(self.prior)
         intervals = {name: one.interval for name, one in spec.observations.items()}
         observations = tuple(arms.place([(templates[n], rows, intervals[n]) for n, rows in observed.items()]))
+        self.notes += noise_notes(observations)
         self.notes += [f"The experiment '{name}' has no rows." for name in arms.unmeasured()]
         self._check_parameters_matter(in_model)
         self._check_values_are_given(arms.experiments)
@@ -213,14 +216,23 @@ class _Builder:
             cause = "the number of trials is a number, or a column with a name of its own"
             raise KeyedError(cause, "observations", name, "noise")
         expected = scale * formula if family == "binomial" else formula
+        further = noise_formulas(name, spec, self.shorthands, self.prior.names, self.steps, self.model.names)
+        named = [part for part in symbols_in(*further.values()) if part not in OWN_NAMES]
+        self.used.update(named)
+        timed |= "time" in named or "correlation_time" in further
+        in_noise = sum((expressions.symbol(part) for part in named), scale)
         rows = (
             self._simulate(name, expected, scale)
             if spec.simulate
-            else self._read(name, formula, scale, timed)
+            else self._read(name, formula, in_noise, timed)
         )
+        if rows.sides.any() and further.keys() - {"fitted_df"}:
+            cause = "a detection limit needs a family of noise whose residuals are independent"
+            rows.refuse(rows.sides != 0, cause)
         check_values(rows, family, scale)
         covariates = [column for column in symbols_in(formula) if column in rows.columns]
         template = Observation(name, "", expected, np.empty(0), np.empty(0), family, scale, df=spec.df)
+        template = replace(template, **further)
         abscissa = covariates[0] if covariates and not timed else "time"
         return replace(template, abscissa=abscissa, sides=np.empty(0) if rows.sides.any() else None), rows
 

@@ -59,7 +59,7 @@ class Measurements:
             return values
         table, far = self._table, self._table.numbers(column)
         given = (sides != 0) & np.isfinite(far)
-        if self._counts or self._spec.family_and_scale()[0] in noise.LOG_FAMILIES:
+        if self._counts or self._spec.family_and_scale()[0] in noise.POSITIVE_FAMILIES:
             given &= (sides == noise.ABOVE) | (far > 0)  # the noise has nothing below 0
         advice = f"`ignore: [{column}]` leaves it out"
         refuse(table, given & self._counts, f"counts cannot have a second limit in '{column}'; {advice}")

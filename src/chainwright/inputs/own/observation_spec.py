@@ -20,6 +20,8 @@ from chainwright.inputs.own.table_specs import (
     TableSource,
 )
 
+_OPTIONS = {"df", "correlation_time"}
+
 
 class Noise(Section):
     """One family with its scale: a number, a parameter, a column of the data, or a formula of them."""
@@ -36,16 +38,24 @@ class Noise(Section):
     """The scale."""
     binomial: Formula | None = None
     """The number of trials: a number or a column. The observation's formula is the chance of a success."""
-    df: Positive | None = None
-    """The degrees of freedom of student_t. By default, 4."""
+    gamma: Formula | None = None
+    """The shape. The observation's formula is the mean, and the CV is 1 / sqrt(shape)."""
+    log_density: Formula | None = None
+    """Your own normalised log density: a formula of `value`, `expected`, parameters and columns."""
+    df: Annotated[Positive | Formula, Field(union_mode="left_to_right")] | None = None
+    """The degrees of freedom of student_t: a number, or a formula of parameters. By default, 4."""
+    correlation_time: Formula | None = None
+    """For normal or lognormal: residuals of a series correlate as exp(-|t1 - t2| / this)."""
 
     @model_validator(mode="after")
     def _is_one_family(self) -> Self:
-        scales = self.model_dump(exclude={"df"})
+        scales = self.model_dump(exclude=_OPTIONS)
         if sum(scale is not None for scale in scales.values()) != 1:
             raise ValueError(f"give exactly one of {', '.join(scales)}, or the word poisson")
         if self.df is not None and self.student_t is None:
             raise KeyedError("only student_t has degrees of freedom", "df")
+        if self.correlation_time is not None and self.normal is None and self.lognormal is None:
+            raise KeyedError("only normal and lognormal noise can correlate", "correlation_time")
         return self
 
 
@@ -100,8 +110,8 @@ class ObservationSpec(Section):
     def family_and_scale(self) -> tuple[NoiseFamily, str]:
         if isinstance(self.noise, str):
             return "poisson", "1"
-        chosen: Any = self.noise.model_dump(exclude_none=True, exclude={"df"}).popitem()
-        return chosen
+        chosen: Any = self.noise.model_dump(exclude_none=True, exclude=_OPTIONS).popitem()
+        return ("log_density", "1") if chosen[0] == "log_density" else chosen
 
     @property
     def columns(self) -> list[str]:
@@ -109,4 +119,11 @@ class ObservationSpec(Section):
 
     @property
     def df(self) -> float:
-        return getattr(self.noise, "df", None) or DEFAULT_DF
+        df = getattr(self.noise, "df", None)
+        return df if isinstance(df, float | int) else DEFAULT_DF
+
+    @property
+    def noise_formulas(self) -> dict[str, str]:
+        """By their keys, the texts of those that are not the scale."""
+        given = {key: getattr(self.noise, key, None) for key in ("df", "correlation_time", "log_density")}
+        return {key: text for key, text in given.items() if isinstance(text, str)}

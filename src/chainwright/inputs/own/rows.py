@@ -79,6 +79,7 @@ def read_rows(
     # A row with no measurement is still predicted, once.
     kept = ~np.isnan(values)
     kept[:, 0] |= ~kept.any(axis=1)
+    kept |= "correlation_time" in observation.noise_formulas  # replicates are then known by their order
     rows = np.nonzero(kept)[0]
     return Rows(
         times=times[rows],
@@ -118,7 +119,7 @@ def check_values(rows: Rows, family: NoiseFamily, scale: Expr) -> None:
     measured, values = rows.measured, rows.values
     rows.refuse(np.full(len(values), not measured.any()), "the column of measurements is empty")
     rows.refuse(np.isinf(values), "a measurement must be finite")
-    if family in noise.LOG_FAMILIES:
+    if family in noise.POSITIVE_FAMILIES:
         advice = "leave the cell empty to skip one, or write a limit such as <0.5"
         rows.refuse(values <= 0, f"{family} noise needs measurements above 0; {advice}")
     if family in noise.COUNT_FAMILIES:

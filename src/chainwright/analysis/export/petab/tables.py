@@ -93,6 +93,8 @@ class _Tables:
     def _measure(self, series: Observation) -> None:
         if series.family not in _NOISE:
             raise cannot_express(f"the {series.family} noise of '{series.name}'")
+        if series.correlation_time is not None:
+            raise cannot_express(f"the correlated residuals of '{series.name}'")
         if series.windows is not None:
             raise cannot_express(f"'{series.name}', which is measured over intervals")
         if series.sides is not None and series.sides.any():
