@@ -182,7 +182,10 @@ def _fit(passed: bool, facts: Facts) -> Words:
 def _autocorrelation(passed: bool, facts: Facts) -> Words:
     if passed:
         finding = f"In {facts['pairs']:,} pairs of neighbours, they are no more alike than chance allows."
-        return Words("No pattern in the residuals", finding if facts["pairs"] else "None has a neighbour.")
+        return Words(
+            "No pattern in the residuals",
+            finding if facts["pairs"] else "None could be set beside a neighbour.",
+        )
     cases = listed([f"{size:.2f} for {name}" for name, size in facts["correlation"].items()], 4)
     return Words(
         "The model misses a pattern in the data",
