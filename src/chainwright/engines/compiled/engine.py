@@ -39,6 +39,8 @@ ATOL_PER_RTOL = 1e-3
 _PROBE_POINTS, _PROBE_MAX_STEPS = 16, 5_000
 _EASY_STEPS_PER_LEG = 1_000
 _STIFF_STEP_COST = 4
+_CAREFUL_RTOL = 1e-6
+"""What the stiff solver fails at below this seldom has a solution, and a second try triples its cost."""
 
 
 class CompiledEngine:
@@ -61,7 +63,7 @@ class CompiledEngine:
         self.state_names = [state.name for state in setup.program.states]
         self.behaviour = _behaviour(setup)
         self.observation_parameters: Array = ~setup.tables.simulated
-        self.retries = bool(self.state_names)
+        self.retries = True
         self._memories = [self._memory]
         self.retune(options)
 
@@ -179,7 +181,11 @@ class CompiledEngine:
         return self._stiff_twin
 
     def _retry(self, theta: Array) -> Array:
-        return self._careful.log_likelihood(theta)
+        return self._careful.log_likelihood(theta) if self._tries_again else np.full(len(theta), -np.inf)
+
+    @property
+    def _tries_again(self) -> bool:
+        return self.retries and not (self.setup.stiff and (self.options.rtol or 1) < _CAREFUL_RTOL)
 
     def _mend(
         self, theta: Array, results: Sequence[Array], again: Callable[[Array], Sequence[Array]]
@@ -187,7 +193,7 @@ class CompiledEngine:
         """Replace the results of the points whose value, which is the first of them, is NaN."""
         failed = np.isnan(results[0])
         results[0][failed] = -np.inf
-        if self.retries and failed.any():
+        if self._tries_again and failed.any():
             with self._lock:
                 for whole, part in zip(results, again(np.asarray(theta)[failed]), strict=True):
                     whole[failed] = part

@@ -1,9 +1,11 @@
 """One point's log-likelihood from its recorded states, with the rows across the vector."""
 
 import math
+from dataclasses import replace
 
 from chainwright.core.expressions import Expr, number, walk
 from chainwright.core.expressions.calculus import independent_parts
+from chainwright.core.expressions.graph import replace_nodes
 from chainwright.core.expressions.linearise import pull_back
 from chainwright.engines.compiled import tape
 from chainwright.engines.compiled.frame import Frame, Kernel
@@ -62,12 +64,21 @@ def _result(code: Frame, lane: Value, position: Value) -> Pointer:
 
 
 def _define_series(kernel: Kernel, name: str, template: Template, columns: int, inline: bool) -> None:
+    per_point = {*template.picks, *template.numbers}
+    per_row = dict.fromkeys(node for node in walk(template.formulas) if node.name and node not in per_point)
+    # Every row pays for both sides of a condition. One that holds for the whole point, as that a negative
+    # binomial's size is large, gets code of its own for when it is false.
+    tests = [part for part in independent_parts(template.formulas, per_row) if part.op == "lt"]
+    if len(tests) == 1:
+        plain = replace_nodes(template.formulas, {tests[0]: number(0)})
+        _define_series(kernel, f"{name}.plain", replace(template, formulas=tuple(plain)), columns, inline)
     code = Frame(kernel, name, [INT] * 6, FLOAT)
     index, series, constants_at, first_cell, first_chunk, count = code.arguments
     density, *predicted = template.formulas
     scope = Scope(code).bind_template(template, code.lane(index)["free"], constants_at)
-    per_point = {*template.picks, *template.numbers}
-    per_row = dict.fromkeys(node for node in walk(template.formulas) if node.name and node not in per_point)
+    if len(tests) == 1:
+        with code.when(scope.emit(tests[0]).equals(0)):
+            code.finish(code.run(f"{name}.plain", *code.arguments))
     states = [node for node in per_row if not node.name.startswith("column:")]
     wanted = {"values": [], "gradients": [density], "sensitivities": template.formulas}[kernel.purpose]
     slopes = {formula: pull_back([(formula, number(1))], [*states, *template.picks]) for formula in wanted}
