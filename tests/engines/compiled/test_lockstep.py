@@ -104,3 +104,14 @@ def test_what_has_to_be_located_or_is_shared_stays_with_the_general_solver():
     built = population(MODELS["oral"][0])
     pooled = {name: (replace(one, changes={"a": parse("p")}),) for name, (one,) in built.experiments.items()}
     assert "across points" in replace(built, experiments=pooled).engine().description
+
+
+def test_every_dose_brings_steps_of_its_own():
+    built = population(MODELS["saturable"][0], max_steps=1000)
+    times = tuple(np.linspace(0, 11, 2000))
+    often = replace(built.experiments["s1"][0].timetable, times=times)
+    often = replace(often, columns=dict.fromkeys(often.columns, (0.01,) * len(times)))
+    experiments = built.experiments | {"s1": (replace(built.experiments["s1"][0], timetable=often),)}
+    engine = replace(built, experiments=experiments).engine()
+    assert "across subjects" in engine.description
+    assert 1000 < engine.count_steps(points(1), 1000)[0] < np.inf

@@ -27,6 +27,8 @@ _GROSS_ERROR = 100
 _DRAWS_OF_FORMULAS = 256
 _MOST_KNOTS = 100
 """With more, libRoadRunner takes many seconds to load the model, and is not asked for a second opinion."""
+_MOST_RESTARTS = 500
+"""The same for experiments, or the rows of one timetable. libRoadRunner takes milliseconds for each."""
 _SLOW_SIZE = 200
 """States and parameters. From about there on the work takes seconds, so each part of it is announced."""
 
@@ -121,7 +123,11 @@ class _Chooser:
         return _succeeding(self._problem, accuracy=Accuracy(objection=objection))
 
     def _roadrunner(self) -> "RoadRunnerEngine | None":
-        if self._own.name == "compiled" and sum(drift.count for drift in self._problem.drifts) > _MOST_KNOTS:
+        periods = (period for periods in self._problem.experiments.values() for period in periods)
+        doses = max((len(p.timetable.within(p.start, p.end)) for p in periods if p.timetable), default=0)
+        knots = sum(drift.count for drift in self._problem.drifts)
+        restarts = max(doses, len(self._problem.experiments))
+        if self._own.name == "compiled" and (knots > _MOST_KNOTS or restarts > _MOST_RESTARTS):
             return None
         try:
             return cast("RoadRunnerEngine", self._problem.engine("roadrunner"))

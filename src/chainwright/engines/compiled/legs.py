@@ -18,6 +18,8 @@ from chainwright.engines.settling import ROUNDING
 _FIRST_HORIZON, _LAST_HORIZON = 1e3, 1e13
 """A steady state is reached when, over a tenfold stretch of time within these, no state moves."""
 _STEADY_TOLERANCES = 10
+STEPS_FOR_A_ROW = 0.02
+"""The share of `max_steps` that each dose adds. More lets a hopeless point run longer before it fails."""
 _LEAST_TIME_CONSTANTS = 100
 """Each step rounds too, however slow the reactions are."""
 
@@ -112,6 +114,9 @@ def apply_row(code: Frame, lane: Lane) -> None:
             scope.bind_template(template, lane["free"], _of_leg(code, lane, "timetable_constants"))
             events.assign_together(scope, lane, dict(zip(targets, template.formulas, strict=True)))
             lane["row"].value += 1 + columns
+    granted = lane["steps"].value.at_most(code.at["max_steps"].value * STEPS_FOR_A_ROW)
+    lane["steps"].value -= granted
+    lane["total_steps"].value += granted
 
 
 def _allowed_drift(code: Frame, lane: Lane) -> Value:

@@ -18,6 +18,7 @@ from chainwright.engines.compiled import tape
 from chainwright.engines.compiled.derivatives.linear import shadow, symbols
 from chainwright.engines.compiled.equations import find_poles
 from chainwright.engines.compiled.frame import Frame, Kernel
+from chainwright.engines.compiled.legs import STEPS_FOR_A_ROW
 from chainwright.engines.compiled.lockstep.flows import (
     LENGTH,
     SPAN,
@@ -87,7 +88,7 @@ class Generator:
         sized = {"carried": self.carried, "own": self.subject.inputs, "constant": self.constant}
         for name, items in (sized | {"between_rows": self.between_rows}).items():
             kernel.layout.add(name, length=len(items), width=width)
-        kernel.layout.add("span", "wish", "taken", "log_error", width=width)
+        kernel.layout.add("span", "wish", "taken", "allowed", "log_error", width=width)
         self._define_parts("constant", self.constant)
         self._define_parts("between_rows", self.between_rows)
         self._define_solve()
@@ -175,7 +176,7 @@ class Generator:
             at["taken"].value += running.choose(1.0, 0.0)
             self._carry(code, emit, self.stepped, accepted)
             failed = running & (
-                (~accepted & has_stalled(step, time)) | (at["taken"].value > at["max_steps"].value)
+                (~accepted & has_stalled(step, time)) | (at["taken"].value > at["allowed"].value)
             )
             leave_if(failed.any() | ~(left.value > 0).any())
         code.finish(failed.any())
@@ -210,7 +211,7 @@ class Generator:
         for place, start in enumerate(self._with_slopes(subject.initial)):
             at["carried"][place] = emit(start)
         code.run("set_between_rows")
-        at["wish"].value = at["span"].value
+        at["wish"].value, at["allowed"].value = at["span"].value, at["max_steps"].value
         with code.each(count) as i:
             stop, numbers = self._stop(code, first + i)
             unsolved = stop["length"] > 0
@@ -226,6 +227,10 @@ class Generator:
                 row = {name: numbers[k] for k, name in enumerate(subject.columns)}
                 emit = self._emitter(code, row | {TIME: stop["time"] + stop["length"]}, ["constant"])
                 self._carry(code, emit, self.changed, stop["has_row"] > 0)
+                granted = stop["has_row"] * at["max_steps"].value * STEPS_FOR_A_ROW
+                at["allowed"].value = (at["allowed"].value + granted).at_most(
+                    at["taken"].value + at["max_steps"].value
+                )
                 if self.between_rows:
                     code.run("set_between_rows")
         code.finish(code.integer(0) > 0)
