@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Collection, Iterable, Iterator
+from itertools import chain, groupby
 
 import numpy as np
 
@@ -14,10 +15,11 @@ from chainwright.inputs.own.rows import Rows
 from chainwright.inputs.own.schema import OwnProblem
 from chainwright.inputs.own.subjects import Subjects, keys_of, varies_within
 from chainwright.inputs.own.tables import Tables, label_of, listed
-from chainwright.inputs.readers import numbers, units
+from chainwright.inputs.readers import dates, numbers, units
 from chainwright.inputs.readers.headings import is_average, is_statistic, key
 from chainwright.inputs.readers.lab_table import LabTable
 from chainwright.inputs.readers.measurements import text_of
+from chainwright.inputs.readers.times import DAY_COLUMNS
 
 # A column of numbers with more values than this is a measured quantity, and with fewer may be a code.
 _MOST_CODES = 4
@@ -52,26 +54,101 @@ def check_names(tables: Tables, spec: OwnProblem, model: Model) -> None:
     if spec.conditions is not None or not spec.model:
         return
     changed = {name for periods in spec.experiments.values() for period in periods for name in period.set}
-    constants = {key(name): name for name in model.initial if name not in model.rates}
+    constants = [name for name in model.initial if name not in {*model.rates, *spec.inputs}]
     for table in tables:
         for column in _unused(table):
-            name = constants.get(key(column.name))
-            if name is None or (column.name != name and (len(name) == 1 or column.name in model.names)):
-                continue
+            # K is seldom k.
+            others = [] if column.name in model.names else [name for name in constants if len(name) > 1]
+            alike = (name for name in others if named.are_alike(column.name, name) and not table.has(name))
+            same = (name for name in others if key(name) == key(column.name))
+            name = column.name if column.name in constants else next(chain(same, alike), None)
             cause = f"is named like the model's {name}, and does not set it"
             if name in changed:
                 keys = keys_of(table, filter(table.has, ["experiment"]))
-                if varies_within(keys, column.cells) and not _has_own_experiments(tables, spec, table):
+                if varies_within(keys, column.cells) and not _is_divided(tables, spec, table):
                     raise column.error(cause, "To let it, take that name out of the experiments' `set`")
             elif name in spec.parameters:
                 if len(column.labels) > 1:
                     raise column.error(cause, "To let it, take that name out of `parameters`")
-            elif name not in spec.inputs and column.values != [model.initial[name].value]:
-                raise column.error(cause, f"To let it, write numbers in it and set `conditions: [{name}]`")
+            elif name and name not in spec.set and column.values != [model.initial[name].value]:
+                setting = f"conditions: [{name}]" if table.has(name) else f"set: {{{name}: {column.name}}}"
+                raise column.error(
+                    cause, f"To let it, {'write numbers in it and ' * (not column.values)}set `{setting}`"
+                )
 
 
-def _has_own_experiments(tables: Tables, spec: OwnProblem, table: LabTable) -> bool:
+def _is_divided(tables: Tables, spec: OwnProblem, table: LabTable) -> bool:
     return any(spec.observations[name].where for name, one in tables.measurements.items() if one is table)
+
+
+def check_amounts(tables: Tables, model: Model, observed: dict[str, Rows]) -> None:
+    """An amount in a row that measures nothing is a dose, which would be lost beside a table of doses."""
+    for table in tables.measured if tables.doses else ():
+        name = table.with_unit(named.AMOUNT_COLUMNS)
+        if name is None or table is tables.doses or key(name) in map(key, model.initial):
+            continue
+        column = _Column(table, table.find(name)[0])
+        given = {
+            row.line for row, cell in zip(table.rows, column.cells, strict=True) if cell not in ("", "0")
+        }
+        own = [(rows.table, rows.measured) for rows in observed.values() if rows.table]
+        lines = (
+            t.rows[row].line
+            for t, measured in own
+            if t.header is table.header
+            for row in np.flatnonzero(measured)
+        )
+        if given and given.isdisjoint(lines):
+            raise column.error("seems to hold doses", "If it does, move them to the table of doses")
+
+
+def check_fillers(histories: Histories, followed: Iterable[str]) -> None:
+    """NONMEM's tables fill with 0 the cells that do not apply."""
+    table, whole = histories.table, histories.table.whole
+    for name in followed:
+        if not (table.shared and whole.has(name)) or whole.codes_of(name) is not None:
+            continue
+        values, rows = whole.numbers(name), list(table.doses)
+        if (values == 0).any() and values[rows].all() and not np.nan_to_num(np.delete(values, rows)).any():
+            cause = f"column '{name}' has a value beside each dose, and 0 elsewhere. If that only fills"
+            advice = f"`missing: {{{name}: [0]}}`; otherwise `missing: {{{name}: []}}`"
+            raise whole.header_error(f"{cause} the cells, set {advice}")
+
+
+def check_days(name: str, rows: Rows, time_unit: str) -> None:
+    """Numbers that are hours of the day are no times, if a column of days stands beside them."""
+    table = rows.table
+    assert table is not None and rows.runs is not None
+    column = table.first_of(DAY_COLUMNS)
+    if (
+        column is None
+        or table.find(column)[0] in table.used
+        or not ((rows.times >= 0) & (rows.times <= 24)).all()
+    ):
+        return
+    cells = table.column(table.find(column)[0])
+    dated = [min(dates.readings(cell).values(), default=None) for cell in cells]
+    days = np.array(
+        [
+            d.toordinal() if d else numbers.readings(c).get(".", np.nan)
+            for d, c in zip(dated, cells, strict=True)
+        ]
+    )
+    lengths = [
+        units.DAY / size
+        for size in map(units.seconds_in, [time_unit] if time_unit else ["h", "d", "wk"])
+        if size
+    ]
+    by_run: dict[object, list[int]] = {}
+    for row in np.flatnonzero(np.isfinite(days)).tolist():
+        by_run.setdefault(rows.runs[row], []).append(row)
+    if lengths and all(
+        any(np.ptp(rows.times[own] / day - days[own]) >= 2 for own in by_run.values()) for day in lengths
+    ):
+        cause = f"does not keep step with the times of '{name}', which may be hours of the day"
+        raise _Column(table, table.find(column)[0]).error(
+            cause, "If so, write them as 08:30 and set `origin`"
+        )
 
 
 def check_samples(name: str, rows: Rows, subjects: Subjects, model: Model, spec: OwnProblem) -> None:
@@ -100,6 +177,8 @@ def check_samples(name: str, rows: Rows, subjects: Subjects, model: Model, spec:
         if all(map(units.is_unit, column.labels)) and len({*map(key, column.labels)}) > 1:
             if column.name not in named.AMOUNT and not _is_unit_of_another(column, spec, name):
                 raise column.error("gives the rows of one observation different units", advice)
+        elif "date" in units.words_of(column.name) and rows.runs is None:
+            continue  # without doses, it is the day on which a replicate was run
         elif _tells_apart(column, merged, bool(individuals), model) and index not in table.used:
             if named.is_time(column.name):
                 advice = "If it is part of the time, write one column of times"
@@ -122,9 +201,11 @@ def _tells_apart(column: _Column, merged: list[list[int]], has_subjects: bool, m
     """Labels of groups come again and again, where another measured quantity has a new value each time."""
     sets = [Counter(filter(None, (column.cells[row] for row in group))) for group in merged]
     differing = [labels for labels in sets if len(labels) > 1]
-    if not differing or column.is_among(named.REPLICATE, named.SUBJECT, named.CHARACTERISTIC):
+    if not differing or column.is_among(
+        named.REPLICATE, named.SUBJECT, named.CHARACTERISTIC, named.BOOKKEEPING
+    ):
         return False
-    if column.name in named.TREATMENT:
+    if column.name in named.TREATMENT or (has_subjects and column.is_among(named.OCCASION, named.VISIT)):
         return True
     words = units.words_of(column.name)
     if (
@@ -156,7 +237,16 @@ def check_doses(histories: Histories) -> None:
         cells = dict(zip(table.doses, column.cells, strict=True))
         if cause := _describes_dosing(column, histories):
             raise column.error(*cause)
-        if len(set(column.cells)) < 2 or column.is_among(named.REMARK) or named.is_time(column.name):
+        everywhere, together = _Column(whole, column.index), _at_one_time(doses, cells)
+        if column.is_among(named.REMARK) or (named.is_time(column.name) and not together):
+            continue
+        if len(set(column.cells)) < 2:
+            if table.shared and not histories.columns and _labels_groups(column, everywhere):
+                advice = f"If it tells subjects apart, set `subject: [{column.name}]`"
+                raise everywhere.error("has labels on samples that no dose has", advice)
+            continue
+        numbers_rows = len(everywhere.labels) == len(whole) and (table.shared or not together)
+        if column.is_among(named.BOOKKEEPING) and (numbers_rows or (histories.columns and not together)):
             continue
         if column.is_among(named.AMOUNT, named.ROUTE):
             kinds = [(dose.target, dose.infused) for dose in table.doses.values()]
@@ -169,11 +259,10 @@ def check_doses(histories: Histories) -> None:
                 zip(kinds, (d.amount for d in table.doses.values()), strict=True), column.cells
             ):
                 continue
-        if column.is_among(named.VISIT, named.OCCASION) and not _at_one_time(doses, cells):
+        if column.is_among(named.VISIT, named.OCCASION) and not together:
             continue
-        everywhere = _Column(whole, column.index)
         on_samples = table.shared and sum(map(bool, everywhere.cells)) > sum(map(bool, column.cells))
-        if histories.matching.by_subject and not _at_one_time(doses, cells):
+        if histories.matching.by_subject and not together:
             is_measured = on_samples and len(everywhere.values or ()) > _MOST_CODES
             if is_measured or column.is_among(named.CHARACTERISTIC, named.REPLICATE):
                 continue
@@ -187,6 +276,15 @@ def check_doses(histories: Histories) -> None:
             raise column.error(
                 "differs between doses that are treated alike", f"{advice} formula under `doses`"
             )
+
+
+def _labels_groups(of_doses: _Column, column: _Column) -> bool:
+    """Whether it has a label in every row, which comes in blocks, as a subject's would."""
+    harmless = named.VISIT, named.OCCASION, named.REPLICATE, named.CHARACTERISTIC, named.AMOUNT, named.ROUTE
+    if column.is_among(*harmless) or "" in column.cells or of_doses.labels == ["0"]:
+        return False
+    shares_doses = column.cells.count(of_doses.labels[0]) > len(of_doses.cells)
+    return shares_doses and 1 < len(column.labels) == len(list(groupby(column.cells))) < len(column.cells)
 
 
 def _at_one_time(doses: Iterable[Collection[Dose]], cells: dict[int, str]) -> bool:
@@ -210,7 +308,10 @@ def _describes_dosing(column: _Column, histories: Histories) -> tuple[str, str] 
     is_span |= name in named.MODELLED_INFUSION and not table.has_rates
     if not (is_rate or is_span):
         return None
-    role = "rate" if is_rate else "duration"
+    role = "end" if key(name).startswith(("end", "stop")) else "rate" if is_rate else "duration"
+    role = (
+        "interval" if key(name) in ("tau", "frequency", "freq") else "count" if "doses" in key(name) else role
+    )
     advice = f"If it does, say what it holds, as in `doses: {{columns: {{{role}: {name}}}}}`"
     return "looks as if it says how the doses were given", advice
 

@@ -131,6 +131,8 @@ class _Builder:
         runs = [run for own in histories.runs.values() for run in own] if histories else []
         changing = [name for name in carried if any(len(run.courses.get(name, ())) > 1 for run in runs)]
         timetables = Timetables(spec, self.model, self.doses, alphabetical(conditions), changing)
+        if histories:
+            accounting.check_fillers(histories, timetables.covariates)
         late, notes = late_conditions(spec, self.model, self.covariates, observed)
         self.notes += notes
         initial = formulas(spec.set) if spec.model else {}
@@ -247,7 +249,8 @@ class _Builder:
         # The measurements cannot predict themselves.
         named = [*table.names, *filter(table.has, symbols_in(formula, scale))]
         columns = self._columns_in(name, formula, scale, [n for n in named if key(n) not in measured])
-        return read_rows(self.selection, name, columns, timed, {*self._taken, *columns})
+        taken = self._taken.intersection(word for one in table.headings for word in (one.text, one.name))
+        return read_rows(self.selection, name, columns, timed, {*taken, *columns})
 
     def _check_columns(self, templates: dict[str, Observation], observed: dict[str, Rows]) -> None:
         """Once every column has found its use."""
@@ -262,9 +265,14 @@ class _Builder:
                     raise KeyedError(cause, "observations", name)
         self.selection.note_shared_cells({name: rows.table for name, rows in observed.items() if rows.table})
         accounting.check_names(self.tables, self.spec, self.model)
+        accounting.check_amounts(self.tables, self.model, observed)
+        clock = self.tables.clock
+        clock.check()
         if self.histories:
             accounting.check_doses(self.histories)
         for name, rows in observed.items():
+            if rows.table and self.histories:
+                accounting.check_days(name, rows, clock.unit or clock.found_unit)
             if rows.table:
                 accounting.check_samples(name, rows, self.subjects, self.model, self.spec)
 

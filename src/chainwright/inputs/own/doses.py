@@ -148,7 +148,7 @@ class DoseTable:
         """Without a unit of its own, a column is in that of its table's times."""
         clock = self._tables.clock
         unit = unit or clock.unit_of(self.table, self.time)
-        return clock.factor(self.table, column, unit)
+        return clock.span_factor(self.table, column, unit)
 
     def _spans(self, role: Role) -> Array:
         column, spans = _column(self.table, self._spec, role), self._numbers(role)
@@ -179,6 +179,10 @@ class DoseTable:
     def _infusions(self, amounts: Array, unit: str, sizes: Array, targets: list[str]) -> tuple[Array, Array]:
         table, spec = self.table, self._spec
         rates, durations = self._numbers("rate"), self._spans("duration")
+        if ends := spec.columns.get("end"):
+            rows = np.flatnonzero([not numbers.is_missing(cell) for cell in table.cells(ends)])
+            begun, ended = (self._tables.times(table.select(rows), column) for column in (self.time, ends))
+            durations[rows] = ended - begun
         known = (rates >= 0) | np.isin(rates, (MODELLED_RATE, MODELLED_DURATION))
         refuse(
             table, (durations < 0) | ~known, "a duration cannot be negative, nor a rate other than -1 or -2"
@@ -223,7 +227,8 @@ class DoseTable:
         refuse(table, (more < 0) | (more != np.round(more)), "the number of additional doses must be whole")
         refuse(table, (more > 0) & (gaps <= 0), "additional doses need an `interval` (II) above 0")
         cause = "a steady state needs an `interval` (II) above 0, or else a rate and an amount of 0"
-        refuse(table, steady & ((gaps <= 0) != endless), cause)
+        advice = "an interval under another name needs `doses: {columns: {interval: NAME}}`"
+        refuse(table, steady & ((gaps <= 0) != endless), f"{cause}; {advice}")
         # Where every dose is written out, the interval only describes them.
         lone = (gaps > 0) & ~steady
         if not any(counts) and not np.isin((times + gaps)[lone].round(6), times.round(6)).any():

@@ -1,5 +1,6 @@
 """Putting a subject's records in order of time, on one clock or on one for each occasion."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
@@ -159,6 +160,17 @@ class Occasions:
             series.setdefault(one.sample[0] if one.sample else "", []).append(one.time)
         if all(times == sorted(times) for times in series.values()) and len(_forward_pieces(own)) < 2:
             return
+        last = max((one.time for one in outside), default=math.inf)
+        unseen = [one for one in own if one.dose and one.time > last]
+        for times in series.values() if unseen and self._matching.by_subject else ():
+            if 0 < sum(later < time for time, later in pairwise(times)) <= _SHUFFLED * len(times):
+                cause = (
+                    "this dose follows all the subject's samples, whose times run backwards. If those count"
+                )
+                advice = (
+                    "from the last dose, put them on the doses' clock; otherwise set `time_runs_back: sort`"
+                )
+                raise self._error(unseen[0], f"{cause} {advice}")
         seen = set()
         for record in own:
             if dose := record.dose:

@@ -55,6 +55,11 @@ Duration = Annotated[
 ]
 
 
+_Codes = Annotated[list[Number], one_or_many(float)]
+Missing = Annotated[
+    Annotated[_Codes, Tag("<all>")] | Annotated[dict[str, _Codes], Tag("<each>")],
+    Discriminator(lambda given: "<each>" if isinstance(given, dict) else "<all>"),
+]
 Conditions = Annotated[
     Annotated[Names, Tag("<names>")]
     | Annotated[dict[str, Literal["start", "after_steady_state"]], Tag("<when>")],
@@ -125,8 +130,8 @@ class OwnProblem(TableOptions):
     """The columns that together name a subject. By default, one such as ID."""
     ignore: Names = Field(default=[])
     """Columns that do not matter."""
-    missing: Annotated[list[Number], one_or_many(float)] | None = None
-    """Numbers that stand for a missing measurement or covariate, such as -99."""
+    missing: Missing | None = None
+    """Numbers that stand for a missing measurement or covariate, such as -99: in all columns, or in each."""
     time_runs_back: Literal["reset", "sort"] | None = None
     """What it means if a subject's records go back in time: a fresh start, or only an unsorted table."""
     carry: Literal["forward", "backward"] = "forward"

@@ -140,7 +140,7 @@ class Subjects:
             return Matching(columns, _without(others, columns), bool(named))
         unused = [rows.headings[index].name for index in rows.unused]
         shared = [c for c in unused if c and self._tables.have(c) and key(c) not in _NEVER_IDENTIFY]
-        shared = [c for c in shared if c not in REMARK or key(c) in ("source", "line", "c", "x", "n")]
+        shared = [c for c in shared if c not in REMARK]
         candidates = _without([*shared, *named, *grouped], [])
         if named:
             others = _without(candidates, named)
@@ -149,16 +149,25 @@ class Subjects:
         else:
             occasions = [c for c in candidates if c in OCCASION or c in VISIT or vocabulary.is_time(c)]
             spare = []
+        occasions = [column for column in occasions if not self._always_restarts(rows, column, named)]
+        spare = [c for c in spare if not self._always_restarts(rows, c, named)]
         return Matching(_without(candidates, [*occasions, *spare]), occasions, bool(named))
 
     def _changes(self, column: str, named: list[str]) -> bool:
-        for table in self._tables:
-            if all(map(table.has, [column, *named])):
-                pairs = zip(keys_of(table, named), self._cells(table, column), strict=True)
-                filled = [pair for pair in pairs if not numbers.is_missing(pair[1])]
-                if varies_within((pair[0] for pair in filled), (pair[1] for pair in filled)):
-                    return True
-        return False
+        having = [table for table in self._tables if all(map(table.has, [column, *named]))]
+        pairs = (pair for t in having for pair in zip(keys_of(t, named), self._cells(t, column), strict=True))
+        filled = [(subject, cell) for subject, cell in pairs if not numbers.is_missing(cell)]
+        return varies_within((subject for subject, _ in filled), (cell for _, cell in filled))
+
+    def _always_restarts(self, rows: LabTable, column: str, named: list[str]) -> bool:
+        """Whether all of a subject's labels begin at one time, so that each names a course of its own."""
+        time = rows.with_unit(["time"])
+        if time is None or vocabulary.is_time(column) or self._has_gaps(column):
+            return False
+        groups = zip(keys_of(rows, named), self._cells(rows, column), strict=True)
+        starts = dict(reversed(list(zip(groups, self._cells(rows, time), strict=True))))
+        subjects = [subject for subject, _ in starts]
+        return len(set(subjects)) < len(subjects) and not varies_within(subjects, starts.values())
 
     def _has_gaps(self, column: str) -> bool:
         having = (table for table in self._tables if table.has(column))

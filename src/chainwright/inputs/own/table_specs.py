@@ -86,7 +86,7 @@ BySpecies = Annotated[
     Annotated[Formula, Tag("<all>")] | Annotated[dict[str, Formula], Tag("<each>")], Discriminator(_shape)
 ]
 DOSE_FORMULAS = ("factor", "scale", "lag", "rate", "duration")
-Role = Literal["event", "into", "rate", "duration", "interval", "additional", "count", "steady_state"]
+Role = Literal["event", "into", "rate", "duration", "end", "interval", "additional", "count", "steady_state"]
 
 
 class Doses(Section):

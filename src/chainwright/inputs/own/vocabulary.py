@@ -2,7 +2,7 @@
 
 import re
 
-from chainwright.inputs.readers.units import unit_in_name, words_of
+from chainwright.inputs.readers.units import is_unit, unit_in_name, words_of
 
 SUBJECT_COLUMNS = ("ID", "subject", "patient", "animal", "individual")
 VALUE_COLUMNS = ("value", "measurement", "DV", "observation", "Y")
@@ -16,6 +16,7 @@ DOSE_COLUMNS = {
     "interval": ("interval", "II", "interdose interval", "dosing interval"),
     "additional": ("additional", "ADDL", "additional doses"),
     "count": ("number of doses",),
+    "end": (),
     "steady_state": ("SS", "steady state"),
 }
 """Ours, NONMEM's and Monolix's, by what they hold."""
@@ -45,11 +46,8 @@ REPLICATE = Kind(
     r"(?:bio|tech)?(?:rep|repl|replicate|repeat)\d*|exp|expt",
     "rep replicate repeat well plate run trial sample tube vial flask dish culture batch lot gel blot lane",
 )
-REMARK = Kind(
-    r"c|x|no|nr|num|n|rec|seq|ref|unnamed\d*",
-    "note notes comment comments remark remarks operator analyst technician nurse initials row line record"
-    " index source file flag qc",
-)
+REMARK = Kind(words="note notes comment comments remark remarks operator analyst technician nurse initials")
+BOOKKEEPING = Kind(r"c|x|no|nr|num|n|rec|seq|ref|unnamed\d*", "row line record index source file flag qc")
 CHARACTERISTIC = Kind(
     r"e?gfr|crcl|clcr|s?cr|creat|alb|alt|ast|bili|hct|hgb?|apgr|ffm|lb[mw]|[ab]?wg?t|bw|hg?t|pma|pna|ga",
     "age sex gender race ethnic ethnicity weight height bmi bsa smoker smoking country creatinine albumin",
@@ -67,6 +65,17 @@ SCHEDULE = Kind(
 )
 MODELLED_INFUSION = Kind(r"(?:d|r|dur|rate?)\d")
 _TIME = Kind(r"ta[fl]?d|ts[fl]d|n?tim|ntime|nomtime|rtime|[a]?dy|dtc|\w+dtc", "time date datetime timepoint")
+_SYNONYMS = ("wt wgt weight bw bwt bodyweight", "ht height", "crcl clcr", "sex gender")
+
+
+def are_alike(column: str, name: str) -> bool:
+    """As `wt`, `WT_kg` and `Body weight` are to WT."""
+    words, plain = words_of(column), "".join(words_of(name))
+    spellings = {"".join(words[:count]) for count in range(1, len(words)) if is_unit("/".join(words[count:]))}
+    return any(
+        x == plain or any({x, plain} <= {*one.split()} for one in _SYNONYMS)
+        for x in {"".join(words), *spellings}
+    )
 
 
 def is_time(name: str) -> bool:

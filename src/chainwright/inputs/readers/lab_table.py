@@ -34,7 +34,7 @@ class LabTable(Table):
     headings: list[Heading] = field(default_factory=list)
     used: set[int] = field(default_factory=set)
     """The columns that were asked for, here or in a selection of the rows."""
-    missing: list[float] | None = None
+    missing: list[float] | dict[str, list[float]] | None = None
     """Numbers that stand for a gap among measurements and covariates; None if the user has not said."""
     found: dict[str, list[int]] = field(default_factory=dict)
     """What `find` has answered."""
@@ -86,10 +86,17 @@ class LabTable(Table):
         self.headings.append(Heading(name, name))
         self.found.clear()
 
+    def codes_of(self, name: str) -> list[float] | None:
+        if not isinstance(self.missing, dict):
+            return self.missing
+        return next(
+            (x for column, x in self.missing.items() if {*self.find(column)} & {*self.find(name)}), None
+        )
+
     def without_codes(self, name: str, values: Array) -> Array:
         """With NaN for the `missing`. A code such as -99, far from all other values, must be declared."""
-        if self.missing is not None:
-            return np.where(np.isin(values, self.missing), np.nan, values)
+        if (codes := self.codes_of(name)) is not None:
+            return np.where(np.isin(values, codes), np.nan, values)
         coded = np.isin(values, _CODES)
         others = values[~coded & np.isfinite(values)]
         for row in np.flatnonzero(coded).tolist():
@@ -217,7 +224,7 @@ def _suffix(heading: str, name: str) -> str:
     """The unit that follows `name` in a heading such as `rate_mg_h` or `time in min`."""
     words, start = units.words_of(heading), units.words_of(name)
     rest = [word for word in words[len(start) :] if word not in ("in", "per")]
-    is_unit = units.is_unit("/".join(rest)) or rest in (["h"], ["s"], ["d"])
+    is_unit = units.is_unit("/".join(rest)) or (len(rest) == 1 and units.seconds_in(rest[0]))
     return "/".join(rest) if words[: len(start)] == start and is_unit else ""
 
 

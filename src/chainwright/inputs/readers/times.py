@@ -91,7 +91,9 @@ class Clock:
     first_day: float = 1
     """The number of the origin's day, where days are numbered."""
     _zone: float | None = None
-    _converted: str = ""
+    _converted: bool = False
+    _has_unit: bool = False
+    _unanchored: InputError | None = None
     _unitless: InputError | None = None
 
     def times(self, table: LabTable, name: str) -> Array:
@@ -127,13 +129,26 @@ class Clock:
         table.note(f"'{name}' is converted from {own} to {wanted}")
         return size / target
 
+    def span_factor(self, table: LabTable, name: str, own: str) -> float:
+        """As `factor`, for a duration or a rate, whose unit does not tell that of the times."""
+        if own and self.unit is None:
+            cause = f"'{name}' has the unit of time {own}, and the times have none"
+            self._unanchored = table.header_error(f"{cause}; give theirs, as in `time_unit: h`")
+        return self.factor(table, name, own)
+
+    def check(self) -> None:
+        """Once all times have been read."""
+        if self._unanchored and not self._has_unit:
+            raise self._unanchored
+
     def _numbers(self, table: LabTable, name: str) -> Array:
         times, own = table.numbers(name, required=True), self.unit_of(table, name)
         beside = table.first_of([f"{name} unit", f"{name} units", f"{name}U", "time unit", "time units"])
         written = table.texts(beside) if beside else [own]
         factors = {unit: self.factor(table, name, unit) for unit in dict.fromkeys(written)}
+        self._has_unit |= any(factors)
         if any(factor != 1 for factor in factors.values()):
-            self._converted = next(unit for unit, factor in factors.items() if factor != 1)
+            self._converted = True
             times = _rounded(times * [factors[unit] for unit in written])
         if "" in factors and times[np.isfinite(times)].any():
             cause = f"'{name}' has no unit, and other times are not in the model's"

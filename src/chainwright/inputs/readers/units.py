@@ -84,6 +84,8 @@ def unit_in_name(name: str) -> str:
     words = words_of(re.sub(r"(?i)of[ _.]?day", "", name))
     # A lone letter is a unit only at the end, and y is too often a coordinate.
     found = [w for w in words if w in _SECONDS and w != "y" and (len(w) > 1 or w == words[-1])]
+    if words[:1] == ["time"] and words[1:] == ["m"]:  # minutes or months
+        return "m"
     return found[0] if len(found) == 1 and found[0] != "時間" else ""
 
 
