@@ -23,7 +23,7 @@ Entry = dict[str, Any]
 MEDIANS, LOG10_SD = {"start": 100.0, "k": 0.2, "noise": 0.1}, 0.25
 PRIORS = {name: {"lognormal": {"median": median, "log10_sd": LOG10_SD}} for name, median in MEDIANS.items()}
 
-SAMPLING: dict[str, Any] = {"method": "am", "chains": 4, "stationary": 10_000}
+SAMPLING: dict[str, Any] = {"method": "am", "chains": 4, "stationary": 10_000, "step": 0.003}
 SAMPLING |= dict.fromkeys(("burn_in", "mixing", "adaptation"), 3_000)
 
 
@@ -109,10 +109,11 @@ def row(study: Study, runs: int, model: Path) -> list[object]:
     failures: Counter[str] = Counter()
     for seed in range(1, runs + 1):
         problem = chainwright.load_problem(study.entry(np.random.default_rng(seed)) | {"model": model})
+        start = {name: 0.9 * MEDIANS[name] for name in problem.parameter_names}
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", UserWarning)
             table = chainwright.verdict(
-                problem, chainwright.sample(problem, seed=seed, cores=1, **SAMPLING)
+                problem, chainwright.sample(problem, seed=seed, cores=1, start=start, **SAMPLING)
             ).table
         failed = list(table.loc[~table["passed"], "check"])
         failures.update([*failed, *["any"] * bool(failed)])
