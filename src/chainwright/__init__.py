@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from chainwright.analysis.answers.fit import Fit
     from chainwright.analysis.answers.verdict import Verdict
     from chainwright.analysis.export.posterior import load_posterior
-    from chainwright.api.answers import check_prior, compare, identifiability, predict, recover
+    from chainwright.api.answers import check_prior, compare, design, identifiability, predict, recover
     from chainwright.api.fitting import best_fit, profile
     from chainwright.api.loading import load_problem
     from chainwright.api.reporting import report, verdict
@@ -33,6 +33,7 @@ __all__ = [
     "best_fit",
     "check_prior",
     "compare",
+    "design",
     "identifiability",
     "load_posterior",
     "load_problem",
@@ -50,7 +51,7 @@ _LAZY = {
     "analysis.answers.fit": ("Fit",),
     "analysis.answers.verdict": ("Verdict",),
     "analysis.export.posterior": ("load_posterior",),
-    "api.answers": ("check_prior", "compare", "identifiability", "predict", "recover"),
+    "api.answers": ("check_prior", "compare", "design", "identifiability", "predict", "recover"),
     "api.fitting": ("best_fit", "profile"),
     "api.loading": ("load_problem",),
     "api.reporting": ("report", "verdict"),

@@ -17,6 +17,7 @@ pytestmark = pytest.mark.slow
 
 ASKED = {
     "derived": {"at_1": "a + b"},
+    "design": {"candidates": {"far": {"set": {"x": 6}}}},
     "predict": {
         "scenarios": {"far": {"set": {"x": 3}}, "near": {"set": {"x": 1}}},
         "differences": [["far", "near"]],

@@ -4,7 +4,7 @@ from chainwright.analysis.answers.kinds import KINDS
 from chainwright.analysis.report.captions import captions
 from chainwright.analysis.report.scope import any_of
 from chainwright.store.derived_file import derived_part
-from chainwright.workflow.rules.answers import AnswerJobs
+from chainwright.workflow.rules.answers import AnswerJobs, code_of
 
 ANSWERS = AnswerJobs(SCOPE)
 
@@ -78,7 +78,7 @@ for kind, files in KINDS.items():
             mem_mb=growing(2000),
             runtime=growing(240 if kind == "recover" else 30),
         params:
-            **job_params("answer", lambda w, kind=kind: ANSWERS.spec(kind, w.owner)),
+            **job_params("answer", lambda w, kind=kind: ANSWERS.spec(kind, w.owner), also=code_of(kind)),
         shell:
             "{params.command} {log:q}"
 

@@ -7,11 +7,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from chainwright.analysis.answers import comparison, prior_check, recovery
-from chainwright.analysis.answers import identifiability as determined
+from chainwright.analysis.answers import comparison
 from chainwright.analysis.answers.answer import Answer
-from chainwright.analysis.answers.predict import predictions
-from chainwright.analysis.answers.verdict import resting_on
+from chainwright.analysis.answers.asking import Asked
+from chainwright.analysis.answers.verdict import Judged
 from chainwright.api.origin import given, task_for
 from chainwright.api.posteriors import judged
 from chainwright.api.progress_bar import ProgressBar
@@ -28,15 +27,13 @@ if TYPE_CHECKING:
 def check_prior(problem: Problem, *, seed: int | None = None) -> Answer:
     """Is the prior sensible? What it predicts beside the data, as `prior_check` and `prior_bands`."""
     with task_for(problem, seed) as task:
-        return prior_check.prior_check(task.problem, task.generator("prior"), task.plan.presentation)
+        return task.ask("prior")
 
 
 def identifiability(problem: Problem, posterior: "InferenceData", *, seed: int | None = None) -> Answer:
     """What do the data determine? The tables are `identifiability` and `combinations`."""
     with task_for(problem, seed) as task:
-        run, rng = judged(task, posterior), task.generator("identifiability")
-        answer = determined.identifiability(task.problem, run.draws, run.checks, rng, run.look)
-        return resting_on(answer, {problem.name: run})
+        return task.ask("identifiability", runs={problem.name: judged(task, posterior)})
 
 
 def predict(
@@ -52,15 +49,49 @@ def predict(
 
     The keywords are the keys of an entry's `predict`, and are laid over those that the problem's entry has.
     """
-    if times is not None and not isinstance(times, Mapping):
-        times = [
-            "steady_state" if time == math.inf else time for time in np.array(times, dtype=object).ravel()
-        ]
-    asked = given(outputs=outputs, times=times, scenarios=scenarios, differences=differences)
+    asked = given(outputs=outputs, times=_times(times), scenarios=scenarios, differences=differences)
     with task_for(problem, None, {"predict": asked}) as task:
-        run = judged(task, posterior)
-        answer = predictions(task.problem, run.draws, task.plan.questions, run.look)
-        return resting_on(answer, {problem.name: run})
+        return task.ask("predict", runs={problem.name: judged(task, posterior)})
+
+
+def _times(times: Any) -> Any:
+    if times is None or isinstance(times, Mapping):
+        return times
+    return ["steady_state" if time == math.inf else time for time in np.array(times, dtype=object).ravel()]
+
+
+def design(
+    problem: Problem,
+    posterior: "InferenceData",
+    candidates: Mapping[str, Mapping[str, Any]] | None = None,
+    *,
+    about: str | None = None,
+    rivals: Mapping[str, "Problem | tuple[Problem, InferenceData]"] | None = None,
+    seed: int | None = None,
+) -> Answer:
+    """Which experiment next? Candidates ranked by the expected gain in information, as the table `design`.
+
+    Args:
+        problem, posterior: The fit so far.
+        candidates: By name, the keys of a scenario with `times`, and optionally `observations`, `replicates`,
+            `samples` and `ranges`. By default, those of the entry's `design`.
+        about: A parameter or a derived quantity to learn about, in place of all the parameters.
+        rivals: Other models of the same data, as for `compare`. The gain is then about which is right.
+        seed: For the simulated measurements.
+    """
+    if isinstance(candidates, Mapping):
+        candidates = {
+            name: {**one, **given(times=_times(one.get("times")))} if isinstance(one, Mapping) else one
+            for name, one in candidates.items()
+        }
+    with task_for(problem, seed, {"design": given(candidates=candidates, about=about)}) as task:
+        settings = task.plan.questions["design"]
+        settings["candidates"] = {
+            name: settings["candidates"][name] for name in candidates or settings["candidates"]
+        }
+        if problem.name in (rivals or {}):
+            raise InputError(f"a rival cannot have the problem's own name, '{problem.name}'")
+        return task.ask("design", runs=_runs({problem.name: (problem, posterior), **(rivals or {})}, seed))
 
 
 def compare(
@@ -77,18 +108,20 @@ def compare(
     """
     if not isinstance(problems, Mapping) or len(problems) < 2:
         raise InputError("compare takes a dict of two or more problems by name")
+    runs = _runs(problems, seed)
+    return Asked("compare", next(iter(runs.values())).problem, {}, {}, 0, runs).answer()
+
+
+def _runs(problems: Mapping[str, Any], seed: int | None) -> dict[str, Judged]:
+    """Of models of the same data. One that comes without a posterior is sampled."""
     pairs = {name: one if isinstance(one, tuple) else (one, None) for name, one in problems.items()}
     comparison.matching_rows({name: problem for name, (problem, _) in pairs.items()})
-    contenders, runs = {}, {}
+    runs = {}
     # A wrong posterior is refused before any sampling.
     for name, (problem, posterior) in sorted(pairs.items(), key=lambda item: item[1][1] is None):
-        found: Any = sample(problem, seed=seed) if posterior is None else posterior
         with task_for(problem, None) as task:
-            runs[name], attributes = judged(task, found), found.posterior.attrs
-        evidence = (attributes.get(key, math.nan) for key in ("log_evidence", "log_evidence_standard_error"))
-        contenders[name] = comparison.Contender(problem, runs[name].draws, *evidence)
-    answer = comparison.comparison({name: contenders[name] for name in pairs})
-    return resting_on(answer, {name: runs[name] for name in pairs})
+            runs[name] = judged(task, sample(problem, seed=seed) if posterior is None else posterior)
+    return {name: runs[name] for name in pairs}
 
 
 def recover(
@@ -111,7 +144,7 @@ def recover(
     changes = {"methods": [DEFAULT_METHOD], "recover": given(replicates=replicates)}
     with task_for(problem, seed, changes) as task, ProgressBar(progress) as bar, stopping_as_python_does():
         count = task.plan.questions["recover"]["replicates"]
-        run = None if posterior is None else judged(task, posterior)
+        runs = {} if posterior is None else {problem.name: judged(task, posterior)}
         refit = refitter(
             task.plan.methods[DEFAULT_METHOD],
             task.seed,
@@ -119,6 +152,4 @@ def recover(
             lambda done: bar.show("refits", done, count),
         )
         bar.show("refits", 0)
-        draws, rng = None if run is None else run.draws, task.generator("recover")
-        answer = recovery.recovery(task.problem, draws, count, refit, rng, task.plan.presentation)
-        return answer if run is None else resting_on(answer, {problem.name: run})
+        return task.ask("recover", runs=runs, refit=refit)

@@ -1,12 +1,13 @@
 """`chainwright.best_fit` and `chainwright.profile`."""
 
 from collections.abc import Sequence
+from typing import cast
 
 import numpy as np
 
 from chainwright.analysis.answers.answer import Answer
-from chainwright.analysis.answers.fit import Fit, find_fit
-from chainwright.analysis.answers.profiles import profile_likelihoods, profiled_indices
+from chainwright.analysis.answers.fit import Fit
+from chainwright.analysis.answers.profiles import profiled_indices
 from chainwright.api.origin import given, task_for
 from chainwright.api.progress_bar import ProgressBar
 from chainwright.engines.problem import Problem
@@ -25,14 +26,7 @@ def best_fit(
     """
     changes = None if effort is None else {"fit": {"effort": effort}}
     with task_for(problem, seed, changes) as task, ProgressBar(progress) as bar:
-        plan = task.plan
-        return find_fit(
-            task.problem,
-            task.seed,
-            plan.questions["fit"]["effort"],
-            plan.presentation,
-            lambda share: bar.show("search", share),
-        )
+        return cast(Fit, task.ask("fit", report=lambda share: bar.show("search", share)))
 
 
 def profile(
@@ -55,6 +49,4 @@ def profile(
         profiled_indices(problem, wanted)  # before the search, which may be long
         start = (fit or best_fit(problem, progress=progress)).parameters
         best = np.array([start[name] for name in problem.parameter_names])
-        return profile_likelihoods(
-            task.problem, best, wanted, task.plan.presentation, lambda share: bar.show("profiles", share)
-        )
+        return task.ask("profiles", best=best, report=lambda share: bar.show("profiles", share))

@@ -13,12 +13,13 @@ from typing import Any
 
 import numpy as np
 
+from chainwright.analysis.answers.answer import Answer
+from chainwright.analysis.answers.asking import Asked
 from chainwright.campaign.config.resolve import plan_campaign
 from chainwright.campaign.stages.prepare import check_problem
 from chainwright.core.errors import InputError
 from chainwright.engines.accuracy import with_measured_accuracy
 from chainwright.engines.problem import Problem
-from chainwright.inference.base import Seed
 from chainwright.inputs.config.layers import merge
 from chainwright.inputs.plan import Campaign, ProblemPlan, Source
 from chainwright.inputs.retrieve import local_copies, retrieve
@@ -128,9 +129,11 @@ class Task:
     def seed(self) -> int:
         return self.campaign.seed
 
-    def generator(self, kind: str) -> np.random.Generator:
-        """The random numbers of the workflow's answer of that kind."""
-        return Seed(self.seed, self.problem.name, kind).generator(0, "answer")
+    def ask(self, kind: str, **more: Any) -> Answer:
+        """`more` are the other fields of `Asked`."""
+        return Asked(
+            kind, self.problem, self.plan.questions, self.plan.presentation, self.seed, **more
+        ).answer()
 
 
 @contextmanager

@@ -1,6 +1,7 @@
 """A posterior that a caller hands back: whether it is the problem's, and its verdict."""
 
 import json
+import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -21,7 +22,8 @@ from chainwright.inference.methods import DEFAULT_METHOD
 def judged(task: Task, posterior: Any) -> Judged:
     """With the verdict that the posterior carries, unless its draws were changed or other code gave it."""
     problem, draws = task.problem, _draws(task, posterior)
-    method, stored = posterior.posterior.attrs.get("method", DEFAULT_METHOD), record(posterior, "verdict")
+    attrs = posterior.posterior.attrs
+    method, stored = attrs.get("method", DEFAULT_METHOD), record(posterior, "verdict")
     if stored and (stored["version"], stored["draws"]) == (
         version(),
         draws_checksum(draws, problem.parameter_names),
@@ -30,7 +32,8 @@ def judged(task: Task, posterior: Any) -> Judged:
     else:
         checks = judge(problem, draws, method, record(posterior, "stopping"))
     sample = Sample(method, problem.prior, draws, draws["log_likelihood"].shape[1])
-    return Judged(problem, sample, checks, task.plan.presentation)
+    value, error = (attrs.get(key, math.nan) for key in ("log_evidence", "log_evidence_standard_error"))
+    return Judged(problem, sample, checks, task.plan.presentation, (value, error))
 
 
 def record(posterior: Any, name: str) -> Any:

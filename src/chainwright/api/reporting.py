@@ -5,11 +5,8 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING, Any
 
-from chainwright.analysis.answers.answer import Answer
-from chainwright.analysis.answers.identifiability import identifiability
 from chainwright.analysis.answers.kinds import KINDS
-from chainwright.analysis.answers.predict import predictions
-from chainwright.analysis.answers.verdict import Judged, Verdict, resting_on
+from chainwright.analysis.answers.verdict import Judged, Verdict
 from chainwright.analysis.diagnostics.analysis import Analysis
 from chainwright.analysis.predictive.derived import Derived
 from chainwright.api.origin import Task, task_for
@@ -88,7 +85,12 @@ def _page(task: Task, run: Judged, posterior: Any, folder: Path) -> str:
         save_png(figure, folder / "figures" / f"{_STEM}_{letter}.png")
     save_plots(subject, result, folder / plots_folder(_STEM))
     parts = []
-    for kind, answer in _answers(task, run).items():
+    # Those answers that the default target makes of one problem's draws.
+    for kind in (
+        "identifiability",
+        *(name for name, one in KINDS.items() if one.by_key and questions.get(name)),
+    ):
+        answer = task.ask(kind, runs={problem.name: run})
         for name, figure in answer.draw().items():
             save_png(figure, folder / "figures" / f"{_STEM}_{name}.png")
         words = KINDS[kind].question, answer.warnings, answer.findings
@@ -113,12 +115,3 @@ def _page(task: Task, run: Judged, posterior: Any, folder: Path) -> str:
         answers=parts,
     )
     return render_page(folder, [section], [], [], {}, captions(), seed, linked=False)
-
-
-def _answers(task: Task, run: Judged) -> dict[str, Answer]:
-    """Those that the workflow's default target makes of the draws."""
-    rng, questions = task.generator("identifiability"), task.plan.questions
-    found = {"identifiability": identifiability(run.problem, run.draws, run.checks, rng, run.look)}
-    if questions.get("predict"):
-        found["predict"] = predictions(run.problem, run.draws, questions, run.look)
-    return {kind: resting_on(answer, {run.problem.name: run}) for kind, answer in found.items()}

@@ -131,7 +131,7 @@ class Scenario:
 
     def observed(self, name: str) -> Output:
         """What an observation measures, without its noise."""
-        series = next(one for one in (*self.series, *self.problem.observations) if one.name == name)
+        series = self.series_of(name)
         columns = dict(self.columns)
         for column in symbols_in(series.formula):
             is_set = any(column in period.changes for period in self.periods)
@@ -144,6 +144,16 @@ class Scenario:
             before, after = series.windows[-1] - series.times[-1]
             window = None if np.isnan(before) else (float(before), float(after))
         return Output(substitute(series.formula, columns), window)
+
+    def series_of(self, name: str) -> Observation:
+        return next(one for one in (*self.series, *self.problem.observations) if one.name == name)
+
+    def measured(self, name: str) -> Output:
+        """The same with its noise. A column that only the noise names, such as an SD, takes its median."""
+        series = self.series_of(name)
+        named = (column for column in symbols_in(series.scale) if column in series.columns)
+        usual = {column: number(float(np.nanmedian(series.columns[column]))) for column in named}
+        return self.observed(name)._replace(scale=substitute(series.scale, usual | self.columns))
 
     def constant(self, formula: Expr) -> Expr:
         """`formula` with the model's constants written out, so that only free parameters are left."""

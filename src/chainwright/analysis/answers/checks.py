@@ -12,6 +12,10 @@ def check_questions(problem: Problem, questions: Mapping[str, Any]) -> None:
     Derived(problem, questions)
     if questions.get("predict"):
         Predictor(problem, questions)
+    if questions.get("design"):
+        from chainwright.analysis.answers.design import check_design
+
+        check_design(problem, questions)
     if questions.get("profiles") or "profiles" in questions.get("answers", ()):
         from chainwright.analysis.answers.profiles import profiled_indices
 

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from chainwright.analysis.answers.answer import Answer
+from chainwright.analysis.answers.asking import Asked
 from chainwright.analysis.diagnostics.rows import NO_EVIDENCE
 from chainwright.analysis.export.arviz_import import load_arviz
 from chainwright.analysis.export.contents import measurements
@@ -26,6 +27,12 @@ MAX_PARETO_K = 0.7
 # Kass and Raftery 1995, J Am Stat Assoc 90:773, on the natural logarithm of a Bayes factor.
 _STRENGTHS = ((5, "very strongly"), (3, "strongly"), (1, "moderately"))
 _SMALL_ELPD = 4  # below this the models predict alike, and the standard error of the difference misleads
+
+
+def answer(asked: Asked) -> Answer:
+    return comparison(
+        {name: Contender(run.problem, run.draws, *run.evidence) for name, run in asked.runs.items()}
+    )
 
 
 class Contender(NamedTuple):

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from chainwright.analysis.answers.answer import Answer
+from chainwright.analysis.answers.asking import Asked
 from chainwright.analysis.predictive.bands import describe_rows
 from chainwright.analysis.words import listed
 from chainwright.core.arrays import Array
@@ -22,6 +23,10 @@ SAME_FIT = 0.5
 
 _AT_BOUND = 1e-4  # of the prior's range
 _OUTLIER = 4.0
+
+
+def answer(asked: Asked) -> Answer:
+    return find_fit(asked.problem, asked.seed, asked.questions["fit"]["effort"], asked.look, asked.report)
 
 
 class Fit(Answer):

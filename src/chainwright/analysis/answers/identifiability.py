@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from chainwright.analysis.answers.answer import Answer
+from chainwright.analysis.answers.asking import Asked
 from chainwright.analysis.answers.combinations import Combination, tight_combinations, width
 from chainwright.analysis.answers.power_scaling import SENSITIVE, sensitivity, top_level_log_prior
 from chainwright.analysis.population import MOST_OF_SUBJECTS, subjects_parameters
@@ -27,6 +28,10 @@ _DRAWS, _VALUES = 20_000, 500_000
 """Of the posterior and of the prior. Many parameters get fewer draws."""
 _COMBINATION_COLUMNS = ("combination", "kind", "q2.5", "q50", "q97.5", "gain", "parameters")
 _SENTENCES = 6
+
+
+def answer(asked: Asked) -> Answer:
+    return identifiability(asked.problem, asked.run.draws, asked.run.checks, asked.generator(), asked.look)
 
 
 def identifiability(

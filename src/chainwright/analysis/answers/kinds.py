@@ -1,25 +1,81 @@
-"""The kinds of answer, and the files that each makes. Rules import this, so it imports nothing heavy."""
+"""The table of answers. The rules, the pages and the Python interface ask it, and name no answer's code.
+
+Rules import this, so it imports nothing heavy.
+"""
 
 from typing import NamedTuple
 
 
 class Kind(NamedTuple):
     question: str
+    module: str
+    """Within this package. Its `answer` takes an `Asked`, and gives an `Answer`."""
     tables: tuple[str, ...]
     figures: tuple[str, ...]
     needs_draws: bool = False
+    settings: tuple[str, ...] = ()
+    """The keys of an entry's questions that it depends on."""
+    by_key: bool = False
+    """Whether an entry asks for it by a key of its name, and cannot have it otherwise."""
 
+
+_OF_SCENARIOS = ("shorthands", "starting_values")
 
 KINDS = {
-    "prior": Kind("Is the prior sensible?", ("prior_check", "prior_bands"), ("prior",)),
-    "fit": Kind("What fits best?", ("fit", "waterfall", "residuals"), ("fit", "waterfall", "residuals")),
-    "profiles": Kind("How far can each parameter move?", ("profile_intervals", "profiles"), ("profiles",)),
-    "identifiability": Kind(
-        "What do the data determine?", ("identifiability", "combinations"), ("identifiability",), True
+    "prior": Kind("Is the prior sensible?", "prior_check", ("prior_check", "prior_bands"), ("prior",)),
+    "fit": Kind(
+        "What fits best?",
+        "fit",
+        ("fit", "waterfall", "residuals"),
+        ("fit", "waterfall", "residuals"),
+        settings=("fit",),
     ),
-    "predict": Kind("What would happen if?", ("predictions",), ("predictions",), True),
-    "recover": Kind("Would it work if the model were true?", ("recovery", "recovery_ranks"), ("recovery",)),
-    "compare": Kind("Which model is better?", ("comparison", "pointwise_loo"), ("comparison",), True),
+    "profiles": Kind(
+        "How far can each parameter move?",
+        "profiles",
+        ("profile_intervals", "profiles"),
+        ("profiles",),
+        settings=("profiles",),
+    ),
+    "identifiability": Kind(
+        "What do the data determine?",
+        "identifiability",
+        ("identifiability", "combinations"),
+        ("identifiability",),
+        needs_draws=True,
+    ),
+    "predict": Kind(
+        "What would happen if?",
+        "predict",
+        ("predictions",),
+        ("predictions",),
+        needs_draws=True,
+        settings=("predict", *_OF_SCENARIOS),
+        by_key=True,
+    ),
+    "design": Kind(
+        "Which experiment next?",
+        "design",
+        ("design",),
+        ("design",),
+        needs_draws=True,
+        settings=("design", "derived", "predict", *_OF_SCENARIOS),
+        by_key=True,
+    ),
+    "recover": Kind(
+        "Would it work if the model were true?",
+        "recovery",
+        ("recovery", "recovery_ranks"),
+        ("recovery",),
+        settings=("recover",),
+    ),
+    "compare": Kind(
+        "Which model is better?",
+        "comparison",
+        ("comparison", "pointwise_loo"),
+        ("comparison",),
+        needs_draws=True,
+    ),
 }
 
 FINDINGS = "_findings.json"

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from chainwright.analysis.answers.answer import Answer
+from chainwright.analysis.answers.asking import Asked
 from chainwright.analysis.predictive.bands import QUANTILE_COLUMNS, quantiles_of
 from chainwright.analysis.predictive.draws import PREDICTIVE_DRAWS, spread_points
 from chainwright.analysis.predictive.scenarios import Scenarios, located
@@ -26,6 +27,10 @@ _VALUES = 40_000_000
 _SENTENCES = 8
 
 
+def answer(asked: Asked) -> Answer:
+    return predictions(asked.problem, asked.run.draws, asked.questions, asked.look)
+
+
 class Predictor:
     """Making one checks all that can be checked without draws."""
 
@@ -40,7 +45,7 @@ class Predictor:
         with located(problem, "predict", "outputs"):
             outputs = {name: dict(self._outputs(scenario)) for name, scenario in chosen.items()}
         with located(problem, "predict", "times"):
-            self.times = self._times(list(chosen.values()))
+            self.times = times_of(self._spec["times"], list(chosen.values()))
             self._courses = {
                 (name, label): Course(chosen[name], output, self.times)
                 for name in chosen
@@ -74,19 +79,19 @@ class Predictor:
                 scenario.output(text) if named else scenario.output_of(self._scenarios.expanded(parse(text))),
             )
 
-    def _times(self, scenarios: list[Scenario]) -> Array:
-        spec = self._spec["times"]
-        if isinstance(spec, list):
-            return np.unique([math.inf if time == "steady_state" else time for time in spec])
-        start = max(one.start for one in scenarios) if spec["from"] is None else spec["from"]
-        end = max(one.end for one in scenarios) if spec["to"] is None else spec["to"]
-        if end <= start and spec["from"] is spec["to"] is None:  # steady states, or formulas with no time
-            return np.unique(np.concatenate([one.measured_times() for one in scenarios]))
-        if end <= start:
-            raise InputError(f"they would run from {start:g} to {end:g}; give both `from` and `to`")
-        changes = [time for one in scenarios for time in one.breaks(start, end)]
-        grid = np.linspace(start, end, spec["points"])
-        return np.union1d([float(f"{time:.12g}") for time in grid], changes)
+
+def times_of(spec: Any, scenarios: list[Scenario]) -> Array:
+    if isinstance(spec, list):
+        return np.unique([math.inf if time == "steady_state" else time for time in spec])
+    start = max(one.start for one in scenarios) if spec["from"] is None else spec["from"]
+    end = max(one.end for one in scenarios) if spec["to"] is None else spec["to"]
+    if end <= start and spec["from"] is spec["to"] is None:  # steady states, or formulas with no time
+        return np.unique(np.concatenate([one.measured_times() for one in scenarios]))
+    if end <= start:
+        raise InputError(f"they would run from {start:g} to {end:g}; give both `from` and `to`")
+    changes = [time for one in scenarios for time in one.breaks(start, end)]
+    grid = np.linspace(start, end, spec["points"])
+    return np.union1d([float(f"{time:.12g}") for time in grid], changes)
 
 
 def predictions(

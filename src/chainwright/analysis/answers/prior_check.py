@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from chainwright.analysis.answers.answer import Answer
+from chainwright.analysis.answers.asking import Asked
 from chainwright.analysis.predictive.bands import predictive_bands
 from chainwright.analysis.predictive.draws import affordable_draws
 from chainwright.analysis.words import number
@@ -17,6 +18,10 @@ from chainwright.engines.problem import Problem
 _ENOUGH_COVERED = 0.8
 _VAGUE = 1_000
 """A band this many times wider than the data is remarked on."""
+
+
+def answer(asked: Asked) -> Answer:
+    return prior_check(asked.problem, asked.generator(), asked.look)
 
 
 def prior_points(problem: Problem, rng: np.random.Generator, count: int) -> Array:

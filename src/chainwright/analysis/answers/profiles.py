@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from chainwright.analysis.answers.answer import Answer
+from chainwright.analysis.answers.asking import Asked
 from chainwright.analysis.words import listed
 from chainwright.core.arrays import Array
 from chainwright.core.errors import InputError, suggest
@@ -18,6 +19,13 @@ DROP_95 = 1.9207
 """Half the 95th percentile of χ² with one degree of freedom."""
 
 _BETTER_FIT = 0.05
+
+
+def answer(asked: Asked) -> Answer:
+    assert asked.best is not None
+    return profile_likelihoods(
+        asked.problem, asked.best, asked.questions["profiles"], asked.look, asked.report
+    )
 
 
 def profiled_indices(problem: Problem, wanted: Sequence[str] | None) -> list[int]:

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from chainwright.analysis.answers.answer import Answer
+from chainwright.analysis.answers.asking import Asked
 from chainwright.analysis.answers.combinations import width
 from chainwright.analysis.predictive.draws import add_noise, spread_points
 from chainwright.analysis.words import listed
@@ -26,6 +27,12 @@ FALSE_ALARM_RATE = 0.01
 
 _SPARE_TRUTHS = 20
 """True values to offer for each replicate, since the simulation may fail at some."""
+
+
+def answer(asked: Asked) -> Answer:
+    assert asked.refit is not None
+    draws, count = asked.run.draws if asked.runs else None, asked.questions["recover"]["replicates"]
+    return recovery(asked.problem, draws, count, asked.refit, asked.generator(), asked.look)
 
 
 class Refit(NamedTuple):

@@ -21,6 +21,8 @@ class Judged(NamedTuple):
     sample: Sample
     checks: Checks
     look: Mapping[str, Any]
+    evidence: tuple[float, float]
+    """Its logarithm and the standard error of that; NaN if the run has none."""
 
     @property
     def draws(self) -> dict[str, Array]:
@@ -81,10 +83,3 @@ class Verdict(Answer):
                 f"{prefix}: {observable}": one for observable, one in predictive_checks(subject, result)
             }
         return figures
-
-
-def resting_on(answer: Answer, runs: Mapping[str, Judged]) -> Answer:
-    """The answer with the verdict of its draws."""
-    answer.verdict = Verdict(runs)
-    answer.warnings = answer.verdict.warnings
-    return answer

@@ -37,7 +37,7 @@ def population_check(problem: Problem, draws: Mapping[str, Array], rng: np.rando
         # Beyond a detection limit, real and simulated values alike count as that limit.
         below, above = (own.loc[own["side"] == side, "measured"] for side in (noise.BELOW, noise.ABOVE))
         limits = np.max(below.to_numpy(), initial=-np.inf), np.min(above.to_numpy(), initial=np.inf)
-        for _, binned in own.groupby(_bins(own["x"].to_numpy())):
+        for _, binned in own.groupby(_bins(own["x"].to_numpy(), own["experiment"].nunique())):
             measured = np.percentile(binned["measured"].clip(*limits), PERCENTILES)
             studies = np.percentile(simulated[:, binned.index].clip(*limits), PERCENTILES, axis=1)
             with warnings.catch_warnings():
@@ -50,9 +50,10 @@ def population_check(problem: Problem, draws: Mapping[str, Array], rng: np.rando
     return pd.concat(found, ignore_index=True) if found else pd.DataFrame(columns=["observable"])
 
 
-def _bins(x: Array) -> Array:
+def _bins(x: Array, subjects: int) -> Array:
     """Of about equal counts. An edge moves to the widest gap nearby, so that a nominal time is not split."""
-    ordered, count = np.sort(x), int(np.clip(len(x) // _LEAST_IN_A_BIN, 1, _MOST_BINS))
+    visits = np.clip(round(len(x) / subjects), _MOST_BINS // 2, _MOST_BINS)
+    ordered, count = np.sort(x), int(np.clip(len(x) // _LEAST_IN_A_BIN, 1, visits))
     gaps, reach, edges = np.diff(ordered), max(1, len(x) // (3 * count)), []
     for place in (index * len(x) // count for index in range(1, count)):
         near = np.arange(place - reach, min(place + reach, len(gaps)))

@@ -31,7 +31,11 @@ def _formulas(texts: Mapping[str, str]) -> dict[str, Expr]:
 class Scenarios:
     """`questions` are the entry's, as `ProblemPlan.questions` holds them."""
 
-    def __init__(self, problem: Problem, questions: Mapping[str, Any]) -> None:
+    def __init__(
+        self, problem: Problem, questions: Mapping[str, Any], place: str = "predict.scenarios"
+    ) -> None:
+        """`place` is the key under which the user wrote the scenarios."""
+        self._place = place
         outputs = (questions.get("predict") or {}).get("outputs") or []
         derived = (spec["formula"] for spec in questions.get("derived", {}).values())
         texts = [*(outputs.values() if isinstance(outputs, dict) else outputs), *derived]
@@ -44,7 +48,7 @@ class Scenarios:
     def __getitem__(self, name: str) -> Scenario:
         """A scenario, or else a fitted experiment."""
         if name not in self._made and name in self._specs:
-            with located(self.problem, "predict", "scenarios", name):
+            with located(self.problem, self._place, name):
                 self._made[name] = self._build(self._specs[name])
         elif name not in self._made:
             self._made[name] = Scenario.fitted(self.problem, name, others=list(self._specs))

@@ -11,7 +11,7 @@ from chainwright.core.expressions import evaluate, symbol
 from chainwright.core.priors import Prior
 from chainwright.engines.problem import Problem
 
-PRIOR_LEVEL = 0.01
+PRIOR_LEVEL = 0.005
 """A bound on the false alarms, shared among the parameters and between the two tests."""
 WEAKLY_DETERMINED = 0.3
 """The contraction of a posterior that has five sixths of its prior's width."""

@@ -18,7 +18,7 @@ from chainwright.core.problem import Observation, Prediction
 from chainwright.engines.problem import Problem
 from chainwright.engines.scenarios import whole_name
 
-FIT_LEVEL, AUTOCORRELATION_LEVEL = 0.01, 0.025
+FIT_LEVEL, AUTOCORRELATION_LEVEL = 0.005, 0.02
 """Bounds on each check's false alarms, over all of a problem's observables."""
 
 # With thousands of measurements any model fails a test, so a failure must also be large enough to matter.

@@ -57,6 +57,13 @@ _Time = Annotated[
 ]
 
 
+_Times = Annotated[
+    Annotated[list[_Time], Field(min_length=1, max_length=MAX_TIMES), Tag("<list>")]
+    | Annotated[TimeGrid, Tag("<grid>")],
+    Discriminator(lambda given: "<grid>" if isinstance(given, dict | TimeGrid) else "<list>"),
+]
+
+
 class ScenarioSpec(Section):
     experiment: str | None = None
     """The fitted experiment to change; needed only if there are several."""
@@ -83,17 +90,38 @@ class Predict(Section):
         | None
     ) = None
     """Species, observations or formulas, as a list or each under a name. By default, the observations."""
-    times: Annotated[
-        Annotated[list[_Time], Field(min_length=1, max_length=MAX_TIMES), Tag("<list>")]
-        | Annotated[TimeGrid, Tag("<grid>")],
-        Discriminator(lambda given: "<grid>" if isinstance(given, dict | TimeGrid) else "<list>"),
-    ] = TimeGrid()
+    times: _Times = TimeGrid()
     scenarios: dict[str, Annotated[ScenarioSpec, BeforeValidator(lambda given: given or {})]] = Field(
         default={}
     )
     """By default, the fitted experiments."""
     differences: list[Annotated[list[str], Field(min_length=2, max_length=2)]] = Field(default=[])
     """Pairs of scenarios or fitted experiments: the first less the second, draw by draw."""
+
+
+class CandidateSpec(ScenarioSpec):
+    times: _Times | None = None
+    """When to measure; by default, as in the experiment."""
+    observations: Annotated[list[str], Field(min_length=1), BeforeValidator(_listed)] | None = None
+    """What to measure at each time; by default, all that the experiment measures."""
+    replicates: Annotated[Count, Field(ge=1, le=1_000)] = 1
+    samples: Annotated[Count, Field(ge=1, le=100)] | None = None
+    """Choose that many of the times, the most informative together."""
+    ranges: dict[Identifier, Annotated[list[Number], Field(min_length=2, max_length=2)]] = Field(
+        default={}, max_length=2
+    )
+    """Values to `set`, each from its least to its most. Seven of each are tried."""
+
+
+class Design(Section):
+    candidates: Annotated[
+        dict[str, Annotated[CandidateSpec, BeforeValidator(lambda given: given or {})]],
+        Field(min_length=1, max_length=1_000),
+    ]
+    about: str | None = None
+    """A parameter or a derived quantity to learn about; by default, all the parameters."""
+    rivals: Annotated[list[str], BeforeValidator(_listed)] = Field(default=[])
+    """Other entries on the same data. The gain is then about which model is right."""
 
 
 class FitSettings(Section):
@@ -124,6 +152,7 @@ class Questions(Answers):
     ] = Field(default={})
     """Quantities to summarise and export like parameters."""
     predict: Predict | None = None
+    design: Design | None = None
     profiles: Annotated[list[str], Field(min_length=1), BeforeValidator(_listed)] | None = None
     """The parameters that the target `profiles` scans. By default, all."""
 

@@ -1,17 +1,17 @@
 """Answer one question of one problem, or of several that are compared."""
 
 import math
-from functools import cached_property
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
 
-from chainwright.analysis.answers.answer import Answer
+from chainwright.analysis.answers.asking import Asked
+from chainwright.analysis.answers.verdict import Judged
 from chainwright.analysis.diagnostics.sample import read_sample
 from chainwright.analysis.figures.style import save_figure
-from chainwright.analysis.verdict.checks import Checks
 from chainwright.analysis.verdict.judge import stage_checks
-from chainwright.analysis.verdict.words import warnings_of
-from chainwright.core.arrays import Array
 from chainwright.core.progress import PASSING, Position, progress, report
-from chainwright.inference.base import Seed
+from chainwright.engines.problem import Problem
 from chainwright.inputs.plan import MethodPlan
 from chainwright.store.layout import read_summary, write_record
 from chainwright.store.problem_file import read_problem
@@ -19,98 +19,47 @@ from chainwright.store.tables import read_table, write_table
 from chainwright.workflow.jobs.job import Job, run
 
 
-class _Question:
-    """A method for each kind of answer, which imports only what it needs."""
+def _judged(problem: Problem, stage: Path, look: dict[str, Any]) -> Judged:
+    stopping = read_summary(stage)["stopping"] or {}
+    value, error = (
+        math.nan if stopping.get(key) is None else stopping[key] for key in ("log_evidence", "standard_error")
+    )
+    return Judged(
+        problem, read_sample(stage, problem.prior), stage_checks(problem, stage), look, (value, error)
+    )
 
-    def __init__(self, job: Job) -> None:
-        self.job, self.seed = job, job.spec["seed"]
-        self.problems = [read_problem(path) for path in job.inputs["problems"]]
-        self.problem, self.look, self.asked = (
-            self.problems[0],
-            job.spec.get("look", {}),
-            job.spec.get("questions", {}),
-        )
-        self.rng = Seed(self.seed, self.problem.name, job.spec["kind"]).generator(0, "answer")
-        self.stages = [summary.parent for summary in job.inputs["draws"]]
-        self.stoppings = [read_summary(stage)["stopping"] for stage in self.stages]
 
-    @cached_property
-    def draws(self) -> list[dict[str, Array]]:
-        return [
-            read_sample(stage, one.prior).columns
-            for one, stage in zip(self.problems, self.stages, strict=False)
-        ]
+def _refitter(job: Job, name: str) -> Callable[[Problem, int], Any]:
+    from chainwright.campaign.refits import refitter
 
-    @cached_property
-    def checks(self) -> list[Checks]:
-        return list(map(stage_checks, self.problems, self.stages))
+    def count(done: int) -> None:
+        total = job.spec["questions"]["recover"]["replicates"]
+        progress.info("%s: %s", name, detail := f"{done} of {total} refits", extra=PASSING)
+        report(Position("recover", detail, done / total))
 
-    def warnings(self) -> list[str]:
-        pairs = zip(self.problems, self.checks, strict=False)
-        return [text for problem, checks in pairs for text in warnings_of(problem.name, checks)]
-
-    def prior(self) -> Answer:
-        from chainwright.analysis.answers.prior_check import prior_check
-
-        return prior_check(self.problem, self.rng, self.look)
-
-    def fit(self) -> Answer:
-        from chainwright.analysis.answers.fit import find_fit
-
-        return find_fit(self.problem, self.seed, self.asked["fit"]["effort"], self.look)
-
-    def profiles(self) -> Answer:
-        from chainwright.analysis.answers.profiles import profile_likelihoods
-
-        best = read_table(self.job.input("fit"))["value"].to_numpy(dtype=float)
-        return profile_likelihoods(self.problem, best, self.asked["profiles"], self.look)
-
-    def identifiability(self) -> Answer:
-        from chainwright.analysis.answers.identifiability import identifiability
-
-        return identifiability(self.problem, self.draws[0], self.checks[0], self.rng, self.look)
-
-    def predict(self) -> Answer:
-        from chainwright.analysis.answers.predict import predictions
-
-        return predictions(self.problem, self.draws[0], self.asked, self.look)
-
-    def recover(self) -> Answer:
-        from chainwright.analysis.answers.recovery import recovery
-        from chainwright.campaign.refits import refitter
-
-        settings = self.asked["recover"]
-
-        def count(done: int) -> None:
-            detail = f"{done} of {settings['replicates']} refits"
-            progress.info("%s: %s", self.problem.name, detail, extra=PASSING)
-            report(Position("recover", detail, done / settings["replicates"]))
-
-        refit = refitter(MethodPlan(**self.job.spec["plan"]), self.seed, self.job.threads, count)
-        draws = self.draws[0] if self.draws else None
-        return recovery(self.problem, draws, settings["replicates"], refit, self.rng, self.look)
-
-    def compare(self) -> Answer:
-        from chainwright.analysis.answers.comparison import Contender, comparison
-
-        contenders = {}
-        for problem, draws, stopping in zip(self.problems, self.draws, self.stoppings, strict=True):
-            evidence = ((stopping or {}).get(key) for key in ("log_evidence", "standard_error"))
-            contenders[problem.name] = Contender(
-                problem, draws, *(math.nan if one is None else one for one in evidence)
-            )
-        return comparison(contenders)
+    return refitter(MethodPlan(**job.spec["plan"]), job.spec["seed"], job.threads, count)
 
 
 def main(job: Job) -> None:
-    question, kind, owner = _Question(job), job.spec["kind"], job.wildcards["owner"]
-    answer: Answer = getattr(question, kind)()
+    spec, owner, problems = job.spec, job.wildcards["owner"], list(map(read_problem, job.inputs["problems"]))
+    kind, look = spec["kind"], spec.get("look", {})
+    sampled = zip(problems, job.inputs["draws"], strict=False)
+    answer = Asked(
+        kind,
+        problems[0],
+        spec.get("questions", {}),
+        look,
+        spec["seed"],
+        {problem.name: _judged(problem, summary.parent, look) for problem, summary in sampled},
+        best=read_table(job.input("fit"))["value"].to_numpy(dtype=float) if "fit" in job.inputs else None,
+        refit=_refitter(job, owner) if spec.get("plan") else None,
+    ).answer()
     for name, table in answer.tables.items():
         label = "comparison" if kind == "compare" else "problem"
         write_table(table.assign(**{label: owner})[[label, *table.columns]], job.output(name))
     for name, figure in answer.draw().items():
         save_figure(figure, job.output(f"figure_{name}").with_suffix(""))
-    words = {"warnings": question.warnings(), "findings": answer.findings}
+    words = {"warnings": answer.warnings, "findings": answer.findings}
     write_record(job.output("findings"), {"owner": owner, "kind": kind, **words})
 
 

@@ -8,15 +8,16 @@ from chainwright.analysis.answers.kinds import FINDINGS, KINDS
 from chainwright.analysis.report.scope import Scope
 from chainwright.inference.methods import DEFAULT_METHOD
 from chainwright.inputs.plan import ProblemPlan
+from chainwright.locations import PACKAGE
+from chainwright.store.fingerprint import source_files
 from chainwright.workflow.jobs.job import FAILURE_MARK
 
 _COMPARISONS = "_comparisons"  # no problem's name starts with an underscore
-_SETTINGS = {
-    "fit": ("fit",),
-    "profiles": ("profiles",),
-    "predict": ("predict", "shorthands", "starting_values"),
-    "recover": ("recover",),
-}
+
+
+def code_of(kind: str) -> list[str]:
+    """The files that its job imports only by name, as `job_params` takes them."""
+    return [str(path.relative_to(PACKAGE)) for path in source_files(f"analysis.answers.{KINDS[kind].module}")]
 
 
 def _method(plan: ProblemPlan) -> str:
@@ -48,8 +49,8 @@ class AnswerJobs:
         if kind == "compare":
             return list(self.campaign.comparisons)
         plans = self.campaign.problems.values()
-        if kind == "predict":
-            return [plan.name for plan in plans if plan.questions.get("predict")]
+        if KINDS[kind].by_key:
+            return [plan.name for plan in plans if plan.questions.get(kind)]
         return [plan.name for plan in plans if plan.methods or kind in ("prior", "fit", "profiles")]
 
     def owners(self, kind: str, targets: Collection[str]) -> list[str]:
@@ -64,7 +65,8 @@ class AnswerJobs:
             owner
             for owner in self.possible(kind)
             if (
-                kind in ("predict", "compare")
+                kind == "compare"
+                or KINDS[kind].by_key
                 or kind in self.campaign.problems[owner].questions.get("answers", ())
             )
             and all(
@@ -96,7 +98,7 @@ class AnswerJobs:
             return spec
         plan = self.campaign.problems[owner]
         spec["questions"] = {
-            key: plan.questions[key] for key in _SETTINGS.get(kind, ()) if key in plan.questions
+            key: plan.questions[key] for key in KINDS[kind].settings if key in plan.questions
         }
         return spec | {
             "look": self.scope.look(owner),
@@ -120,7 +122,7 @@ class AnswerJobs:
     def as_target(self, kind: str) -> list[str]:
         if not self.possible(kind):
             lacking = {
-                "predict": "no problem has `predict`",
+                **{name: f"no problem has `{name}`" for name, one in KINDS.items() if one.by_key},
                 "compare": "`compare` names no selected problems",
             }
             raise SystemExit(
@@ -149,7 +151,10 @@ class AnswerJobs:
         ]
 
     def _problems(self, kind: str, owner: str) -> tuple[str, ...]:
-        return self.campaign.comparisons[owner] if kind == "compare" else (owner,)
+        if kind == "compare":
+            return self.campaign.comparisons[owner]
+        asked = self.campaign.problems[owner].questions.get(kind) if KINDS[kind].by_key else None
+        return (owner, *(asked or {}).get("rivals", ()))
 
     def _runs(self, kind: str, owner: str) -> list[tuple[str, str]]:
         """The problems and methods whose draws it needs."""

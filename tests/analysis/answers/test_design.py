@@ -1,0 +1,140 @@
+"""The expected gain of an experiment, against exact ones."""
+
+import numpy as np
+import pytest
+from scipy import integrate, stats
+from support.analysis import series
+from support.known import Line, chain_b, chain_problem, draws_of, line_entry, questions
+
+import chainwright
+from chainwright import InputError
+from chainwright.analysis.answers.asking import Asked
+from chainwright.analysis.answers.information import Planned, about_parameters
+from chainwright.analysis.answers.verdict import Judged
+from chainwright.analysis.diagnostics.sample import Sample
+from chainwright.analysis.verdict.judge import judge
+
+PLACES = {"near": (0.0, 1), "far": (6.0, 1), "repeated": (3.0, 10)}
+CANDIDATES = {name: {"set": {"x": x}, "replicates": count} for name, (x, count) in PLACES.items()}
+
+
+def run_of(problem, theta, evidence=np.nan):
+    draws = draws_of(problem, theta)
+    sample = Sample("am", problem.prior, draws, len(theta) // 4)
+    return Judged(problem, sample, judge(problem, draws, "am", None), {}, (evidence, 0))
+
+
+def ask(runs, derived=None, **design):
+    asked = questions(design=design, derived=derived or {})
+    return Asked(
+        "design", runs[0].problem, asked, {}, 1, {str(i): run for i, run in enumerate(runs)}
+    ).answer()
+
+
+@pytest.fixture(scope="module")
+def line():
+    return run_of(chainwright.load_problem(line_entry()), Line().theta(), Line().log_evidence)
+
+
+def variance_after(x, count, weights):
+    row = np.array([1, x])
+    return weights @ np.linalg.inv(np.linalg.inv(Line().covariance) + count * np.outer(row, row)) @ weights
+
+
+def test_the_gain_about_the_parameters_is_that_of_the_linear_gaussian_model(line):
+    answer = ask([line], candidates=CANDIDATES)
+    assert list(answer.table["candidate"]) == ["repeated", "far", "near"]
+    for row in answer.table.to_dict("records"):
+        x, count = PLACES[row["candidate"]]
+        exact = 0.5 * np.log1p(count * np.array([1, x]) @ Line().covariance @ [1, x])
+        assert abs(row["information"] - exact) < 4 * row["standard_error"] < 0.12
+    assert (
+        "Measure y at 0, in 10 replicates (repeated)" in answer.findings[0] and answer.figures["design"].axes
+    )
+
+
+def test_the_gain_about_one_quantity_and_its_width_are_exact_too(line):
+    weights = np.array([1.0, 2.0])
+    before = weights @ Line().covariance @ weights
+    for row in ask([line], {"at_2": "a + 2 * b"}, candidates=CANDIDATES, about="at_2").table.to_dict(
+        "records"
+    ):
+        after = variance_after(*PLACES[row["candidate"]], weights)
+        assert abs(row["information"] - 0.5 * np.log(before / after)) < 4 * row["standard_error"] < 0.12
+        # A 95% width from n draws has a relative error of 0.95 / √n.
+        error = np.hypot(row["standard_error"], 0.95 / np.sqrt(3_000))
+        assert [row["width_now"], row["width_after"]] == pytest.approx(
+            3.92 * np.sqrt([before, after]), rel=4 * error
+        )
+
+
+def test_the_gain_about_the_model_is_the_exact_mutual_information(line):
+    flat = Line(False)
+    rival = chainwright.load_problem(
+        line_entry(False) | {"observations": {"y": {"formula": "a + 1e-30 * x", "noise": {"normal": 1}}}}
+    )
+    table = ask(
+        [line, run_of(rival, flat.theta(), flat.log_evidence)], candidates={"far": {"set": {"x": 6}}}
+    ).table
+    odds = np.exp([Line().log_evidence, flat.log_evidence])
+    odds, row = odds / odds.sum(), np.array([1, 6])
+    laws = stats.norm(
+        [Line().mean @ row, flat.mean[0]],
+        np.sqrt(1 + np.array([row @ Line().covariance @ row, flat.sd[0] ** 2])),
+    )
+    exact = integrate.quad(
+        lambda y: odds @ (laws.pdf(y) * (laws.logpdf(y) - np.log(odds @ laws.pdf(y)))), -25, 25
+    )[0]
+    assert abs(table["information"].item() - exact) < 4 * table["standard_error"].item() < 0.3 * exact
+
+
+def test_counts_give_their_exact_gain():
+    rng, counts = np.random.default_rng(0), np.arange(200)
+    rates = rng.gamma(3, 4, (1_000, 1))
+    gain = about_parameters(
+        [Planned(series("y", "a", [0], family="poisson"), rates, np.ones_like(rates))], rng
+    )
+    exact = stats.entropy(stats.nbinom.pmf(counts, 3, 1 / 5)) - stats.gamma(3, scale=4).expect(
+        lambda rate: stats.entropy(stats.poisson.pmf(counts, rate)), ub=100
+    )
+    assert abs(gain.information - exact) < 4 * gain.standard_error
+
+
+def test_a_gain_beyond_what_the_draws_can_show_is_said_to_be(line):
+    answer = ask([line], candidates={"huge": {"set": {"x": 1e6}}, "large": {"set": {"x": 1e4}}})
+    assert (answer.table["upper_bound"] > answer.table["information"] + 1).all()
+    assert "may be higher" in answer.findings[-1] and len(answer.findings) == 3
+
+
+def test_ranges_and_a_number_of_samples_give_a_design_that_beats_a_poor_one(tmp_path):
+    rng = np.random.default_rng(1)
+    theta = np.array([1, 0.2]) * np.exp(rng.normal(0, 0.05, (3_000, 2)))
+    free = {"times": {"to": 30, "points": 61}, "samples": 2, "ranges": {"dose": [1, 40]}}
+    table = ask(
+        [run_of(chain_problem(tmp_path), theta)], candidates={"free": free, "late": {"times": [25, 30]}}
+    ).table
+    assert (
+        len(table) == 8 and table["candidate"][0] == "free, dose=40" and table["information"].iloc[-1] < 0.05
+    )
+    times = np.linspace(0, 30, 61)
+    covariance = np.cov(chain_b(times, *theta.T[:, :, None], 40).T) / 0.2**2
+    own = 1 + np.diag(covariance)
+    best = 0.5 * np.log((np.outer(own, own) - covariance**2).max())
+    assert table["information"][0] > 0.95 * best - 4 * table["standard_error"][0]
+
+
+@pytest.mark.parametrize(
+    ("design", "message"),
+    [
+        (
+            {"candidates": {"c": {"set": {"x": 1}, "observations": "Y"}}},
+            r"design\.candidates\.c: .*Did you mean 'y'",
+        ),
+        ({"candidates": {"c": {"set": {"z": 1}}}}, r"design\.candidates\.c: 'z' is not"),
+        ({"candidates": {"c": {"set": {"x": 1}, "times": [-1]}}}, "before the experiment starts"),
+        ({"candidates": CANDIDATES, "about": "B"}, r"design\.about: .*Did you mean 'b'"),
+    ],
+)
+def test_a_candidate_that_cannot_be_used_is_explained(line, design, message):
+    with pytest.raises(InputError, match=message):
+        ask([line], **design)
