@@ -16,6 +16,6 @@ def test_the_manuals_code_runs_and_finds_what_its_data_were_made_from(tmp_path, 
     names = runpy.run_path("page.py")
     assert names["fit"].parameters["k_out"] == pytest.approx(0.2, rel=0.05)
     assert "very strongly favours absorbed over instant" in names["better"].findings[0]
-    assert names["verdict"].ok
+    assert names["verdict"].ok and list(names["next_one"].table["candidate"]) == ["late", "early"]
     written = {"page.py", "drug.ant", "runs", "split.png", "fit.png", "fit.html"}
     assert {path.name for path in tmp_path.iterdir()} == written

@@ -9,7 +9,7 @@ from functools import cached_property
 from os import PathLike, fspath
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -24,6 +24,9 @@ from chainwright.inputs.config.layers import merge
 from chainwright.inputs.plan import Campaign, ProblemPlan, Source
 from chainwright.inputs.retrieve import local_copies, retrieve
 from chainwright.store.problem_file import problem_from_json, problem_to_json
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 logger = logging.getLogger(__name__)
 
@@ -87,6 +90,16 @@ class LoadedProblem(Problem):
         loaded = cls(**_parts(problem))
         loaded.origin = origin
         return loaded
+
+    def timeline(self) -> "Figure":
+        """A figure of each subject's doses and samples, as they were read."""
+        import matplotlib as mpl
+
+        from chainwright.analysis.figures.timeline import timeline_figure
+
+        with mpl.rc_context():  # our style must not leak into the user's own plots
+            (figure := timeline_figure(self)).draw_without_rendering()
+        return figure
 
     def __reduce__(self) -> tuple[Any, ...]:
         """For another process. Formulas and engines do not pickle, so it goes as its stored form."""

@@ -21,6 +21,8 @@ class Plots(NamedTuple):
     """The marks that the fits use, which the page explains."""
     population: list[Plot]
     """Visual predictive checks."""
+    records: list[Plot]
+    """The time line of doses and samples, if there are doses."""
 
 
 def plots_folder(prefix: str) -> str:
@@ -31,10 +33,10 @@ def plots_folder(prefix: str) -> str:
 def read_plots(results: Path, prefix: str) -> Plots:
     folder = plots_folder(prefix)
     if not (results / folder / INDEX).is_file():
-        return Plots([], [], [], [])
+        return Plots([], [], [], [], [])
     record = read_record(results / folder / INDEX)
-    fits, drifts, population = (
+    fits, drifts, population, records = (
         [Plot(f"{folder}/{file}", words) for file, words in record.get(kind, {}).items()]
-        for kind in ("fits", "drifts", "population")
+        for kind in ("fits", "drifts", "population", "records")
     )
-    return Plots(fits, drifts, record["key"], population)
+    return Plots(fits, drifts, record["key"], population, records)

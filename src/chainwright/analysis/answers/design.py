@@ -53,8 +53,9 @@ def answer(asked: Asked) -> Answer:
         _candidates(asked.problem, asked.questions),
         _quantity(asked.problem, asked.questions, len(runs) > 1),
     )
-    # A rival measures the same things at the same times.
-    by_model = [own, *(_candidates(run.problem, asked.questions, own) for run in runs[1:])]
+    # A rival measures the same things at the same times, and shares nothing else of this entry.
+    shared = {"design": asked.questions["design"]}
+    by_model = [own, *(_candidates(run.problem, shared, own) for run in runs[1:])]
     count = information.affordable_draws([one for model in by_model for each in model for one in each.series])
     points = [spread_points(run.draws, run.problem.parameter_names, count) for run in runs]
     values = None
@@ -231,7 +232,8 @@ def _findings(table: pd.DataFrame, subject: str) -> Iterator[str]:
     best, *others = table.to_dict("records")
     repeated = f", in {best['replicates']} replicates" * (best["replicates"] > 1)
     gain = f"{best['information']:.2f} ± {number(best['standard_error'], 1)} nats about {subject}"
-    yield f"Measure {best['observations']} at {best['times']}{repeated} ({best['candidate']}): that should give {gain}."
+    what = f"{best['observations']} at {best['times']}{repeated}"
+    yield f"Measure {what} ({best['candidate']}): that should give {gain}."
     if math.isfinite(best["width_now"]):
         now, after = (number(best[key], 2) for key in ("width_now", "width_after"))
         yield f"The 95% interval of {subject} is {now} wide, and should then be about {after}."
@@ -249,9 +251,10 @@ def _findings(table: pd.DataFrame, subject: str) -> Iterator[str]:
     if biased:
         yield f"The estimator's bias could change the order: {listed(biased, 4)} may give as much or more."
     if best["upper_bound"] > best["information"] + max(0.1, 2 * best["standard_error"]):
-        yield "Few draws agree with any one outcome of the best candidate, so its gain may be higher than estimated."
+        yield "Few draws agree with any one outcome of the best candidate, so its gain may be higher."
     if failing := list(table.loc[table["failed_share"] > 0, "candidate"]):
-        yield f"Up to {table['failed_share'].max():.1%} of the draws cannot simulate {listed(failing, 4)}, and are left out."
+        most = table["failed_share"].max()
+        yield f"Up to {most:.1%} of the draws cannot simulate {listed(failing, 4)}, and are left out."
 
 
 def _on_models(asked: Asked, probabilities: Array) -> Iterator[str]:
@@ -260,4 +263,4 @@ def _on_models(asked: Asked, probabilities: Array) -> Iterator[str]:
         most = -sum(share * math.log(share) for share in probabilities if share)
         known = all(math.isfinite(run.evidence[0]) for run in asked.runs.values())
         source = "By the evidence" if known else "Since a run has no evidence"
-        yield f"{source}, the models' probabilities are taken as {odds}; certainty would give {most:.2f} nats."
+        yield f"{source}, the models' probabilities are {odds}; certainty would give {most:.2f} nats."

@@ -19,7 +19,7 @@ _BATCHES = 20
 """Of neighbouring draws. They give the standard errors, and no outcome is weighed by its own batch."""
 _GAUSSIAN = ("normal", "lognormal")
 _GAUSSIAN_DRAWS, _OTHER_DRAWS = 3_000, 1_000
-"""The work grows as the square. Gaussian likelihoods are a product of matrices, and so are many times cheaper."""
+"""The work grows as the square. Gaussian likelihoods are a product of matrices, and far cheaper."""
 
 
 class Planned(NamedTuple):
@@ -149,7 +149,7 @@ def _mean_and_error(batches: Sequence[float] | Array) -> tuple[float, float]:
 
 
 def signals(planned: Planned) -> Array:
-    """Each draw's departure from the mean prediction, in SDs of the noise: a Gaussian view, for choosing times."""
+    """Each draw's departure from the mean prediction, in SDs of the noise."""
     series, expected, scale = planned
     if series.family in noise.LOG_FAMILIES:
         expected, weights = np.log(expected), 1 / scale

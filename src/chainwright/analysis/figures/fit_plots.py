@@ -14,6 +14,7 @@ from chainwright.analysis.figures.layout import fitted, one_plot
 from chainwright.analysis.figures.population import predictive_checks
 from chainwright.analysis.figures.sketches import MODEL, NOISE, sketch
 from chainwright.analysis.figures.subject import Result, Subject
+from chainwright.analysis.figures.timeline import has_doses, timeline_figure
 from chainwright.analysis.predictive.bands import LEVELS
 from chainwright.core.arrays import Array
 from chainwright.core.drift import Drift
@@ -56,8 +57,11 @@ def save_plots(subject: Subject, result: Result, folder: Path) -> None:
         figure = drift_plot(subject, result, drift, label, _size(len(courses)))
         style.save_png(figure, folder / f"drift_{number}.png")
         drifts[f"drift_{number}.png"] = ", ".join(filter(None, [f"{drift.name} over time", label]))
-    record = {"fits": fits, "drifts": drifts, "population": checks, "key": sorted(plotter.key)}
-    write_record(folder / INDEX, record)
+    records = {"timeline.png": "Each subject's doses and samples"} if has_doses(problem) else {}
+    for name in records:
+        style.save_png(timeline_figure(problem), folder / name)
+    index = {"fits": fits, "drifts": drifts, "population": checks, "records": records}
+    write_record(folder / INDEX, index | {"key": sorted(plotter.key)})
 
 
 def _size(count: int) -> tuple[float, float]:

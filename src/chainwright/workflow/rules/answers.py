@@ -154,7 +154,12 @@ class AnswerJobs:
         if kind == "compare":
             return self.campaign.comparisons[owner]
         asked = self.campaign.problems[owner].questions.get(kind) if KINDS[kind].by_key else None
-        return (owner, *(asked or {}).get("rivals", ()))
+        rivals = [name for name in dict.fromkeys((asked or {}).get("rivals", ())) if name != owner]
+        for name in rivals:
+            if name not in self.campaign.problems or not self.campaign.problems[name].methods:
+                cause = f"'{name}' is not among the problems that this run samples"
+                raise SystemExit(f"{FAILURE_MARK}{owner}, {kind}.rivals: {cause}.")
+        return (owner, *rivals)
 
     def _runs(self, kind: str, owner: str) -> list[tuple[str, str]]:
         """The problems and methods whose draws it needs."""
