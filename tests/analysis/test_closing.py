@@ -60,12 +60,12 @@ def test_a_comparison_that_falls_short_is_told_as_such(tmp_path):
     assert said == ["has not converged at its length.", "sits in a minor mode."]
 
 
-def test_a_hundred_parameters_fit_a_screen_with_the_shared_ones_first(tmp_path):
-    lines = closing(tmp_path, [main("pk")], estimates("pk", *(f"CL[{i}]" for i in range(99)), "mu"))
-    assert len(lines) == 13 and max(map(len, lines)) <= 80
-    assert (
-        lines[1].split()[::6] == ["mu", "CL[7]"] and "and 84 more in results/tables/estimates.tsv" in lines[9]
-    )
+def test_a_hundred_parameters_fit_a_screen_and_subjects_give_way_to_the_shared_ones(tmp_path):
+    subjects = [f"CL[{i}]" for i in range(99)]
+    lines = closing(tmp_path, [main("pk")], estimates("pk", *subjects, "mu"))
+    assert lines[1].split()[0] == "mu" and "and 99 more in results/tables/estimates.tsv" in lines[2]
+    lines = closing(tmp_path, [main("pk")], estimates("pk", *subjects))
+    assert len(lines) == 13 and max(map(len, lines)) <= 80 and "and 83 more" in lines[9]
 
 
 def test_many_problems_are_listed_by_verdict(tmp_path):

@@ -17,7 +17,7 @@ pytestmark = pytest.mark.slow
 
 ASKED = {
     "derived": {"at_1": "a + b"},
-    "design": {"candidates": {"far": {"set": {"x": 6}}}},
+    "design": {"candidates": {"far": {"set": {"x": 6}}}, "rivals": "flat"},
     "predict": {
         "scenarios": {"far": {"set": {"x": 3}}, "near": {"set": {"x": 1}}},
         "differences": [["far", "near"]],
@@ -91,6 +91,7 @@ def test_the_answers_are_the_exact_ones(project):
     evidence = table(project, "evidence").set_index("problem").loc["line"]
     assert abs(evidence["log_evidence"] - exact.log_evidence) < 4 * evidence["standard_error"]
     flat = table(project, "comparison").set_index("problem").loc["flat"]
+    assert 0 < table(project, "design")["information"].item() < np.log(2)
     factor = Line(False).log_evidence - exact.log_evidence
     assert abs(flat["log_bayes_factor"] - factor) < 4 * flat["log_bayes_factor_error"]
 

@@ -49,7 +49,8 @@ def test_the_gain_about_the_parameters_is_that_of_the_linear_gaussian_model(line
         exact = 0.5 * np.log1p(count * np.array([1, x]) @ Line().covariance @ [1, x])
         assert abs(row["information"] - exact) < 4 * row["standard_error"] < 0.12
     assert (
-        "Measure y at 0, in 10 replicates (repeated)" in answer.findings[0] and answer.figures["design"].axes
+        "Measure y at time 0, in 10 replicates (repeated)" in answer.findings[0]
+        and answer.figures["design"].axes
     )
 
 
@@ -70,9 +71,7 @@ def test_the_gain_about_one_quantity_and_its_width_are_exact_too(line):
 
 def test_the_gain_about_the_model_is_the_exact_mutual_information(line):
     flat = Line(False)
-    rival = chainwright.load_problem(
-        line_entry(False) | {"observations": {"y": {"formula": "a + 1e-30 * x", "noise": {"normal": 1}}}}
-    )
+    rival = chainwright.load_problem(line_entry(False))
     table = ask(
         [line, run_of(rival, flat.theta(), flat.log_evidence)], candidates={"far": {"set": {"x": 6}}}
     ).table

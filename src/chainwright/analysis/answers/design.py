@@ -100,6 +100,16 @@ def _candidates(
     problem: Problem, questions: Mapping[str, Any], like: Sequence[_Candidate] = ()
 ) -> list[_Candidate]:
     specs = dict(one for item in questions["design"]["candidates"].items() for one in _over_ranges(*item))
+    if like:  # a rival need not use every covariate of the data
+        columns = {name for one in like for series in one.series for name in series.columns}
+        unused = columns - {
+            *problem.model.names,
+            *(name for one in problem.observations for name in one.columns),
+        }
+        specs = {
+            name: {**spec, "set": {k: v for k, v in spec["set"].items() if k not in unused}}
+            for name, spec in specs.items()
+        }
     scenarios, found = (
         Scenarios(problem, {**questions, "predict": {"scenarios": specs}}, "design.candidates"),
         [],
@@ -232,7 +242,7 @@ def _findings(table: pd.DataFrame, subject: str) -> Iterator[str]:
     best, *others = table.to_dict("records")
     repeated = f", in {best['replicates']} replicates" * (best["replicates"] > 1)
     gain = f"{best['information']:.2f} ± {number(best['standard_error'], 1)} nats about {subject}"
-    what = f"{best['observations']} at {best['times']}{repeated}"
+    what = f"{best['observations']} at time {best['times']}{repeated}"
     yield f"Measure {what} ({best['candidate']}): that should give {gain}."
     if math.isfinite(best["width_now"]):
         now, after = (number(best[key], 2) for key in ("width_now", "width_after"))

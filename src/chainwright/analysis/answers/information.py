@@ -78,7 +78,7 @@ def about_a_quantity(plan: Sequence[Planned], values: Array, rng: np.random.Gene
     )
     low, high = (np.quantile(values, ndtr(means + z * math.sqrt(misses.mean()))) for z in (-1.96, 1.96))
     return Gain(
-        gain,
+        max(gain, 0),
         error,
         max(gain, -0.5 * float(np.log(np.concatenate(variances)).mean())),
         float(np.mean(high - low)),

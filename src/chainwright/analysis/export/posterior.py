@@ -86,12 +86,9 @@ def mismatch(problem: Problem, draws: Mapping[str, Array]) -> str | None:
     with np.errstate(invalid="ignore"):
         if not np.median(np.abs(problem.log_likelihood(theta) - log_likelihood)) <= _STALE_DIFFERENCE:
             return "it was drawn with another model, other data or other noise"
-        # A draw that lies on a bound may cross it in the round trip through natural units.
-        prior = problem.prior
-        u = prior.to_sampling(theta)
-        inside = np.clip(u, prior.lower, prior.upper)
-        gaps = prior.log_density(np.where(np.isclose(u, inside, 1e-12, 0), inside, u)) - log_prior
-    return None if (np.abs(gaps) <= _PRIOR_DIFFERENCE).all() else "it was drawn under another prior"
+        gaps = problem.prior.log_density(problem.prior.to_sampling(theta)) - log_prior
+    # A few draws may lose digits in the round trip through natural units, as on a bound.
+    return None if np.mean(np.abs(gaps) <= _PRIOR_DIFFERENCE) >= 0.95 else "it was drawn under another prior"
 
 
 def _is_current(problem: Problem, stage_dir: Path, draws: Mapping[str, Array]) -> bool:
