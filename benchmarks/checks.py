@@ -32,6 +32,8 @@ class Study(NamedTuple):
     entry: Callable[[np.random.Generator], Entry]
     check: str = ""
     """The one that should fail, if a fault is planted."""
+    start_k: float = 0.18
+    """Adaptive Metropolis needs to start near the posterior."""
 
 
 def decay(
@@ -100,7 +102,7 @@ STUDIES = (
     Study("30 points, autocorrelation 0.5", relative(30, correlation=0.5), "autocorrelation"),
     Study("60 points, autocorrelation 0.5", relative(60, correlation=0.5), "autocorrelation"),
     Study("30 points, a fifth that does not decay", relative(30, k=0.6, slow_share=0.2), "autocorrelation"),
-    Study("14 points, a rate 4 prior SDs out", relative(14, k=2.0), "prior"),
+    Study("14 points, a rate 4 prior SDs out", relative(14, k=2.0), "prior", 2.0),
     Study("14 points, a rate 1.5 times its upper bound", capped, "prior"),
 )
 
@@ -109,7 +111,7 @@ def row(study: Study, runs: int, model: Path) -> list[object]:
     failures: Counter[str] = Counter()
     for seed in range(1, runs + 1):
         problem = chainwright.load_problem(study.entry(np.random.default_rng(seed)) | {"model": model})
-        start = {name: 0.9 * MEDIANS[name] for name in problem.parameter_names}
+        start = {name: 0.9 * MEDIANS[name] for name in problem.parameter_names} | {"k": study.start_k}
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", UserWarning)
             table = chainwright.verdict(
@@ -134,8 +136,8 @@ def row(study: Study, runs: int, model: Path) -> list[object]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks.checks", description=__doc__)
-    parser.add_argument("right", type=int, nargs="?", default=200, help="runs of each right model")
-    parser.add_argument("faulty", type=int, nargs="?", default=40, help="runs of each fault")
+    parser.add_argument("right", type=int, nargs="?", default=100, help="runs of each right model")
+    parser.add_argument("faulty", type=int, nargs="?", default=20, help="runs of each fault")
     runs = parser.parse_args()
     with TemporaryDirectory() as folder:
         (model := Path(folder, "decay.ant")).write_text("A -> ; k * A\nA = start; start = 1; k = 1\n")

@@ -64,7 +64,7 @@ def test_a_hundred_parameters_fit_a_screen_and_subjects_give_way_to_the_shared_o
     subjects = [f"CL[{i}]" for i in range(99)]
     lines = closing(tmp_path, [main("pk")], estimates("pk", *subjects, "mu"))
     assert lines[1].split()[0] == "mu" and "and 99 more in results/tables/estimates.tsv" in lines[2]
-    lines = closing(tmp_path, [main("pk")], estimates("pk", *subjects))
+    lines = closing(tmp_path / "alone", [main("pk")], estimates("pk", *subjects))
     assert len(lines) == 13 and max(map(len, lines)) <= 80 and "and 83 more" in lines[9]
 
 

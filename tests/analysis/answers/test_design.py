@@ -1,6 +1,7 @@
 """The expected gain of an experiment, against exact ones."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import integrate, stats
 from support.analysis import series
@@ -87,11 +88,26 @@ def test_the_gain_about_the_model_is_the_exact_mutual_information(line):
     assert abs(table["information"].item() - exact) < 4 * table["standard_error"].item() < 0.3 * exact
 
 
+def test_errors_that_correlate_in_time_make_close_samples_worth_less():
+    observed = {"y": {"formula": "a + b * time", "noise": {"normal": 1, "correlation_time": 2}}}
+    data = pd.DataFrame({"time": [0, 1, 2], "y": 0.0})
+    problem, times = (
+        chainwright.load_problem(line_entry(data=data, observations=observed)),
+        np.array([3, 3.2, 5]),
+    )
+    run = run_of(problem, np.random.default_rng(2).normal(0, 0.5, (3_000, 2)))
+    (row,) = ask([run], candidates={"c": {"times": list(times), "replicates": 2}}).table.to_dict("records")
+    design, errors = np.column_stack([np.ones(3), times]), np.exp(-abs(times - times[:, None]) / 2)
+    exact = 0.5 * np.linalg.slogdet(np.eye(2) + 2 * 0.25 * design.T @ np.linalg.solve(errors, design))[1]
+    assert abs(row["information"] - exact) < 4 * row["standard_error"] < 0.12
+
+
 def test_counts_give_their_exact_gain():
     rng, counts = np.random.default_rng(0), np.arange(200)
     rates = rng.gamma(3, 4, (1_000, 1))
     gain = about_parameters(
-        [Planned(series("y", "a", [0], family="poisson"), rates, np.ones_like(rates))], rng
+        [Planned(series("y", "a", [0], family="poisson"), rates, 1 + 0 * rates, 4 + 0 * rates, 0 * rates)],
+        rng,
     )
     exact = stats.entropy(stats.nbinom.pmf(counts, 3, 1 / 5)) - stats.gamma(3, scale=4).expect(
         lambda rate: stats.entropy(stats.poisson.pmf(counts, rate)), ub=100

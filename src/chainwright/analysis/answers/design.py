@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from itertools import islice, product
+from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -68,10 +68,13 @@ def answer(asked: Asked) -> Answer:
         own, *map(_read, (run.problem for run in runs), by_model, points), strict=True
     ):
         kept = [_usable(candidate, plan, values) for plan in read]
-        plans = [_cut(plan, usable, slice(None)) for plan, usable in zip(read, kept, strict=True)]
+        plans = [_of_draws(plan, usable) for plan, usable in zip(read, kept, strict=True)]
         quantity = None if values is None else values[kept[0]]
         chosen, alone[candidate.name] = _choose(candidate, plans, quantity)
-        plans = [_cut(plan, slice(None), np.repeat(chosen, candidate.spec["replicates"])) for plan in plans]
+        plans = [
+            _at_times(plan, candidate, chosen, run.problem, theta[usable])
+            for plan, run, theta, usable in zip(plans, runs, points, kept, strict=True)
+        ]
         if plans[1:]:
             gain = information.about_the_model(plans, probabilities, rng)
         elif quantity is None:
@@ -122,6 +125,8 @@ def _candidates(
             wanted = list(dict.fromkeys(wanted or [one.name for one in scenario.series] or known))
             for unknown in (one for one in wanted if one not in known):
                 raise InputError(f"'{unknown}' is not an observation.{suggest(unknown, known)}")
+            for own in (one for one in wanted if scenario.series_of(one).log_density is not None):
+                raise InputError(f"'{own}' has a `log_density` of its own, which cannot be drawn from")
             times = like[index].times if like else _times(spec, scenario)
             if times.min() < scenario.start:
                 raise InputError(
@@ -176,17 +181,18 @@ def _read(problem: Problem, candidates: Sequence[_Candidate], theta: Array) -> I
     for first in range(0, len(candidates), size):
         group = candidates[first : first + size]
         read = iter(CourseReader(problem, [course for one in group for course in one.courses]).predict(theta))
-        for one in group:
-            yield [
-                Planned(series, *found)
-                for series, found in zip(one.series, islice(read, len(one.series)), strict=True)
-            ]
+        for candidate in group:
+            plan = []
+            for series, (expected, scale) in zip(candidate.series, read, strict=False):
+                df = np.broadcast_to(problem.df_at(series, theta), (len(theta), 1))
+                plan.append(Planned(series, expected, scale, df, np.zeros_like(df)))
+            yield plan
 
 
 def _usable(candidate: _Candidate, plan: list[Planned], values: Array | None) -> Array:
     """Which draws can simulate the candidate."""
     usable = np.ones(len(plan[0].expected), bool) if values is None else np.isfinite(values)
-    for series, expected, scale in plan:
+    for series, expected, scale, *_ in plan:
         if series.family in noise.LOG_FAMILIES:  # nothing, as before a dose, is measured as nothing by all
             np.maximum(expected, 1e-100, out=expected)
         usable &= (np.isfinite(expected) & np.isfinite(scale) & (scale > 0)).all(axis=1)
@@ -196,14 +202,31 @@ def _usable(candidate: _Candidate, plan: list[Planned], values: Array | None) ->
     return usable
 
 
-def _cut(plan: list[Planned], draws: Any, times: Any) -> list[Planned]:
-    return [Planned(one.series, one.expected[draws][:, times], one.scale[draws][:, times]) for one in plan]
+def _of_draws(plan: list[Planned], usable: Array) -> list[Planned]:
+    return [Planned(one.series, *(part[usable] for part in one[1:])) for one in plan]
+
+
+def _at_times(
+    plan: list[Planned], candidate: _Candidate, chosen: Array, problem: Problem, theta: Array
+) -> list[Planned]:
+    """Each replicate is a series of its own, and so is a time that is measured again."""
+    columns, found = np.tile(chosen, candidate.spec["replicates"]), []
+    with np.errstate(invalid="ignore"):
+        gaps = np.diff(candidate.times[columns], prepend=np.inf)
+    for one in plan:
+        kept = np.zeros((len(theta), len(columns)))
+        if one.series.correlation_time is not None:
+            kept += np.exp(
+                -np.where(gaps > 0, gaps, np.inf) / problem.noise_at(one.series.correlation_time, theta)
+            )
+        found.append(one._replace(expected=one.expected[:, columns], scale=one.scale[:, columns], kept=kept))
+    return found
 
 
 def _choose(candidate: _Candidate, plans: list[list[Planned]], quantity: Array | None) -> tuple[Array, Array]:
     """The indices of the times to measure, and the rough gain of each time alone."""
     pooled = [
-        Planned(same[0].series, *(np.vstack([one[part] for one in same]) for part in (1, 2)))
+        Planned(same[0].series, *(np.vstack([one[part] for one in same]) for part in range(1, len(same[0]))))
         for same in zip(*plans, strict=True)
     ]
     signal = np.stack(list(map(information.signals, pooled)), axis=-1) * math.sqrt(

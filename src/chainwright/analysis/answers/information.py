@@ -28,9 +28,19 @@ class Planned(NamedTuple):
     series: Observation
     expected: Array
     scale: Array
+    df: Array
+    """Of shape (draws, 1)."""
+    kept: Array
+    """Each error's correlation with that of the measurement before."""
 
     def simulated(self, rng: np.random.Generator) -> Array:
-        return noise.draw(self.series.family, self.expected, self.scale, rng, self.series.df)
+        if not self.kept.any():
+            return noise.draw(self.series.family, self.expected, self.scale, rng, self.df)
+        errors = rng.normal(size=self.expected.shape) * np.sqrt(1 - self.kept**2)
+        for index in range(1, errors.shape[1]):
+            errors[:, index] += self.kept[:, index] * errors[:, index - 1]
+        errors *= self.scale
+        return self.expected * np.exp(errors) if self.series.family == "lognormal" else self.expected + errors
 
 
 class Gain(NamedTuple):
@@ -118,25 +128,31 @@ def _fits(plan: Sequence[Planned], outcome: Sequence[Array]) -> Array:
     """Shape (outcomes, draws). What is impossible gets a finite value, so that differences stay defined."""
     total = np.zeros((len(outcome[0]), len(plan[0].expected)))
     with np.errstate(all="ignore"):
-        for (series, expected, scale), values in zip(plan, outcome, strict=True):
-            if series.family in _GAUSSIAN:
-                total += _gaussian(values, expected, scale, series.family == "lognormal")
+        for one, values in zip(plan, outcome, strict=True):
+            if one.series.family in _GAUSSIAN:
+                total += _gaussian(values, one)
                 continue
-            for value, mean, spread in zip(values.T, expected.T, scale.T, strict=True):
-                total += noise.log_density(series.family, value[:, None], mean, spread, series.df)
+            for value, mean, spread in zip(values.T, one.expected.T, one.scale.T, strict=True):
+                total += noise.log_density(one.series.family, value[:, None], mean, spread, one.df[:, 0])
     return np.fmax(total, -1e100)
 
 
-def _gaussian(values: Array, expected: Array, scale: Array, logarithmic: bool) -> Array:
-    values, expected = (np.log(values), np.log(expected)) if logarithmic else (values, expected)
+def _gaussian(values: Array, planned: Planned) -> Array:
+    """A measurement's fresh, standard error is `own` × itself - `last` × the one before - `offset`."""
+    logarithmic = planned.series.family == "lognormal"
+    values, expected = (np.log(one) if logarithmic else one for one in (values, planned.expected))
     constant = -logarithmic * values.sum(axis=1, keepdims=True) - values.shape[1] * math.log(2 * math.pi) / 2
-    centre, precision = np.median(expected[:: len(expected) // 50 + 1], axis=0), scale**-2.0
+    centre = np.median(expected[:: len(expected) // 50 + 1], axis=0)
     values, expected = values - centre, expected - centre  # or the squares would lose the digits that matter
-    per_draw = -(precision * expected**2 / 2 + np.log(scale)).sum(axis=1, keepdims=True)
-    left = np.hstack([values**2, values, constant, np.ones_like(constant)])
-    return np.asarray(
-        left @ np.hstack([-precision / 2, precision * expected, np.ones_like(per_draw), per_draw]).T
-    )
+    fresh, before = np.sqrt(1 - planned.kept**2), np.roll(values, 1, axis=1)
+    own, last = 1 / (planned.scale * fresh), planned.kept / (np.roll(planned.scale, 1, axis=1) * fresh)
+    offset = own * expected - last * np.roll(expected, 1, axis=1)
+    per_draw = (np.log(own) - offset**2 / 2).sum(axis=1, keepdims=True)
+    terms = [(values**2, -(own**2) / 2), (values, own * offset), (np.ones_like(constant), per_draw)]
+    if planned.kept.any():
+        terms += [(before**2, -(last**2) / 2), (values * before, own * last), (before, -last * offset)]
+    left, right = map(np.hstack, zip(*terms, strict=True))
+    return np.asarray(left @ right.T + constant)
 
 
 def _log_sum(terms: Array) -> Array:
@@ -150,12 +166,12 @@ def _mean_and_error(batches: Sequence[float] | Array) -> tuple[float, float]:
 
 def signals(planned: Planned) -> Array:
     """Each draw's departure from the mean prediction, in SDs of the noise."""
-    series, expected, scale = planned
+    series, expected, scale, df, _ = planned
     if series.family in noise.LOG_FAMILIES:
         expected, weights = np.log(expected), 1 / scale
     else:
         with np.errstate(all="ignore"):
-            weights = noise.information_roots(series.family, expected, scale, series.df)[0]
+            weights = noise.information_roots(series.family, expected, scale, df)[0]
     return np.asarray(
         (expected - expected.mean(axis=0)) * np.nan_to_num(np.median(weights, axis=0), posinf=0)
     )

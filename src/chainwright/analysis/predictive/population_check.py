@@ -59,7 +59,7 @@ def _bins(x: Array, subjects: int) -> Array:
         near = np.arange(place - reach, min(place + reach, len(gaps)))
         edges.append(ordered[near[np.argmax(gaps[near])]])
     # Late visits are few and far apart, and would otherwise share the last bin.
-    for place in np.flatnonzero(gaps > np.ptp(x) / _MOST_BINS):
+    for place in np.flatnonzero(gaps > np.ptp(x) / _MOST_BINS).tolist():
         ends = np.append(np.searchsorted(ordered, edges, side="right"), [0, len(x)])
         if (np.abs(ends - place - 1) >= _LEAST_IN_A_BIN).all():
             edges.append(ordered[place])
