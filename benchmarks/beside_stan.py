@@ -143,16 +143,26 @@ def stan_data(study: Study, records: pd.DataFrame) -> dict[str, Any]:
 
 
 def stans(study: Study, records: pd.DataFrame, centred: int, folder: Path) -> Result:
-    """With its defaults: four chains of 1,000 draws, after as many of warm-up."""
+    """With its defaults: four chains of 1,000 draws, after as many of warm-up.
+
+    They start at the priors' medians. From random starts, some stay where two rates are swapped.
+    """
     program, data = folder / "populations", folder / "data.json"
     if not program.exists():
         shutil.copy(ROOT / "benchmarks" / "peers" / "populations.stan", folder)
         run(["make", "-C", os.environ["CMDSTAN"], program], folder / "make.log")
-    data.write_text(json.dumps(stan_data(study, records) | {"centred": centred}))
+    given, logs = stan_data(study, records), np.log(list(study.medians.values()))
+    start = {
+        "log_typical": logs.tolist(),
+        "om": [0.3] * len(logs),
+        "z": [(centred * logs).tolist()] * given["S"],
+    }
+    data.write_text(json.dumps(given | {"centred": centred}))
+    (folder / "start.json").write_text(json.dumps(start))
     began, files = cpu_seconds(), [folder / f"chain{chain}.csv" for chain in range(CHAINS)]
     for chain, file in enumerate(files):
         command = [program, "sample", f"id={chain + 1}", "data", f"file={data}", "random", f"seed={SEED}"]
-        run([*command, "output", f"file={file}"], folder / "stan.log")
+        run([*command, f"init={folder / 'start.json'}", "output", f"file={file}"], folder / "stan.log")
     seconds, pattern = cpu_seconds() - began, r"^(log_typical|om|sigma|log_own)\b"
     draws = np.array([pd.read_csv(file, comment="#").filter(regex=pattern) for file in files])
     draws[..., : len(study.medians)] = np.exp(draws[..., : len(study.medians)])

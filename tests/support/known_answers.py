@@ -10,6 +10,7 @@ from support import toys
 
 LOG_2PI = np.log(2 * np.pi)
 _GRID = np.linspace(-10, 10, 400_001)
+_WIDE_GRID, _ARM = 2 * _GRID, [1 - toys.ARM_WEIGHT, toys.ARM_WEIGHT]
 
 
 class Known(NamedTuple):
@@ -19,10 +20,10 @@ class Known(NamedTuple):
     """Pairs of a function of the parameters and its quantile function."""
 
 
-def tabulated(density: np.ndarray) -> tuple[object, float]:
+def tabulated(density: np.ndarray, grid: np.ndarray = _GRID) -> tuple[object, float]:
     """The quantile function of a density on the grid, and the log of its integral."""
-    mass = np.cumsum(density) * (_GRID[1] - _GRID[0])
-    return (lambda level: np.interp(level * mass[-1], mass, _GRID)), float(np.log(mass[-1]))
+    mass = np.cumsum(density) * (grid[1] - grid[0])
+    return (lambda level: np.interp(level * mass[-1], mass, grid)), float(np.log(mass[-1]))
 
 
 @cache
@@ -59,6 +60,16 @@ def known() -> dict[str, Known]:
             toys.funnel(),
             5 * LOG_2PI + np.log(3 / 30) - 9 * np.log(6000),
             [(lambda x: x[..., 0] / 3, normal), (lambda x: x[..., 1] * np.exp(-x[..., 0] / 2), normal)],
+        ),
+        "thin arm": Known(
+            toys.thin_arm(),
+            2 * LOG_2PI - 4 * np.log(40),
+            [
+                (
+                    lambda x: x[..., 0],
+                    tabulated(stats.norm.pdf(_WIDE_GRID[:, None], [0, 5], [1, 2.5]) @ _ARM, _WIDE_GRID)[0],
+                )
+            ],
         ),
         "sheet": Known(
             toys.sheet(),

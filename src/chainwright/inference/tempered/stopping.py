@@ -130,7 +130,7 @@ class StoppingRule:
             warm_up, block = _costs(states)
             needed = warm_up + found.growth_needed(self.rhat, self.ess) * block * theta.shape[1] / BLOCK
             cap, cause = self._cap(states, len(states)), found.cause
-            advice = self._advice(cause, cap, needed)
+            advice = self._advice(cause, cap, evaluations, needed)
             changes = " and ".join(
                 f"{self.section}.{key} to about {value:,.12g}" for key, value in advice.items()
             )
@@ -173,13 +173,13 @@ class StoppingRule:
         falls_short = found.cause in ("modes", "jump") or found.growth_needed(*self.round_bar) > bearable
         return falls_short and (block * length / BLOCK >= warm_up or bool(found.unreached))
 
-    def _advice(self, cause: str, cap: int, needed: float) -> dict[str, float]:
+    def _advice(self, cause: str, cap: int, used: int, needed: float) -> dict[str, float]:
         if cause == "jump":
             return {}
         advice: dict[str, float] = {}
         if cause != "slow" and self.effort < _MOST_EFFORT:
             advice["effort"] = min(_MORE_EFFORT * self.effort, _MOST_EFFORT)
-        needed = _MORE_EFFORT * cap if cause == "modes" else max(needed, _GROWTH * cap)
+        needed = _MORE_EFFORT * max(cap, used) if cause == "modes" else max(needed, _GROWTH * cap)
         return advice | {"max_evaluations": int(float(f"{needed:.1e}"))}
 
     def _cap(self, states: Sequence[ChainState], chains: int) -> int:
