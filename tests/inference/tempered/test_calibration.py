@@ -1,14 +1,16 @@
 """Simulation-based calibration (Talts et al. 2018): the truth's rank among the draws must be uniform."""
 
-from dataclasses import replace
+from dataclasses import fields, replace
 
 import numpy as np
 import pytest
 from scipy import stats
 from support.handmade import problem, series
 
+import chainwright
 from chainwright.core import noise
 from chainwright.core.priors import Prior
+from chainwright.engines.problem import Problem
 from chainwright.inference.base import STAGES, Seed
 from chainwright.inference.target import target_for
 from chainwright.inference.tempered import build
@@ -31,12 +33,36 @@ def oscillator():
     return problem([measured], free, initial={"x": 1, "v": 0}, rates=rates)
 
 
+def population():
+    """Six subjects with three samples each of a decay, whose start and rate correlate."""
+    parameters = {"sigma": {"lognormal": {"median": 0.15, "log10_sd": 0.2}}}
+    for name in ("start", "k"):
+        parameters[f"{name}_typical"] = {"lognormal": {"median": 1, "log10_sd": 0.2}}
+        parameters[f"{name}_spread"] = {"half_normal": {"sd": 0.15}}
+        parameters[name] = {
+            "lognormal": {"median": f"{name}_typical", "log10_sd": f"{name}_spread"},
+            "per": "ID",
+        }
+    entry = {
+        "data": {"ID": np.repeat(range(6), 3), "time": [0.2, 1, 2] * 6, "y": np.ones(18)},
+        "observations": {"y": {"formula": "start * exp(-k * time)", "noise": {"normal": "sigma"}}},
+    }
+    loaded = chainwright.load_problem(
+        entry | {"parameters": parameters, "correlated": {"parameters": ["start", "k"]}}
+    )
+    return Problem(**{field.name: getattr(loaded, field.name) for field in fields(Problem) if field.init})
+
+
 def ranks_of_truth(model, replicate):
     """Of each parameter, and of the log-likelihood, which notices a sampler that ignores the data."""
     rng = np.random.default_rng(replicate)
     truth = model.prior.to_natural(model.prior.draw(rng, 1))
     data = noise.draw("normal", *model.predict(truth), rng)[0]
-    target = target_for(replace(model, observations=(replace(model.observations[0], values=data),)))
+    observations = (
+        replace(one, values=data[rows])
+        for one, rows in zip(model.observations, model.row_slices, strict=True)
+    )
+    target = target_for(replace(model, observations=tuple(observations)))
     sampler = build(target, Seed(replicate, "oscillator", "tempered"), {"effort": 0.25})
     state = sampler.start(0)
     for following in STAGES[1:]:
@@ -49,8 +75,9 @@ def ranks_of_truth(model, replicate):
 @pytest.mark.parametrize(
     "replicates", [range(50), pytest.param(range(50, 300), marks=pytest.mark.slow)], ids=len
 )
-def test_ranks_are_uniform_on_an_ode_model(replicates):
-    model = oscillator()
+@pytest.mark.parametrize("build_model", [oscillator, population])
+def test_ranks_are_uniform(build_model, replicates):
+    model = build_model()
     ranks = np.array([ranks_of_truth(model, replicate) for replicate in replicates])
     counts = [np.bincount(column * 10 // (DRAWS + 1), minlength=10) for column in ranks.T]
     p_values = stats.chisquare(counts, axis=1).pvalue

@@ -54,6 +54,11 @@ def test_mirrored_modes():
         assert_mean((np.moveaxis(x > 0, 0, 2) == signs).all(axis=2), 1 / 8)
 
 
+def test_a_thin_arm_has_its_weight():
+    x = draws_with_known_laws("thin arm")
+    assert_mean(x[0] > 5, toys.ARM_WEIGHT / 2)
+
+
 def test_a_thin_banana():
     x, y = converged_draws(toys.banana(), LOG_2PI + np.log(0.05 / (16 * 75)))
     assert_law(x, stats.norm.ppf)
