@@ -89,9 +89,8 @@ class Population:
         if not self.per:
             return prior
         marginals: dict[str, Prior] = {}
-        for name in (
-            prior.names if self._order else sorted(prior.names, key=self.per.__contains__)
-        ):  # shared first
+        shared_first = sorted(prior.names, key=self.per.__contains__)
+        for name in prior.names if self._order else shared_first:
             marginals |= self.priors_of(name, prior.marginals[name])
         constraints = []
         for index, constraint in enumerate(prior.constraints):
