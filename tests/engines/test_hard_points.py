@@ -123,8 +123,11 @@ def test_a_curated_model_at_its_own_values(shared_data, tmp_path, monkeypatch):
     name = "influenza_at_published_values"
     monkeypatch.chdir(shutil.copytree(shared_data / "biomodels" / name, tmp_path / name))
     expected = json.loads(Path("expected.json").read_text())
-    found = chainwright.load_problem(name, "config.yaml").log_likelihood(expected["at"])
-    assert found == pytest.approx(expected["log_likelihood"], abs=0.02)
+    loaded = chainwright.load_problem(name, "config.yaml")
+    for engine in ENGINES:
+        assert loaded.log_likelihood(expected["at"], engine) == pytest.approx(
+            expected["log_likelihood"], abs=0.02
+        )
 
 
 def equilibrated(initial, rates, read="x", **changes):

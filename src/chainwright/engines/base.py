@@ -7,15 +7,13 @@ from chainwright.core.arrays import Array
 from chainwright.core.errors import ChainwrightError
 from chainwright.core.problem import Prediction, SolverOptions
 
-_SECOND_TRY, LEAST_RTOL = 100, 1e-13
+LEAST_RTOL = 1e-13
 
 
-def for_second_try(options: SolverOptions) -> SolverOptions:
+def for_second_try(options: SolverOptions, tighter: float) -> SolverOptions:
     """The settings for a simulation that has failed. A tighter `atol` would drown in rounding more often."""
     assert options.rtol
-    return replace(
-        options, method="stiff", rtol=min(options.rtol, max(options.rtol / _SECOND_TRY, LEAST_RTOL))
-    )
+    return replace(options, method="stiff", rtol=min(options.rtol, max(options.rtol / tighter, LEAST_RTOL)))
 
 
 @dataclass(frozen=True)

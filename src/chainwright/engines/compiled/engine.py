@@ -39,6 +39,8 @@ ATOL_PER_RTOL = 1e-3
 _PROBE_POINTS, _PROBE_MAX_STEPS = 16, 5_000
 _EASY_STEPS_PER_LEG = 1_000
 _STIFF_STEP_COST = 4
+_SECOND_TRY = 100
+"""How much tighter it is. More saves more points, and spends longer on those that have no solution."""
 _CAREFUL_RTOL = 1e-6
 """What the stiff solver fails at below this seldom has a solution, and a second try triples its cost."""
 
@@ -177,7 +179,7 @@ class CompiledEngine:
     @property
     def _careful(self) -> "CompiledEngine":
         """For the points that fail here: the stiff solver at a tighter tolerance, in memory of its own."""
-        self._stiff_twin.retune(for_second_try(self.options))
+        self._stiff_twin.retune(for_second_try(self.options, _SECOND_TRY))
         return self._stiff_twin
 
     def _retry(self, theta: Array) -> Array:

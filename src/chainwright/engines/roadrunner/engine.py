@@ -17,6 +17,8 @@ from chainwright.engines.roadrunner.protocol import Step, first_steps
 from chainwright.engines.roadrunner.simulator import Simulator, Values
 
 _SIZE_READINGS = 33
+_SECOND_TRY = 1e4
+"""How much tighter it is. CVODE raises its order, so a decade costs it less than it does Rodas4."""
 
 _Roots = list[tuple[Step, dict[str, Expr]]]
 _Note = Callable[[Step, Values], None]
@@ -67,7 +69,7 @@ class RoadRunnerEngine(ByDifferences):
         prediction, failed = self._predict(theta)
         if self.retries and failed.any():
             usual, again = self.options, failed.copy()
-            self.retune(for_second_try(usual))
+            self.retune(for_second_try(usual, _SECOND_TRY))
             try:
                 (prediction.expected[again], prediction.scale[again]), failed[again] = self._predict(
                     theta[again]
