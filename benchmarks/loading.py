@@ -7,7 +7,7 @@ from typing import Any
 import chainwright
 from benchmarks.measuring import Table, cpu_seconds, duration, rounded
 
-MODEL = "Gut -> Blood; ka * Gut\nBlood -> ; k * Blood\nconc := Blood / 20\nGut = 0; Blood = 0; ka = 1.1; k = 0.1\n"
+MODEL = "Gut -> A; 1.1 * Gut\nA -> ; k * A\nconc := A / 20\nGut = 0; A = 0; k = 0.1\n"
 NOISE = {"noise": {"normal": 0.3}}
 
 Entry = dict[str, Any]
@@ -42,5 +42,7 @@ def measure(folder: Path) -> Table:
         times(write, count, folder)  # the machine code is cached from here on
         usual, large = (times(write, size, folder) for size in (count, 10 * count))
         for step, small, big in zip(("loading", "to a first log-likelihood"), usual, large, strict=True):
-            rows.append([f"{count:,} {what}", step, duration(small), duration(big), f"{rounded(big / small)}×"])
+            rows.append(
+                [f"{count:,} {what}", step, duration(small), duration(big), f"{rounded(big / small)}×"]
+            )
     return Table(["table", "step", "CPU time", "at ten times the size", "ratio"], rows)
