@@ -121,7 +121,7 @@ def _periods_of(scenario: Scenario, times: Array) -> Array:
         raise InputError("the times must be one or more numbers")
     if times.min() < scenario.start:
         raise InputError(f"time {times.min():g} is before the experiment starts, at {scenario.start:g}")
-    return scenario.on_clock[0] + np.searchsorted(scenario.change_times, times, side="left")
+    return np.array(scenario.on_clock)[np.searchsorted(scenario.change_times, times, side="left")]
 
 
 def simulate(
@@ -146,14 +146,20 @@ def simulate(
     except (TypeError, ValueError):
         raise InputError("the times must be one or more numbers") from None
     wanted = [outputs] if isinstance(outputs, str) else list(outputs or scenarios[0].observation_names)
+    # An experiment that begins with a reset has no values before that.
+    starts = np.array([scenario.start for scenario in scenarios])
+    unborn = (starts.min() <= clock) & (clock < starts[:, None])
     courses = [
-        Course(scenario, scenario.output(name) if outputs else scenario.observed(name), clock)
+        Course(scenario, scenario.output(name) if outputs else scenario.observed(name), own)
         for name in wanted
-        for scenario in scenarios
+        for scenario, own in zip(scenarios, np.where(unborn, starts[:, None], clock), strict=True)
     ]
     curves = iter(CourseReader(precise(problem), courses).read(theta))
     data = {
-        name: (("draw", "experiment", "time"), np.stack([next(curves) for _ in names], axis=1))
+        name: (
+            ("draw", "experiment", "time"),
+            np.where(unborn, np.nan, np.stack([next(curves) for _ in names], axis=1)),
+        )
         for name in wanted
     }
     if taken := data.keys() & {"draw", "experiment", "time"}:

@@ -52,7 +52,7 @@ class Scenario:
         return cls(problem, problem.experiments[experiment], tuple(own))
 
     @property
-    def on_clock(self) -> range:
+    def on_clock(self) -> list[int]:
         return on_one_clock(self.periods)
 
     @property
@@ -206,12 +206,20 @@ def with_reactions(problem: _Problem, texts: Iterable[str]) -> _Problem:
     return replace(problem, model=with_reaction_rates(model, named))
 
 
-def on_one_clock(periods: tuple[Period, ...]) -> range:
-    """The periods that share the last one's clock. A run to steady state before them has no times."""
-    first = len(periods) - 1
-    while first and math.isfinite(periods[first - 1].end) and not periods[first].restarts:
-        first -= 1
-    return range(first, len(periods))
+def on_one_clock(periods: tuple[Period, ...]) -> list[int]:
+    """The periods that share the last one's clock. A run to steady state has no times.
+
+    The clock begins after such a run, unless that is a cycle which is added to what was there.
+    """
+    indices = [len(periods) - 1]
+    while (first := indices[0]) and not periods[first].restarts:
+        before = first - 1
+        while before and periods[before].cycle is not None:
+            before -= 1
+        if not math.isfinite(periods[before].end):
+            break
+        indices.insert(0, before)
+    return indices
 
 
 def whole_name(problem: ProblemSpec, experiment: str) -> str:

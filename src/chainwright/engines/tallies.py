@@ -64,6 +64,10 @@ class Tallies:
         periods, first = list(scenario.periods), scenario.on_clock[0]
         changes = {slot: symbol(name) for name, slot in slots.items()} | {_COUNTING: number(1)}
         periods[first] = replace(periods[first], changes=periods[first].changes | changes)
+        for index, period in enumerate(periods[first + 1 :], start=first + 1):
+            if any(one.cycle for one in periods[index - 1 : index + 1]):
+                counting = {_COUNTING: number(period.cycle is None)}
+                periods[index] = replace(period, changes=period.changes | counting)
         inside = substitute(formula, {name: symbol(slot) for name, slot in slots.items()})
         return replace(scenario, periods=tuple(periods)), inside
 

@@ -118,7 +118,7 @@ def _courses(problem: Problem, placed: _Placed) -> list[_Placed]:
 def _leads_up_to(problem: Problem, series: Observation, final: Observation) -> bool:
     """Whether it is measured earlier on the other's clock, or in the steady state that this starts from."""
     own, periods = (problem.experiments[one.experiment] for one in (series, final))
-    index, first = len(own) - 1, on_one_clock(periods).start
+    index, first = len(own) - 1, on_one_clock(periods)[0]
     is_earlier = first <= index < len(periods) - 1 or (index == first - 1 and math.isinf(own[-1].end))
     return is_earlier and own[:-1] == periods[:index] and own[-1].changes == periods[index].changes
 
@@ -126,7 +126,7 @@ def _leads_up_to(problem: Problem, series: Observation, final: Observation) -> b
 def _times_on(problem: Problem, final: Observation, series: Observation) -> Array:
     """The steady state that an experiment starts from stands at its start."""
     periods = problem.experiments[final.experiment]
-    first = on_one_clock(periods).start
+    first = on_one_clock(periods)[0]
     if len(problem.experiments[series.experiment]) > first:
         return series.times
     return np.where(np.isinf(series.times), periods[first].start, np.nan)

@@ -37,7 +37,7 @@ def interventions_in(periods: tuple[Period, ...], first: float, last: float) -> 
     doses, infusions, changes = [], [], {}
     for index in on_one_clock(periods):
         period, table = periods[index], periods[index].timetable
-        if index and first <= period.start < last:
+        if index and first <= period.start < last and periods[index - 1].cycle is None:
             changes[period.start] = _described(period)
         if table is None or not table.times:
             continue
