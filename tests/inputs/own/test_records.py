@@ -126,7 +126,7 @@ def test_emptying_a_compartment(tmp_path, engine):
 @both_engines
 @pytest.mark.parametrize(("carry", "exposure"), [("forward", 2 * 1 + 2 * 2), ("backward", 2 * 2 + 2 * 0.5)])
 def test_a_covariate_is_carried_as_told_and_constants_follow_it(tmp_path, engine, carry, exposure):
-    table = "ID,TIME,AMT,DV,WT\n1,0,10,.,70\n1,2,.,1,140\n1,2,10,.,140\n1,4,.,1,35\n"
+    table = "ID,TIME,AMT,DV,wt\n1,0,10,.,70\n1,2,.,1,140\n1,2,10,.,140\n1,4,.,1,35\n"
     model = "compartment V = WT / 70\nspecies A in V = 0\nA -> ; k * c * A * V\nc = WT / 70; k = 1; WT = 70"
     problem = dosed(tmp_path, table, model, carry=carry)
     first = 2 * (1 if carry == "forward" else 2)
@@ -189,6 +189,17 @@ def test_a_parameter_for_each_subject_that_several_columns_name(tmp_path):
     problem = dosed(tmp_path, table, **keys)
     assert problem.parameter_names == ["k[a 1]", "k[b 1]"]
     assert expected(problem, (0.5, 1)) == close([10 / np.e, 20 / np.e**2])
+    keys = {"subject": ["STUDY", "ID"], "parameters": {"k": {"uniform": [0, 2], "per": "ID"}}}
+    assert "`per: subject`" in " ".join(dosed(tmp_path, table.replace("NR", "ID"), **keys).notes)
+
+
+def test_labels_that_follow_each_other_are_occasions_and_those_side_by_side_are_not(tmp_path):
+    keys = {"parameters": {"k": {"uniform": [0, 2], "per": "part"}}}
+    doses = {"data": "ID,time,amount\n1,0,10\n1,2,10\n"}
+    following = dosed(tmp_path, "ID,part,time,A\n1,a,1,1\n1,b,3,1\n", doses=doses, **keys)
+    assert expected(following, (0.5, 1)) == close([10 * np.exp(-0.5), (10 / np.e + 10) / np.e])
+    table = "ID,part,TIME,AMT,DV\n1,.,0,10,.\n1,a,1,.,1\n1,b,1,.,1\n1,a,2,.,1\n1,b,2,.,1\n"
+    assert expected(dosed(tmp_path, table, **keys), (0.5, 1)) == close(10 * np.exp([-0.5, -1, -1, -2]))
 
 
 @pytest.mark.parametrize(
@@ -225,8 +236,8 @@ def apart(data, doses, **keys):
         ({"data": TWICE.format("FORM", 1, 2)}, "'FORM'.*between doses", {"ignore": ["FORM"]}, BOTH),
         ({"data": TWICE.format("F1", 0.5, 0.5)}, "a bioavailability",
          {"doses": {"factor": "F1"}}, [BOTH[0] / 2]),
-        ({"data": TWICE.format("wt", 140, 140), "model": SIZED}, "like the model's WT",
-         {"conditions": ["WT"]}, [10 / np.e**2 + 10 / np.e**4]),
+        ({"data": "time,A,wt\n2,1,140\n", "model": SIZED, "doses": None, "set": {"A": 10}}, "the model's WT",
+         {"conditions": ["WT"]}, [10 / np.e**2]),
         ({"data": TWICE.format("k", 1, 2)}, "like the model's k", {"ignore": ["k"]}, BOTH),
         (apart(TWO, "ID,time,amount\n1,0,10\n7,0,10\n"), "7 has doses and no measurements, and 2",
          {"doses": {"untreated": [2]}}, [10 / np.e, 0]),

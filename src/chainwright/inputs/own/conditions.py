@@ -74,8 +74,10 @@ class Conditions:
         model = self._model
         for index in set(table.find(name)) - (set() if key(name) in labels else table.used):
             heading = table.headings[index].name
-            # K is seldom k, though Dose is dose.
-            if heading == name or (len(name) > 2 and heading not in model.initial | model.assignments):
+            # K is seldom k, though Dose is dose. Where there are doses, wt is WT and no wild type.
+            if heading == name or (
+                len(name) > (1 if self._histories else 2) and heading not in model.initial | model.assignments
+            ):
                 cells = table.column(index)
                 return any(numbers.readings(cell) and not numbers.is_missing(cell) for cell in cells)
         return False

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from chainwright.core.arrays import Array
 from chainwright.core.problem import an_instant
 from chainwright.inputs.own.doses import RESETTING, SAMPLE, Dose, DoseTable
 from chainwright.inputs.own.occasions import Occasions, Record
@@ -62,10 +63,8 @@ class Histories:
         acts = np.isin(table.codes, RESETTING)
         acts[[*table.doses, *table.emptied, *table.reopened]] = True
         tables.take(whole.select(np.flatnonzero(acts)))
-        self._acts, rows = (
-            acts,
-            np.flatnonzero(acts | (labelled & self._has_time(whole, table.time))).tolist(),
-        )
+        self._acts = acts
+        rows = np.flatnonzero(acts | (labelled & _has_time(whole, table.time))).tolist()
         self._groups = Groups(tables, whole.select(rows), self.columns, rows)
         self._occasions = Occasions(spec, table, self.matching)
         self._undosed: dict[Key, str] = {}
@@ -131,7 +130,7 @@ class Histories:
         self._check_labels(observed)
         self._placed = {name: np.empty((2, len(rows.times)), dtype=object) for name, rows in observed.items()}
         for subject, found in clocks.items():
-            self.runs[subject] = self._runs(subject[1], found, [*carried, *self.changing])
+            self.runs[subject] = self._runs(found, [*carried, *self.changing])
         return {name: self._with_runs(rows, name, carried) for name, rows in observed.items()}
 
     def unmeasured(self, experiment: str) -> Run:
@@ -139,10 +138,7 @@ class Histories:
         group = self._groups.key(experiment, {}) if not self.columns else ()
         if group not in self._groups.items:
             return Run()
-        return self._runs(group, self._clocks(group, [], []), [])[0]
-
-    def _has_time(self, table: LabTable, column: str) -> Any:
-        return np.array([not numbers.is_missing(cell) for cell in table.cells(column)])
+        return self._runs(self._clocks(group, [], []), [])[0]
 
     def _cells(self, table: LabTable, labelled: list[str], carried: list[str]) -> list[dict[str, Any]]:
         """Of each row, the occasions and the covariates that it has."""
@@ -191,7 +187,7 @@ class Histories:
         for whole, time in times.values():
             if whole is self.table.whole or not any(map(whole.has, carried)):
                 continue
-            sampled, timed = _sampled_lines(whole, observed), self._has_time(whole, time_column(whole, time))
+            sampled, timed = _sampled_lines(whole, observed), _has_time(whole, time_column(whole, time))
             rest = whole.select(i for i, row in enumerate(whole.rows) if timed[i] and row.line not in sampled)
             cells = self._cells(rest, self.matching.occasions, carried)
             parts = keys_of(rest, self.columns), self._tables.times(rest, time).tolist(), rest.rows, cells
@@ -203,7 +199,8 @@ class Histories:
         self, group: Key, samples: list[Record], others: list[Record]
     ) -> list[tuple[str, list[Record]]]:
         self._groups.unclaimed.pop(group, None)
-        own = [self._own[row] for row in self._groups.items.get(group, ()) if row in self._own]
+        found = (self._own[row] for row in self._groups.items.get(group, ()) if row in self._own)
+        own = [replace(record, cells=dict(record.cells)) for record in found]  # experiments may share them
         if not any(record.dose for record in own):
             labels = (f"{column}={label}" for column, label in zip(self.columns, group[1:], strict=True))
             self._undosed[group] = ", ".join(labels) or group[0]
@@ -216,14 +213,15 @@ class Histories:
             return False
         changes = False
         for run in runs:
-            labelled = [record for record in run if column in record.cells]
-            changes |= len({record.cells[column] for record in labelled}) > 1
-            samples = [(record.time, record.cells[column]) for record in labelled if record.sample]
-            if (
-                column not in self.matching.occasions
-                and samples
-                and varies_within(*zip(*samples, strict=True))
-            ):
+            count = len({record.cells[column] for record in run if column in record.cells})
+            changes |= count > 1
+            by_time: dict[float, set[str]] = {}
+            for record in run:
+                if record.sample and column in record.cells:
+                    by_time.setdefault(record.time, set()).add(record.cells[column])
+            # Two occasions meet at one time at most.
+            shared = sum(len(labels) > 1 for labels in by_time.values())
+            if shared and shared >= min(count, len(by_time)):
                 return False
         return changes
 
@@ -238,8 +236,10 @@ class Histories:
                     )
                     raise whole.error(row, f"{cause}; add a row for it whose measurement is empty")
 
-    def _runs(self, group: Key, clocks: list[tuple[str, list[Record]]], names: list[str]) -> list[Run]:
+    def _runs(self, clocks: list[tuple[str, list[Record]]], names: list[str]) -> list[Run]:
+        """Those that have samples."""
         runs: list[Run] = []
+        used: list[Run] = []
         self._fill_gaps([clock for _, clock in clocks], names)
         for name, clock in clocks:
             parts = _cut_at_resets(clock)
@@ -249,7 +249,8 @@ class Histories:
                 run = Run(name, reset, following[0].time if following else math.inf, lines=lines)
                 self._follow(run, records, names)
                 runs.append(run)
-        used = [run for run in runs if run.courses.pop("", None)] or runs
+                used += [run] * any(record.sample for record in records)
+        used = used or runs
         if len({run.name for run in used}) < len(used):
             for index, run in enumerate(used, start=1):
                 run.name = f"run {index}"
@@ -257,9 +258,11 @@ class Histories:
 
     def _fill_gaps(self, clocks: list[list[Record]], names: list[str]) -> None:
         """A gap takes the value that is carried to it; failing that, the nearest on the other side."""
-        step = 1 if self._spec.carry == "forward" else -1
         everything = [record for clock in clocks for record in clock]
         for name in names:
+            # A dose whose table names no occasions belongs to that of the samples after it.
+            is_unlabelled = name in self.changing and not self.table.whole.has(name)
+            step = 1 if self._spec.carry == "forward" and not is_unlabelled else -1
             for records in (*clocks, everything):
                 for ordered in (records[::step], records[::-step]):
                     value = None
@@ -278,7 +281,6 @@ class Histories:
             if record.sample:
                 name, index = record.sample
                 self._placed[name][:, index] = run, instants.sample(record.time)
-                run.courses[""] = [(0, 0)]
             elif record.dose:
                 run.doses.append((record.dose, instants.change(record.time), record.cells))
 
@@ -326,11 +328,8 @@ class Histories:
         assert self._spec.doses is not None
         untreated = set(map(spelling, self._spec.doses.untreated))
         undosed = [group for group in self._undosed if untreated.isdisjoint(map(spelling, group[1:]))]
-        if not (
-            undosed
-            and self.columns
-            and any(self._is_dosed(g) for g in self._groups.items.keys() - self._groups.unclaimed)
-        ):
+        matched = self._groups.items.keys() - self._groups.unclaimed
+        if not (undosed and self.columns and any(map(self._is_dosed, matched))):
             return
         whole = self.table.whole
         samples = whole.select(np.flatnonzero(self.table.codes == SAMPLE))
@@ -351,6 +350,10 @@ def _varies(table: LabTable, columns: list[str], name: str) -> bool:
     keys = keys_of(table, columns)
     filled = np.flatnonzero(~np.isnan(values)).tolist()
     return varies_within((keys[row] for row in filled), values[filled].tolist())
+
+
+def _has_time(table: LabTable, column: str) -> Array:
+    return np.array([not numbers.is_missing(cell) for cell in table.cells(column)])
 
 
 def _sampled_lines(whole: LabTable, observed: dict[str, Rows]) -> set[int]:

@@ -61,10 +61,19 @@ class Subjects:
         """By label, the spellings that were joined in it."""
         for column in {key(c): c for columns in self._named.values() for c in columns}.values():
             self._respell(column)
+        self._note_shared_labels()
         if "subject" in self._per and not tables.have("subject"):
             for table in tables.measured:
                 if columns := self.of(table):
                     table.add_column("subject", [" ".join(labels) for labels in keys_of(table, columns)])
+
+    def _note_shared_labels(self) -> None:
+        for table in self._tables.measured if self._spec.subject else ():
+            columns = [c for c in self.of(table) if c not in OCCASION and c not in VISIT]
+            for column in (c for c in columns if key(c) in self._per and c in SUBJECT):
+                if varies_within(labels_in(table, column), keys_of(table, columns)):
+                    cause = f"several subjects have one '{column}', and share its parameters"
+                    table.note(f"{cause}; `per: subject` gives each its own")
 
     def of(self, table: LabTable) -> list[str]:
         return self._named[id(table.header)]
