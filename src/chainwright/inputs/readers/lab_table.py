@@ -201,6 +201,7 @@ def read_lab_table(
     grid = read_grid(path, sheet, encoding) if isinstance(source, str) else grid_of(path, source)
     start = _find_header(path, grid, wanted)
     header, rows = grid.rows[start], grid.rows[start + 1 :]
+    rows = [row for row in rows if not all(map(numbers.is_missing, row.cells))]  # such as units of -
     if header.commented and grid.separator == "\t":
         header = header._replace(cells=[cell for cell in header.cells if cell != ""], width=0)
     table = LabTable(path, header, [], grid.separator, decimal, date_order, grid.encoding_guessed)
