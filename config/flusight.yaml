@@ -20,7 +20,7 @@ regions:
     # Read only by `snakemake backtest`, or for a past round with `as_of`.
     vintages: FluSight-forecast-hub/target-data/time-series.csv
     target: wk inc flu hosp
-    # as_of: 2024-01-06
+    # as_of: 2024-01-06 # a date of that file, whose later vintages are dated by the Wednesday of release
 
 backtest:
   dates: [2023-12-16, 2024-01-27, 2024-03-09]

@@ -1,4 +1,4 @@
-# The backtest on 16 rounds of FluSight, beside three of the hub's models:
+# The backtest on 56 rounds of FluSight, beside three of the hub's models:
 #
 #   snakemake backtest --cores all --configfile config/flusight_backtest.yaml
 #
@@ -10,8 +10,8 @@ sources:
   flusight:
     files:
       target-hospital-admissions_2025-07-05.csv: null
-      vintages.parquet: null
-      forecasts.parquet: null
+      all-rounds/vintages.parquet: null
+      all-rounds/forecasts.parquet: null
       locations.csv: null
       tasks.json: null
 
@@ -23,9 +23,9 @@ regions:
     locations: all
     without_locations: [US]
     populations: flusight/locations.csv
-    vintages: flusight/vintages.parquet
+    vintages: flusight/all-rounds/vintages.parquet
     submission: flusight/tasks.json
     as_of: 2024-01-06 # for `snakemake forecast`; the backtest takes every vintage
 
 backtest:
-  compare: flusight/forecasts.parquet
+  compare: flusight/all-rounds/forecasts.parquet

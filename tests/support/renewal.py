@@ -1,6 +1,7 @@
 """Epidemics simulated by the renewal equation, and regions of the renewal model made from arrays."""
 
-from datetime import date
+from dataclasses import replace
+from datetime import date, timedelta
 
 import numpy as np
 from scipy import stats
@@ -25,19 +26,29 @@ def epidemic(reproduction, mean, sd, seeds=100.0):
     return np.array(infections[len(lags) :])
 
 
-def region(values, step=1, others=(), **counts):
+def region(values, step=1, **counts):
     """`values` are by day from a Monday, or by week."""
     days = np.full(step * len(values), np.nan)
     days[step - 1 :: step] = values
-    neighbours = {str(code): region(one, step) for code, one in enumerate(others)}
-    return RegionData(DailyCounts(MONDAY, days, step=step, **counts), 10**7, "counts.csv", others=neighbours)
+    return RegionData(DailyCounts(MONDAY, days, step=step, **counts), 10**7, "counts.csv")
 
 
-def definition(priors=None, start=None, **keys):
-    return {"renewal": RenewalKeys(**keys).renewal_definition(), "priors": priors or {}, "start": start}
+def locations(table, own=0, last=None, **counts):
+    """One of the rows of a table of weekly counts, with the others. The last week ends on `last`."""
+    origin = last - timedelta(days=7 * len(table[0]) - 1) if last else MONDAY
+    every = {}
+    for code, row in enumerate(table):
+        one = region(row, 7, **counts)
+        every[f"{code:02}"] = replace(one, counts=replace(one.counts, origin=origin), location=f"{code:02}")
+    return replace(every.pop(f"{own:02}"), others=every)
 
 
-def posterior(problem):
-    run = run_to_verdict(problem, "tempered", TemperedSettings(effort=0.25).plan(None), seed=1)
+def definition(priors=None, start=None, weekly=False, **keys):
+    return {"renewal": RenewalKeys(**keys).renewal_definition(weekly), "priors": priors or {}, "start": start}
+
+
+def posterior(problem, **settings):
+    plan = TemperedSettings(effort=0.25).plan(None)
+    run = run_to_verdict(problem, "tempered", replace(plan, settings=plan.settings | settings), seed=1)
     assert run.verdict["converged"]
     return spread_points(run.draws, problem.parameter_names)

@@ -36,7 +36,7 @@ rule refit:
         "{params.command} {log:q}"
 
 
-for first, members in REGIONS.batches(REGIONS.named("renewal", batched=True)).items():
+for first, members in REGIONS.batches(REGIONS.named("renewal", batched=True), refits=True).items():
 
     rule:
         name:
@@ -80,7 +80,7 @@ rule compared_models:
     conda:
         ENVIRONMENT
     params:
-        **job_params("compared_models", lambda w: REGIONS.comparison()),
+        **job_params("compared_models", lambda w: REGIONS.comparison),
     shell:
         "{params.command} {log:q}"
 

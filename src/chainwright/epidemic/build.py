@@ -6,7 +6,8 @@ from typing import Any
 from chainwright.engines.problem import Problem
 from chainwright.epidemic.regions.build import build_region
 from chainwright.epidemic.regions.data import RegionData, known_data, read_region
-from chainwright.epidemic.renewal.problem import renewal_problem
+from chainwright.epidemic.renewal.joint import JointModel
+from chainwright.epidemic.renewal.problem import lone_problem
 
 
 def is_renewal(definition: Mapping[str, Any]) -> bool:
@@ -16,6 +17,11 @@ def is_renewal(definition: Mapping[str, Any]) -> bool:
 def as_fitted(definition: Mapping[str, Any], whole: RegionData) -> RegionData:
     # The published counts have a lone zero, which the paper fits as a count.
     return known_data(definition, whole, lone_zeros=is_renewal(definition))
+
+
+def renewal_problem(name: str, definition: Mapping[str, Any], data: RegionData) -> Problem:
+    joint = JointModel.of(definition, data)
+    return joint.problem(name, data) if joint else lone_problem(name, definition, data)
 
 
 def build(name: str, definition: Mapping[str, Any]) -> Problem:

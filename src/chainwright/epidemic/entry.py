@@ -1,5 +1,6 @@
 """A whole entry under `regions:`: the place and its counts, the keys of its model, and its submission."""
 
+import re
 from pathlib import Path
 from typing import Any, Self
 
@@ -21,6 +22,8 @@ class ModelledRegion(RenewalKeys, Region):
     def _keys_of_the_model(self) -> Self:
         if self.model_kind == "renewal":
             self.check_renewal_priors(self._overrides())
+            if self.holidays and self.counts != "weekly":
+                raise KeyedError("this applies only with `counts: weekly`", "holidays")
             return self
         for key, field in RenewalKeys.model_fields.items():
             if getattr(self, key) != field.default:
@@ -30,8 +33,24 @@ class ModelledRegion(RenewalKeys, Region):
         return self
 
     def definition(self, locator: Locator, folder: Path) -> dict[str, Any]:
-        own = {"renewal": self.renewal_definition()} if self.model_kind == "renewal" else {}
-        return super().definition(locator, folder) | own
+        if self.model_kind != "renewal":
+            return super().definition(locator, folder)
+        settings = self.renewal_definition(self.counts == "weekly")
+        settings["shared"] = self.may_be_joint
+        return super().definition(locator, folder) | {"renewal": settings}
+
+    @property
+    def may_be_joint(self) -> bool:
+        """Whether it is fitted with the other locations of its file, if enough of them have counts."""
+        weekly = self.model_kind == "renewal" and self.counts == "weekly"
+        return weekly and self.growth.shared and not self.needs_own_course
+
+    @property
+    def needs_own_course(self) -> bool:
+        """Whether the entry asks about what a joint fit integrates out. Every problem has these sections."""
+        sections = self.model_dump(include={"derived", "profiles", "sampling"}, exclude_defaults=True)
+        named = re.search(r"\b(growth|level|incidence|cases)\b", str([sections, list(self.priors)]))
+        return bool(named or getattr(self, "predict", None))
 
     def presentation(self) -> dict[str, Any]:
         return self.renewal_presentation() if self.model_kind == "renewal" else super().presentation()

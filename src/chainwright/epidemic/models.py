@@ -3,19 +3,22 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import date
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from chainwright.core.arrays import Array
+from chainwright.core.errors import InputError
 from chainwright.engines.problem import Problem
 from chainwright.epidemic.build import as_fitted, is_renewal
 from chainwright.epidemic.forecast.quantiles import LEVELS, forecast_table, predictive_quantiles
-from chainwright.epidemic.regions.counts import DailyCounts
+from chainwright.epidemic.regions.counts import MOST_SILENT_DAYS, DailyCounts
 from chainwright.epidemic.regions.data import RegionData, date_in, read_region
 from chainwright.epidemic.regions.own_counts import has_vintages
-from chainwright.epidemic.renewal.forecast import first_time, predictive_draws
+from chainwright.epidemic.renewal.forecast import Fit, JointFit, LoneFit
+from chainwright.epidemic.renewal.joint import JointModel
 from chainwright.epidemic.renewal.reproduction import reproduction_table
 from chainwright.inference.base import Seed
 
@@ -54,6 +57,25 @@ class Series:
     def fitted(self) -> DailyCounts:
         return self.known.counts.between(date_in(self.definition, "start"), None)
 
+    def require_recent_count(self) -> None:
+        """A location may have stopped reporting years before the others of its file."""
+        counts = self.known.counts
+        last = counts.reports.last.max(initial=0)
+        if counts.last_day - last > MOST_SILENT_DAYS:
+            cause = f"has no count of location {self.known.location} after {counts.date_of(last)}"
+            raise InputError(cause, self.known.path)
+
+    @cached_property
+    def joint(self) -> JointModel | None:
+        """None unless the region is fitted with the other locations of its file."""
+        return JointModel.of(self.definition, self.known) if is_renewal(self.definition) else None
+
+    def _fit(self, problem: Problem, theta: Array, seed: int, purpose: str) -> Fit:
+        rng = Seed(seed, problem.name, "forecast").generator(0, purpose)
+        if self.joint:
+            return JointFit(self.joint, theta, self.known, rng)
+        return LoneFit(problem, theta, self.known, rng)
+
     def forecast(
         self,
         problem: Problem,
@@ -67,11 +89,11 @@ class Series:
         counts, levels = self.known.counts, np.union1d(LEVELS, more_levels)
         days = counts.row_days(horizon)
         if is_renewal(self.definition):
-            rng = Seed(seed, problem.name, "forecast").generator(0, "noise")
+            fit = self._fit(problem, theta, seed, "noise")
             # A window of a few weeks is fitted, and years of history may lie before it.
             first = days - counts.step + 1
-            modelled = first >= counts.last_day + first_time(problem)
-            draws = predictive_draws(problem, theta, self.known, first[modelled], days[modelled], rng)
+            modelled = first >= counts.last_day + fit.first_time
+            draws = fit.reports(first[modelled], days[modelled])
             quantiles = np.full((len(days), len(levels)), np.nan)
             quantiles[modelled] = np.quantile(draws, levels, axis=0, method="inverted_cdf").T
         else:
@@ -79,5 +101,5 @@ class Series:
             quantiles = predictive_quantiles(problem, theta, ahead, seed, days, counts.step, levels)
         return forecast_table(quantiles, shown, counts.last_day, days, levels)
 
-    def reproduction(self, problem: Problem, theta: Array) -> pd.DataFrame:
-        return reproduction_table(problem, theta, self.definition, self.known)
+    def reproduction(self, problem: Problem, theta: Array, seed: int) -> pd.DataFrame:
+        return reproduction_table(self._fit(problem, theta, seed, "course"), self.definition, self.known)

@@ -27,7 +27,7 @@ def write_forecast(series: Series, problem: Problem, stage_dir: Path, settings: 
     forecast = series.forecast(problem, theta, counts, **settings)
     write_table(forecast, folder / history.FORECAST)
     if renewal:
-        write_table(series.reproduction(problem, theta), folder / REPRODUCTION)
+        write_table(series.reproduction(problem, theta, settings["seed"]), folder / REPRODUCTION)
         place = {"model": "renewal", "location": series.known.location, "step": counts.step}
         description = {"last_day": series.known.counts.last_day, "place": place, "priors": None}
     else:

@@ -1,13 +1,27 @@
 """A hub's locations, from their files to a submission and to scores."""
 
 import json
+from datetime import date, timedelta
 
 import pandas as pd
 import pytest
-from support.hubs import COUNTS, ENTRY, WEEKS, target_rows, vintage_rows, write_hub
+from support.hubs import (
+    COUNTS,
+    ENTRY,
+    TARGET,
+    WAVE,
+    WEEKS,
+    model_task,
+    optional,
+    target_rows,
+    vintage_rows,
+    write_hub,
+    write_tasks,
+)
 from support.regions import campaign, snakemake
 
 import chainwright
+from chainwright.epidemic.build import build
 from chainwright.epidemic.forecast.quantiles import LEVELS
 from chainwright.store.fingerprint import plain
 from chainwright.store.layout import read_record
@@ -116,3 +130,69 @@ def test_two_columns_of_weekly_counts_give_a_row_for_each_week(tmp_path, model):
     forecast = read_table(tmp_path / "results/ohio/forecast.tsv")
     assert forecast["date"].tolist()[-14:] == WEEKS[:14]
     assert forecast["q0.01"].iloc[-3] < COUNTS["39"][11] < forecast["q0.99"].iloc[-3]
+
+
+def write_states(folder):
+    """Six locations without populations, whose vintages are dated by the Wednesday of their release."""
+    rows = [
+        (week, f"{code:02}", target, code * count * unit, str(date.fromisoformat(WEEKS[last]) + timedelta(4)))
+        for last in (8, 12)
+        for code in range(1, 7)
+        for target, unit in ((TARGET, 1), ("visits", 1e-4))
+        for week, count in zip(WEEKS[: last + 1], WAVE, strict=False)
+    ]
+    pd.DataFrame(rows, columns=["date", "location", "target", "value", "as_of"]).to_parquet(
+        folder / "a.parquet"
+    )
+    return {"file": "a.parquet", "counts": "weekly", "locations": "all", "target": TARGET}
+
+
+@pytest.mark.parametrize(
+    ("keys", "parameter"),
+    [
+        ({"priors": {"noise": [0.01, 0.2]}, "derived": {"twice": "2 * noise"}}, "shared_sd"),
+        ({"priors": {"level": [0.1, 10]}}, "level"),
+        ({"derived": {"doubled": "2 * level"}}, "level"),
+        ({"predict": {"outputs": "incidence"}}, "level"),
+    ],
+)
+def test_an_entry_that_asks_about_a_locations_own_course_is_fitted_alone(tmp_path, keys, parameter):
+    plan = campaign(tmp_path, write_states(tmp_path) | keys).batched["town_02"]
+    assert parameter in build("town_02", plan.definition).parameter_names
+
+
+def test_a_joint_refit_is_one_job_with_one_fit(tmp_path, monkeypatch):
+    jobs, runs = jobs_of(tmp_path, write_states(tmp_path), forecast={"locations_per_job": 2}), []
+    (names,) = jobs.batches(jobs.plans, refits=True).values()
+    spec = json.loads(json.dumps(jobs.refit_batch(names, "2023-12-06"), default=plain))
+    paths = {key: [tmp_path / one / key for one in names] for key in ("forecast", "fit")}
+    sample = refit_batch.run_to_verdict
+    monkeypatch.setattr(refit_batch, "run_to_verdict", lambda *task: runs.append(task) or sample(*task))
+    refit_batch.main(Job(spec, outputs=paths, wildcards={"date": "2023-12-06"}))
+    medians = [read_table(path).set_index("horizon").at[7, "q0.5"] for path in paths["forecast"]]
+    assert len(runs) == 1 and medians == pytest.approx(
+        [code * medians[2] / 3 for code in range(1, 7)], rel=0.1
+    )
+
+
+@pytest.mark.slow
+def test_counts_and_rates_share_a_submission_and_a_named_location_keeps_the_joint_draws(tmp_path):
+    codes, visits = optional("01", "02"), model_task("visits", "proportion", location=optional("02"))
+    visits["output_type"]["quantile"]["value"] = {"type": "double", "minimum": 0, "maximum": 1}
+    write_tasks(tmp_path, model_task(location=codes), visits)
+    flu = write_states(tmp_path) | {
+        "locations": ["01", "02"],
+        "as_of": "2023-12-06",
+        "submission": "tasks.json",
+    }
+    config = {"regions": {"flu": flu, "ed": flu | {"target": "visits", "locations": ["02"]}}}
+    snakemake(tmp_path, config, "forecast")
+    (file,) = (tmp_path / "results/forecasts/submissions/all_targets").rglob("*.csv")
+    medians = pd.read_csv(file).query("output_type_id == 0.5 and horizon == 0 and location == 2")
+    count, share = medians.set_index("target")["value"][[TARGET, "visits"]]
+    assert file.name.startswith(WEEKS[9]) and share == pytest.approx(count * 1e-4, rel=0.1)
+
+    table = tmp_path / "results/flu_02/forecast.tsv"
+    batched = table.read_text()
+    snakemake(tmp_path, config | {"problems": ["flu_02"]})
+    assert table.read_text() == batched and (tmp_path / "results/index.html").is_file()

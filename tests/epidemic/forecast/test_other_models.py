@@ -1,11 +1,13 @@
 import pandas as pd
 import pytest
-from support.hubs import TARGET, WEEKS
+from support.hubs import ENTRY, TARGET, WEEKS, target_rows, write_hub
+from support.regions import campaign
 
 from chainwright.core.errors import InputError
 from chainwright.epidemic.forecast import other_models
 from chainwright.epidemic.forecast.quantiles import LEVELS
 from chainwright.epidemic.forecast.score_tables import season
+from chainwright.workflow.rules.regions import RegionJobs
 
 
 def write_round(folder, model, week, value, locations=("01", "39")):
@@ -83,3 +85,35 @@ def test_the_known_scores_of_flusights_models(shared_data):
     overall = table[table["by"] == "all"].set_index("model").round(2)
     assert set(overall["cases"]) == {3322}
     assert overall["relative_wis"][["FluSight-ensemble", "UMass-flusion"]].tolist() == [0.62, 0.56]
+
+
+@pytest.mark.parametrize("told_by", ["horizon", "first date", "calendar"])
+def test_a_round_in_midweek_meets_our_forecast_of_the_counts_that_it_knew(tmp_path, told_by):
+    """The round is 11 days after week 8, and its horizon 1 is week 9, which had ended and was not known."""
+    day, first = "2023-12-13", 2 if told_by == "calendar" else 1
+    rows = [
+        ("hub-baseline", day, "01", h, WEEKS[8 + h], level, 5) for h in range(first, 4) for level in LEVELS
+    ]
+    table = pd.DataFrame(
+        rows, columns=["model", "origin_date", "location", "horizon", "target_end_date", "level", "value"]
+    )
+    table.drop(columns=[] if told_by == "horizon" else "horizon").to_csv(tmp_path / "a.csv", index=False)
+    told = {day: WEEKS[8]} if told_by == "calendar" else None
+    for dates in ([WEEKS[8], WEEKS[9]], ["2023-12-08"]):
+        assert set(
+            other_models.read_forecasts([str(tmp_path / "a.csv")], dates, None, 7, told)["origin_date"]
+        ) == {WEEKS[8]}
+
+
+def test_several_targets_stop_the_plan_unless_the_counts_name_theirs(tmp_path):
+    def target(**keys):
+        backtest = {"dates": [WEEKS[8]], "compare": "hub-baseline"}
+        planned = campaign(tmp_path, ENTRY | {"locations": "all", **keys}, backtest=backtest)
+        return RegionJobs(planned, planned.options).comparison["target"]
+
+    write_round(write_hub(tmp_path), "hub-baseline", 9, 90)
+    with pytest.raises(InputError, match="name one as the region's `target`"):
+        target()
+    assert target(submission="tasks.json") == TARGET
+    target_rows().assign(target=TARGET).to_csv(tmp_path / "named.csv", index=False)
+    assert target(file="named.csv") == TARGET

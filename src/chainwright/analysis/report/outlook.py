@@ -31,6 +31,13 @@ TRENDS = {
 _HISTORY, _LEAST_HISTORY = 3, 35  # times the forecast's length; days
 
 
+def amount(value: float) -> str:
+    """A count, or a rate to three digits."""
+    if value % 1 == 0 or value >= 100:
+        return f"{value:,.0f}"
+    return np.format_float_positional(value, precision=3, fractional=False, trim="-")
+
+
 @dataclass(frozen=True, eq=False)
 class Outlook:
     name: str
@@ -43,6 +50,8 @@ class Outlook:
     notes: tuple[str, ...]
     figures: Mapping[str, str]
     """By kind, as paths within the results and without a suffix."""
+
+    amount = staticmethod(amount)
 
     @property
     def converged(self) -> bool:

@@ -1,23 +1,37 @@
 """What planning adds for regions: a problem for each location of an entry, and what forecasts need."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from datetime import timedelta
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from chainwright.campaign.config.entries import RegionEntry
 from chainwright.campaign.config.schema import Config
 from chainwright.epidemic.forecast.schema import DEFAULT_HORIZON, MAX_HORIZON
 from chainwright.epidemic.regions.counts import WEEK
+from chainwright.epidemic.regions.schema import locate_table
+from chainwright.epidemic.renewal.diseases import FEWEST_LOCATIONS
+from chainwright.inference.methods import DEFAULT_METHOD
 from chainwright.inputs.config.base import KeyedError
 from chainwright.inputs.config.locator import Locator
+from chainwright.inputs.plan import ProblemPlan
 from chainwright.inputs.retrieve import advice, local_copies
+
+if TYPE_CHECKING:
+    from chainwright.epidemic.forecast.rounds import Calendar
+    from chainwright.epidemic.forecast.tasks import Task
+    from chainwright.epidemic.regions.counts_file import CountsFile
+
+# A chain's evaluations before it samples. Hundreds of counts give four parameters one plain mode, which a
+# longer search would only find again.
+_JOINT_WARM_UP = 3_000
 
 
 class RegionPlanner:
     def __init__(self, config: Config, locator: Locator, folders: Sequence[str]) -> None:
         self._config, self._locator, self._folders = config, locator, folders
-        self._tasks: dict[tuple[str, str | None, int], Any] = {}
+        self._hubs: dict[str, tuple[list[Task], Calendar, bool]] = {}
 
     def members(self, name: str, entry: RegionEntry) -> Iterator[tuple[str, RegionEntry]]:
         """The entry as it would be written for each of its `locations`."""
@@ -29,8 +43,26 @@ class RegionPlanner:
             one = {"location": place.code, "locations": None, "figures": figures}
             yield member, entry.model_copy(update=one)
 
-    def forecasting(self, name: str, entry_name: str, entry: RegionEntry, locator: Locator) -> dict[str, Any]:
-        """For `ProblemPlan.forecasting`. `locator` notes the third-party files that it names."""
+    def completed(
+        self, plan: ProblemPlan, entry_name: str, entry: RegionEntry, locator: Locator
+    ) -> ProblemPlan:
+        """With its `forecasting`. `locator` notes the third-party files that this names."""
+        file, alone = (
+            self._counts_file(entry) if entry.location and entry.may_be_joint else None,
+            plan.methods[DEFAULT_METHOD],
+        )
+        is_joint = bool(file and len(file.locations) >= FEWEST_LOCATIONS)
+        if is_joint and not alone.settings["warm_up_evaluations"]:
+            brief = {"warm_up_evaluations": round(_JOINT_WARM_UP * max(alone.settings["effort"], 1) ** 2)}
+            plan = replace(
+                plan, methods=plan.methods | {DEFAULT_METHOD: replace(alone, settings=alone.settings | brief)}
+            )
+        found = self._forecasting(plan.name, entry_name, entry, locator)
+        return replace(plan, forecasting=found | {"is_joint": is_joint, "alone": alone})
+
+    def _forecasting(
+        self, name: str, entry_name: str, entry: RegionEntry, locator: Locator
+    ) -> dict[str, Any]:
         step, given = WEEK if entry.counts == "weekly" else 1, self._config.forecast.horizon
         found = {
             "entry": entry_name,
@@ -49,45 +81,76 @@ class RegionPlanner:
         return found
 
     def _submission(self, name: str, entry: RegionEntry, step: int, locator: Locator) -> dict[str, Any]:
-        from chainwright.epidemic.forecast.tasks import read_tasks
+        from chainwright.epidemic.forecast.rounds import days_to_forecast
+        from chainwright.epidemic.forecast.tasks import code_of
 
         assert entry.submission
-        settings = entry.submission.model_dump(mode="json")
-        key = (settings["tasks"], settings["target"] or entry.target, step)
-        if key not in self._tasks:
-            self._tasks[key] = read_tasks(self._readable(key[0], "submission"), *key[1:])
-        tasks = self._tasks[key]
-        for task in tasks:
-            task.constants(settings["columns"])
-        if entry.submission.round and not any(entry.submission.round in task.rounds for task in tasks):
-            raise KeyedError(f"the hub has no round of {entry.submission.round}", "submission", "round")
-        needed = max(step * (max(task.horizons[-1] for task in tasks) + 1), DEFAULT_HORIZON[step])
+        key = entry.model_dump_json(exclude={"location", "figures"})
+        if key not in self._hubs:
+            self._hubs[key] = self._hub(entry, step)
+        tasks, calendar, are_rates = self._hubs[key]
+        needed = max(days_to_forecast(tasks, calendar), DEFAULT_HORIZON[step])
+        settings = entry.submission.model_dump(mode="json", exclude={"horizon_zero"})
         return {
             "horizon": self._config.forecast.horizon or min(needed, MAX_HORIZON),
             "levels": sorted({level for task in tasks for level in task.levels}),
             "submission": settings
             | {
-                "tasks": locator.file(key[0], "submission"),
+                "tasks": locator.file(settings["tasks"], "submission"),
                 "target": tasks[0].target,
                 "step": step,
+                "are_rates": are_rates,
+                # The round that is open now says nothing of one that is made as of an earlier day.
+                "calendar": (
+                    calendar._replace(open_round=None) if entry.as_of or entry.end else calendar
+                )._asdict(),
                 "model": settings["model"] or f"chainwright-{entry.model_kind}",
-                "location": tasks[-1].code_of(self._code(entry) or name),
+                "location": code_of(tasks, self._code(entry) or name),
             },
         }
 
-    def _code(self, entry: RegionEntry) -> str | None:
-        """A location may be given by its name."""
+    def _hub(self, entry: RegionEntry, step: int) -> tuple["list[Task]", "Calendar", bool]:
+        """The parts of the target, the hub's calendar, and whether the values are rates."""
+        from chainwright.epidemic.forecast.rounds import read_calendar
+        from chainwright.epidemic.forecast.tasks import read_tasks, with_columns
+
+        assert entry.submission
+        given, file = entry.submission, self._counts_file(entry)
+        are_rates, path = (
+            file.are_rates if file else entry.values == "rates",
+            self._readable(given.tasks, "submission"),
+        )
+        tasks = read_tasks(path, given.target or entry.target, step, are_rates, file.target if file else None)
+        tasks = with_columns(tasks, given.columns)
+        if given.round and not any(given.round in task.rounds for task in tasks):
+            raise KeyedError(f"the hub has no round of {given.round}", "submission", "round")
+        table = self._readable(given.calendar, "submission") if given.calendar else None
+        return (
+            tasks,
+            read_calendar(tasks, table, given.horizon_zero, file.week_end if file else None),
+            are_rates,
+        )
+
+    def _counts_file(self, entry: RegionEntry) -> "CountsFile | None":
+        """None unless the region has a file, and that is at hand."""
         from chainwright.epidemic.regions.counts_file import FILE_KEYS, open_counts
 
-        if not (entry.location and entry.file and (copies := self._copies(entry.file, "file"))):
+        if not (entry.file and (copies := self._copies(entry.file, "file"))):
+            return None
+        return open_counts(str(copies[0]), entry.model_dump(include={*FILE_KEYS, "location"}))
+
+    def _code(self, entry: RegionEntry) -> str | None:
+        """A location may be given by its name."""
+        if not (entry.location and (file := self._counts_file(entry)) and file.location_column):
             return entry.location or entry.state
-        file = open_counts(str(copies[0]), entry.model_dump(include={*FILE_KEYS, "location"}))
-        return file.locations[file.find(entry.location)].code if file.location_column else entry.location
+        return file.locations[file.find(entry.location)].code
 
     def _copies(self, text: str, key: str) -> list[Path]:
         """Where a file can be read now. A third party's may not have been retrieved yet."""
         locator = self._locator.fresh()
-        path = Path(locator.file(text, key))
+        path = Path(
+            locate_table(locator, text, key) if key in ("file", "vintages") else locator.file(text, key)
+        )
         folders = [*self._folders, str(locator.retrieved_dir)]
         return [copy for one in locator.sources.values() for copy in local_copies(one, folders)] or (
             [] if locator.sources else [path]

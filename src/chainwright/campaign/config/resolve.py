@@ -106,7 +106,7 @@ def _problems(
             with _within(entry_name, config):
                 plan = plan_problem(name, entry, own, results / name, config.seed)
                 if isinstance(entry, RegionEntry):
-                    plan = replace(plan, forecasting=regions.forecasting(name, entry_name, entry, own))
+                    plan = regions.completed(plan, entry_name, entry, own)
             yield plan, own.sources
 
 

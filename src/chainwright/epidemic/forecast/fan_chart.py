@@ -10,11 +10,12 @@ from matplotlib.ticker import MaxNLocator, StrMethodFormatter
 
 from chainwright.analysis.figures import style
 from chainwright.analysis.figures.bands import add_band_scale, draw_bands
-from chainwright.epidemic.forecast.quantiles import COLUMNS, LEVELS, origin_date, row_days
+from chainwright.epidemic.forecast.quantiles import COLUMNS, LEVELS, are_rates, origin_date, row_days
 
 # By the days that a row covers.
 _RECENT_DAYS = {1: 28, 7: 70}
 _LABELS = {1: "Daily cases", 7: "Weekly count"}
+_RATE_LABELS = {1: "Daily rate", 7: "Weekly rate"}
 _ROWS_BEFORE_FIRST_CASE = 7
 _MOST_DAYS = 3 * 365
 
@@ -33,7 +34,7 @@ def fan_chart(forecast: pd.DataFrame, anomalies: pd.DataFrame, title: str, conve
     shown = rows[max(first_case - _ROWS_BEFORE_FIRST_CASE, 0) :]
     _panel(whole, shown[shown["horizon"] > -_MOST_DAYS], size=8)
     _panel(recent, rows[rows["horizon"] > -_RECENT_DAYS[step]], size=20)
-    whole.set_ylabel(_LABELS[step])
+    whole.set_ylabel(_RATE_LABELS[step] if are_rates(forecast) else _LABELS[step])
     warning = "" if converged else " (the fit has not converged)"
     span = f"{rows['horizon'].max() // step}-{'day' if step == 1 else 'week'}"
     figure.suptitle(f"{title}: {span} forecast from {origin_date(forecast)}{warning}")
@@ -75,6 +76,6 @@ def _panel(axes: Axes, rows: pd.DataFrame, size: float) -> None:
         axes.hlines(sums["mean"], *days, color=style.RED, linewidth=1.2, label="Mean of a longer report")
     axes.set_xlim(rows["x"].iloc[0] - half, rows["x"].iloc[-1] + half)
     axes.set_ylim(bottom=0)
-    axes.yaxis.set_major_locator(MaxNLocator(6, integer=True))
-    axes.yaxis.set_major_formatter(StrMethodFormatter("{x:,.0f}"))
+    axes.yaxis.set_major_locator(MaxNLocator(6, integer=not are_rates(rows)))
+    axes.yaxis.set_major_formatter(StrMethodFormatter("{x:,.10g}"))
     style.date_axis(axes)

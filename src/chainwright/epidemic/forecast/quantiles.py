@@ -78,6 +78,8 @@ def forecast_table(
             **dict(zip(map(column, levels), quantiles.T, strict=True)),
         }
     )
+    if (hidden := np.isin(days, counts.suppressed) & (days <= counts.last_day)).any():
+        table.loc[hidden, "suppressed"] = counts.values[days[hidden]]
     first, last, values = counts.reports
     sums = np.isin(last, days) & (last - first >= counts.step)
     if sums.any():
@@ -92,6 +94,11 @@ def forecast_table(
 def row_days(forecast: pd.DataFrame) -> int:
     """The days that a row covers."""
     return int(forecast["horizon"].iloc[-1] - forecast["horizon"].iloc[-2])
+
+
+def are_rates(forecast: pd.DataFrame) -> bool:
+    """The quantiles of counts are whole numbers."""
+    return bool((forecast[COLUMNS[-1]].dropna() % 1).any())
 
 
 def origin_date(forecast: pd.DataFrame) -> str:

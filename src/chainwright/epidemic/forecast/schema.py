@@ -21,8 +21,8 @@ def _listed(given: Any) -> Any:
 
 
 def _model_id(text: str) -> str:
-    if not re.fullmatch(r"[A-Za-z0-9_+]+-[A-Za-z0-9_+]+", text):
-        raise ValueError("a hub names a model as team-model, each part of letters, digits, _ and +")
+    if not re.fullmatch(r"[A-Za-z0-9_]+-[A-Za-z0-9_]+", text):
+        raise ValueError("a hub names a model as team-model, each part of letters, digits and _")
     return text
 
 
@@ -58,9 +58,13 @@ class Submission(Section):
     model: Annotated[str, AfterValidator(_model_id)] | None = None
     """Your name for the model at the hub, as team-model."""
     target: str | None = None
-    """The hub's target; needed only if several are counts of the same time unit."""
+    """The hub's target; needed only if several suit the values."""
     round: Date | None = None
-    """The round's date. By default, the first round that is still open after the last count."""
+    """The round's date. By default, the first whose forecasters can know the last count."""
+    calendar: str | None = None
+    """A table of rounds, horizons and their target dates. By default, the hub's forecasting_weeks.csv."""
+    horizon_zero: Annotated[int, Field(ge=-60, le=60)] | None = None
+    """The days from a round's date to the end of its horizon 0, for a hub whose files do not tell."""
     columns: dict[str, str] = Field(default={})
     """A value for each further column of the hub's that allows several, such as an age group."""
 

@@ -29,6 +29,8 @@ def baseline_quantiles(counts: Array, horizon: int, window: int = _WEEK) -> Arra
     Errors at each horizon count with both signs, so that the median stays at the mean.
     """
     reported = np.flatnonzero(~np.isnan(counts))
+    if not len(reported):  # every count so far was suppressed
+        return np.zeros((horizon, len(LEVELS)))
     first_case = max(int(np.argmax(counts > 0)), int(reported[0]))
     means = np.array(
         [counts[reported[reported <= day][-window:]].mean() for day in range(first_case, len(counts))]

@@ -1,7 +1,7 @@
 """What a hub asks for, from its tasks.json. Planning reads it, so a mismatch stops a run at once."""
 
 import json
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date, timedelta
 from pathlib import Path
@@ -13,12 +13,12 @@ from chainwright.inputs.readers.text import read_text
 
 HORIZON, LOCATION = "horizon", "location"
 END_DATES = ("target_end_date", "target_date")
+ROUND_DATES = ("reference_date", "origin_date", "forecast_date")
 QUANTILE, MEDIAN = "quantile", "median"
 
 _UNIT_DAYS = {"day": 1, "week": 7}
 _NOT_COUNTS = ("rate", "proportion", "percent", "per 100", "%")
-# Counts that are older than this when a round closes were not meant for it.
-_MOST_DAYS_TO_CLOSING = 10
+_COUNTS = ("count", "number")
 
 
 class Allowed(NamedTuple):
@@ -34,7 +34,7 @@ class Allowed(NamedTuple):
 
 @dataclass(frozen=True)
 class Task:
-    """One target of one of the hub's kinds of round."""
+    """One target of one of the hub's kinds of round, or the part of it that one of `model_tasks` has."""
 
     path: Path
     target: str
@@ -47,6 +47,8 @@ class Task:
     round_name: str | None
     """Of a round that is not named by its date."""
     closing: Mapping[str, Any]
+    kind: int
+    """The position of its kind of round."""
 
     @property
     def step(self) -> int | None:
@@ -64,6 +66,25 @@ class Task:
     def rounds(self) -> list[date]:
         return sorted(map(date.fromisoformat, self.columns[self.round_column].values))
 
+    @property
+    def end_dates(self) -> list[date]:
+        return [
+            date.fromisoformat(day) for name in END_DATES for day in self.columns.get(name, _NOTHING).values
+        ]
+
+    @property
+    def units(self) -> str:
+        return str(self.metadata.get("target_units", "")).lower()
+
+    @property
+    def is_rate(self) -> bool:
+        return any(word in self.units for word in _NOT_COUNTS)
+
+    def allows(self, column: str, value: object) -> bool:
+        """A column that this task lacks is left empty, whatever the value."""
+        values = self.columns.get(column, _NOTHING).values
+        return not values or str(value) in map(str, values)
+
     def output_ids(self, kind: str) -> Allowed:
         return _allowed(self.outputs.get(kind, {}).get("output_type_id") or {})
 
@@ -75,17 +96,6 @@ class Task:
         """The last day on which that round takes submissions."""
         end = self.closing.get("end", 0)
         return date.fromisoformat(end) if isinstance(end, str) else day + timedelta(days=end)
-
-    def code_of(self, location: str) -> str:
-        """As the hub spells it."""
-        codes = {location_key(str(code)): str(code) for code in self.columns.get(LOCATION, _NOTHING).values}
-        if codes and location_key(location) not in codes:
-            hint = suggest(location, codes.values()) or f" It has {', '.join(list(codes.values())[:8])}, ..."
-            advice = (
-                "Set the region's `location` to the hub's code, or leave it out with `without_locations`."
-            )
-            raise InputError(f"has no location '{location}' for {self.target}.{hint} {advice}", self.path)
-        return codes.get(location_key(location), location)
 
     def constants(self, given: Mapping[str, str]) -> dict[str, Any]:
         """The value of each column that is the same for every location, round and horizon."""
@@ -99,9 +109,7 @@ class Task:
             wanted = keys.get(name, given.get(name))
             values = [value for value in allowed.values if wanted is None or str(value) == str(wanted)]
             if allowed.values and len(values) != 1:
-                listed = ", ".join(map(str, allowed.values[:8]))
-                cause = f"its column '{name}' takes one of {listed}; choose under `submission: {{columns}}`"
-                raise InputError(cause, self.path)
+                raise InputError(_choice(name, allowed.values), self.path)
             found[name] = values[0] if values else None
         return found
 
@@ -114,11 +122,9 @@ def _allowed(given: Mapping[str, Any]) -> Allowed:
 
 
 def _tasks(path: Path, config: Any) -> Iterator[Task]:
-    for kind in config["rounds"]:
+    for position, kind in enumerate(config["rounds"]):
         names = dict.fromkeys(name for task in kind["model_tasks"] for name in task["task_ids"])
-        dated = next(
-            (name for name in ("reference_date", "origin_date", "forecast_date") if name in names), ""
-        )
+        dated = next((name for name in ROUND_DATES if name in names), "")
         by_date = kind["round_id_from_variable"]
         for task in kind["model_tasks"]:
             columns = {name: _allowed(task["task_ids"].get(name, {})) for name in names}
@@ -128,12 +134,13 @@ def _tasks(path: Path, config: Any) -> Iterator[Task]:
                     round_column=kind["round_id"] if by_date else dated,
                     round_name=None if by_date else kind["round_id"],
                     closing=kind.get("submissions_due") or {},
+                    kind=position,
                 )
 
 
 def _obstacle(task: Task, step: int) -> str | None:
     """Why our forecasts cannot answer it."""
-    if not task.levels:
+    if not (task.levels or task.requires(MEDIAN)):
         return "takes no quantiles"
     if not (
         task.columns.get(HORIZON, _NOTHING).values and task.columns.get(task.round_column, _NOTHING).values
@@ -144,16 +151,14 @@ def _obstacle(task: Task, step: int) -> str | None:
         return f"is by the {task.metadata.get('time_unit')}, and the counts are {ours}"
     if other := [kind for kind in task.outputs if kind not in (QUANTILE, MEDIAN) and task.requires(kind)]:
         return f"requires the output type {other[0]}, and only quantiles and medians are written"
+    _ = task.end_dates  # reading them is their check
     return None if task.rounds and task.horizons else "has no round"
 
 
-def _is_count(task: Task) -> bool:
-    units = str(task.metadata.get("target_units", "")).lower()
-    return not any(word in units for word in _NOT_COUNTS)
-
-
-def read_tasks(path: str | Path, target: str | None, step: int) -> list[Task]:
-    """Those of the target that counts of `step` days answer: one for each kind of round that has it."""
+def read_tasks(
+    path: str | Path, target: str | None, step: int, are_rates: bool = False, hint: str | None = None
+) -> list[Task]:
+    """Those of the target that values of `step` days answer. `hint` is the target, if the hub has it."""
     path = Path(path)
     try:
         tasks = list(_tasks(path, json.loads(read_text(path))))
@@ -168,23 +173,45 @@ def read_tasks(path: str | Path, target: str | None, step: int) -> list[Task]:
     names = list(dict.fromkeys(task.target for task in tasks))
     if target and target not in names:
         raise InputError(f"has no target '{target}'; it has {', '.join(map(repr, names))}", path)
-    pairs = zip(tasks, obstacles, strict=True)
-    wanted = [(task, why) for task, why in pairs if (task.target == target if target else _is_count(task))]
+    pairs, target = zip(tasks, obstacles, strict=True), target or (hint if hint in names else None)
+    wanted = [
+        pair for pair in pairs if (pair[0].target == target if target else pair[0].is_rate == are_rates)
+    ]
     usable = [task for task, why in wanted if why is None]
     if not usable:
         reasons = "; ".join(dict.fromkeys(f"'{task.target}' {why}" for task, why in wanted))
-        raise InputError(f"has no target for these counts: {reasons or 'none is a count'}", path)
+        what = "rate" if are_rates else "count"
+        raise InputError(f"has no target for these {what}s: {reasons or f'none is a {what}'}", path)
     if len(names := list(dict.fromkeys(task.target for task in usable))) > 1:
         raise InputError(
             f"has the targets {', '.join(map(repr, names))}; name one as `submission: {{target}}`", path
         )
+    if are_rates and not usable[0].is_rate and any(word in usable[0].units for word in _COUNTS):
+        raise InputError(f"its target '{names[0]}' is a count, and the region's values are rates", path)
     return usable
 
 
-def find_round(tasks: list[Task], last: date, wanted: date | None) -> tuple[Task, date] | None:
-    """The round for counts that end on `last`: the first to close after that day."""
-    rounds = sorted(((task, day) for task in tasks for day in task.rounds), key=lambda pair: pair[1])
-    for task, day in rounds:
-        if day == wanted or (not wanted and 0 < (task.closes(day) - last).days <= _MOST_DAYS_TO_CLOSING):
-            return task, day
-    return None
+def with_columns(tasks: Sequence[Task], given: Mapping[str, str]) -> list[Task]:
+    """The parts of the target that have the user's choice of each further column, such as an age group."""
+    chosen = [task for task in tasks if all(task.allows(*pair) for pair in given.items())] or list(tasks)
+    constants = [task.constants(given) for task in chosen]
+    for name in dict.fromkeys(name for own in constants for name in own):
+        if len(values := dict.fromkeys(str(own[name]) for own in constants if own.get(name) is not None)) > 1:
+            raise InputError(_choice(name, list(values)), tasks[0].path)
+    return chosen
+
+
+def _choice(column: str, values: Sequence[object]) -> str:
+    listed = ", ".join(map(str, values[:8]))
+    return f"its column '{column}' takes one of {listed}; choose under `submission: {{columns}}`"
+
+
+def code_of(tasks: Sequence[Task], location: str) -> str:
+    """As the hub spells it."""
+    listed = (str(code) for task in tasks for code in task.columns.get(LOCATION, _NOTHING).values)
+    codes = {location_key(code): code for code in listed}
+    if codes and location_key(location) not in codes:
+        hint = suggest(location, codes.values()) or f" It has {', '.join(list(codes.values())[:8])}, ..."
+        advice = "Set the region's `location` to the hub's code, or leave it out with `without_locations`."
+        raise InputError(f"has no location '{location}' for {tasks[0].target}.{hint} {advice}", tasks[0].path)
+    return codes.get(location_key(location), location)

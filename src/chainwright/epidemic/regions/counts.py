@@ -12,10 +12,16 @@ from chainwright.core.arrays import Array
 from chainwright.core.errors import InputError
 
 WEEK = 7
+MOST_SILENT_DAYS = 8 * WEEK
+"""A location with no count for longer is neither submitted nor backtested."""
 MAX_ROWS = 5_000
 """Of days, or of weeks if the counts are weekly."""
 
 _LISTED_DAYS = 12
+# Of the highest value. With a finer unit, a rate that falls to nothing would change by many e-folds.
+_FINEST_UNIT = 1e-4
+_MEDIAN_OF_A_SQUARE = 0.455
+"""Of a standard normal number."""
 
 
 class Reports(NamedTuple):
@@ -36,6 +42,10 @@ class DailyCounts:
     """The number of days, ending with its own, that each value is the sum of. By default, `step`."""
     step: int = 1
     """The days in a row of a forecast: 7 for weekly counts, whose last day then ends a week."""
+    is_rate: bool = False
+    """Whether the values are rates or percentages."""
+    suppressed: tuple[int, ...] = ()
+    """The days whose report says only that it is below a limit. Their value is the middle of that range."""
 
     def __post_init__(self) -> None:
         if not len(self.spans):
@@ -54,8 +64,31 @@ class DailyCounts:
 
     @property
     def regular(self) -> Array:
-        """The usable counts of single days, or of weeks if the counts are weekly."""
-        return np.where(self.spans == self.step, self.usable, np.nan)
+        """The usable counts of single days, or of weeks if the counts are weekly, that are known exactly."""
+        values = np.where(self.spans == self.step, self.usable, np.nan)
+        values[[day for day in self.suppressed if day <= self.last_day]] = np.nan
+        return values
+
+    @property
+    def unit(self) -> float:
+        """What one case adds to a value. For a rate, it is told from the scatter of the lower values."""
+        if not self.is_rate:
+            return 1.0
+        values = self.reports.values
+        if not (positive := values[values > 0]).size:
+            return 1.0
+        least = max(_FINEST_UNIT * positive.max(), positive.min() / 4 if (values == 0).any() else 0)
+        means = (values[:-2] + values[1:-1] + values[2:]) / 3
+        if not (means > 0).any():
+            return float(least)
+        low = (means > 0) & (means <= np.median(means[means > 0]))
+        # The second difference of counts with a variance of twice their mean has one of 12 times that mean.
+        scatter = np.diff(values, 2)[low] ** 2 / means[low] / 12
+        return float(max(least, np.median(scatter) / _MEDIAN_OF_A_SQUARE))
+
+    def in_units(self, ends: Array) -> Array:
+        """The weeks that end on these days, in cases or their like, with those that are suppressed."""
+        return np.append(self.usable, np.nan)[np.where(ends <= self.last_day, ends, -1)] / self.unit
 
     @property
     def last_day(self) -> int:

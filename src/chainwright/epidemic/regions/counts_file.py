@@ -10,6 +10,7 @@ import numpy as np
 
 from chainwright.core.arrays import Array
 from chainwright.core.errors import InputError, suggest
+from chainwright.epidemic.regions.cells import holds_rates, is_iso_week, read_values, week_ends
 from chainwright.epidemic.regions.locations import (
     LOCATION_NAMES,
     Location,
@@ -17,18 +18,21 @@ from chainwright.epidemic.regions.locations import (
     listed_locations,
     location_key,
 )
+from chainwright.epidemic.regions.partitions import read_file_or_folder, table_files
 from chainwright.inputs.readers import dates, numbers
 from chainwright.inputs.readers.headings import key
-from chainwright.inputs.readers.long_table import read_long_table
 from chainwright.inputs.readers.measurements import TABLE_OPTIONS
 
-FILE_KEYS = ("counts", "date_column", "count_column", "location_column", "target", *TABLE_OPTIONS)
+FILE_KEYS = ("counts", "values", "date_column", "count_column", "location_column", "target", *TABLE_OPTIONS)
 """The keys of a region that say how its file is read."""
 
 AS_OF, _TARGET = "as_of", "target"
+_OUTPUT_TYPE = "output_type"
+# In a hub's oracle output, the other types' rows say which category came true.
+_TYPES_WITH_VALUES = ("quantile", "mean", "median", "sample")
 _MAX_DAY_NUMBER = 5_000
-_DATE_NAMES = ("date", "target end date", "week ending", "week end", "day", "time", "t")
-_HUB_NAMES = ("value", "observation")
+_DATE_NAMES = ("date", "target end date", "truth date", "week ending", "week end", "day", "time", "t")
+_HUB_NAMES = ("value", "observation", "oracle value")
 _COUNT_NAMES = {
     "daily": ("new cases", "daily cases", "cases", "count", "counts", *_HUB_NAMES),
     "weekly": (*_HUB_NAMES, "new cases", "weekly cases", "cases", "admissions", "count", "counts"),
@@ -44,6 +48,7 @@ class Rows(NamedTuple):
     values: Array
     lines: Array
     """For `CountsFile.error`."""
+    suppressed: Array
 
 
 class CountsFile:
@@ -52,7 +57,7 @@ class CountsFile:
         named = [
             settings[name] for name in ("date_column", "count_column", "location_column") if settings[name]
         ]
-        self._table = read_long_table(path, named, **{name: settings[name] for name in TABLE_OPTIONS})
+        self._table = read_file_or_folder(path, named, **{name: settings[name] for name in TABLE_OPTIONS})
         self.head = self._table.head
         self._places = settings["location_column"] or first_named(self.head, LOCATION_NAMES)
         # In a single series, a column such as `state` may mean anything.
@@ -65,6 +70,7 @@ class CountsFile:
     def date_column(self) -> str:
         head, names = self.head, [name for name in self.head.names if key(name) != key(AS_OF)]
         dated = [name for name in names if dates.readings(head.cells(name)[0])]
+        dated = dated or [name for name in names if is_iso_week(head.cells(name)[0])]
         only = dated[0] if len(dated) == 1 and not head.has("date") else None
         if found := self._settings["date_column"] or only or first_named(head, _DATE_NAMES):
             return str(found)
@@ -81,6 +87,23 @@ class CountsFile:
         if not others:
             raise head.header_error(f"has no column of counts beside {names}")
         raise head.header_error(f"which of {names} holds the counts? Set `count_column`")
+
+    @cached_property
+    def are_rates(self) -> bool:
+        """Daily fractions are more often running means, which mislead a fit, so those must be declared."""
+        if self._settings["values"] or self.kind != "weekly":
+            return bool(self._settings["values"] == "rates")
+        return holds_rates(self._table.distinct(self.count_column, self._rows)[0].cells(self.count_column))
+
+    @cached_property
+    def target(self) -> str | None:
+        """As the file names it, if it does."""
+        return self._table.take(self._rows[:1]).texts(_TARGET)[0] if self.head.has(_TARGET) else None
+
+    @cached_property
+    def week_end(self) -> date | None:
+        """That of the first row, if the counts are weekly."""
+        return date.fromordinal(int(self._days(date.min)[0])) if self.kind == "weekly" else None
 
     @property
     def locations(self) -> dict[str, Location]:
@@ -111,7 +134,17 @@ class CountsFile:
 
     @cached_property
     def _rows(self) -> Array:
-        """Those of the target."""
+        """Those that hold the target's values."""
+        rows = self._target_rows()
+        if not self.head.has(_OUTPUT_TYPE):
+            return rows
+        table, which = self._table.distinct(_OUTPUT_TYPE, rows)
+        kinds = table.texts(_OUTPUT_TYPE)
+        if not (kept := np.array([key(kind) in _TYPES_WITH_VALUES for kind in kinds])).any():
+            raise InputError(f"has only the output types {_some(kinds)}, which hold no counts", self.path)
+        return rows[kept[which]]
+
+    def _target_rows(self) -> Array:
         rows, wanted = np.arange(len(self._table)), self._settings["target"]
         if not (self.head.has(_TARGET) and (wanted or self._places)):
             return rows
@@ -147,7 +180,11 @@ class CountsFile:
         column = self.date_column
         table, which = self._table.distinct(column, self._rows)
         cells = table.cells(column)
-        if self.kind == "weekly" or any(map(dates.readings, cells)) or not all(map(numbers.readings, cells)):
+        if self.kind == "weekly":
+            return np.array([day.toordinal() for day in week_ends(table, column)])[which]
+        if is_iso_week(cells[0]):
+            raise table.error(0, f"column '{column}' holds weeks; set `counts: weekly`")
+        if any(map(dates.readings, cells)) or not all(map(numbers.readings, cells)):
             return np.array([day.toordinal() for day in table.dates(column)])[which]
         days = table.numbers(column, required=True, whole=True)
         if abs(days[row := int(np.argmax(abs(days)))]) >= _MAX_DAY_NUMBER:
@@ -165,15 +202,19 @@ class CountsFile:
         latest = issued[order][np.append(begins[1:], True)][np.cumsum(begins) - 1]
         order = order[issued[order] == latest]
         lines, in_file = self._rows[order], np.argsort(order)
-        values = np.empty(len(order))
-        values[in_file] = self._table.take(lines[in_file]).numbers(self.count_column, whole=True)
+        values, suppressed = np.empty(len(order)), np.empty(len(order), dtype=bool)
+        table = self._table.take(lines[in_file])
+        values[in_file], suppressed[in_file] = read_values(table, self.count_column, self.are_rates)
+        if self.kind == "cumulative":  # the difference of two such totals could be anything
+            values[suppressed], suppressed = np.nan, np.zeros_like(suppressed)
         if np.isnan(values).all():
             raise InputError(f"column '{self.count_column}' has no values", self.path)
         places, days = places[order], days[order]
         repeats = np.append(False, (np.diff(places) == 0) & (np.diff(days) == 0))
-        self._check_repeats(np.flatnonzero(repeats), Rows(days, values, lines))
+        rows = Rows(days, values, lines, suppressed)
+        self._check_repeats(np.flatnonzero(repeats), rows)
         own = {code: ~repeats & (places == position) for position, code in enumerate(self.locations)}
-        return {code: Rows(days[mask], values[mask], lines[mask]) for code, mask in own.items()}
+        return {code: Rows(*(column[mask] for column in rows)) for code, mask in own.items()}
 
     def _check_vintage(self, as_of: date) -> date:
         if not self.vintages:
@@ -184,10 +225,11 @@ class CountsFile:
         return as_of
 
     def _check_repeats(self, repeats: Array, rows: Rows) -> None:
-        """Hubs' files of vintages do repeat rows, with the same value."""
+        """Hubs' files of vintages do repeat rows with the same value, and an oracle's do for each horizon."""
+        may_repeat = self.head.has(AS_OF) or self.head.has("oracle value")
         for row in repeats:
             pair = slice(row - 1, row + 1)
-            if not (self.head.has(AS_OF) and len(np.unique(rows.values[pair])) == 1):
+            if not (may_repeat and len(np.unique(rows.values[pair])) == 1):
                 earlier = self._table.take(rows.lines[pair]).place(0)
                 cause = f"duplicate day: {date.fromordinal(rows.days[row])} is on {earlier} too"
                 advice = "keep one row for each day, of one region"
@@ -203,11 +245,14 @@ def _some(names: Iterable[str], most: int = 12) -> str:
 
 def open_counts(path: str, settings: Mapping[str, Any]) -> CountsFile:
     """A process reads a file once, however many locations and dates it fits."""
-    status = Path(path).stat() if Path(path).is_file() else None
-    stamp = status and (status.st_size, status.st_mtime_ns, status.st_ctime_ns)
-    return _opened(
-        path, tuple(settings.get(name) for name in FILE_KEYS), bool(settings.get("location")), stamp
-    )
+    keys = tuple(settings.get(name) for name in FILE_KEYS)
+    return _opened(path, keys, bool(settings.get("location")), stamp_of(path))
+
+
+def stamp_of(path: str) -> tuple[tuple[int, ...], ...]:
+    """What changes when a file or a folder's tables do."""
+    statuses = (file.stat() for file in table_files(Path(path)) if file.is_file())
+    return tuple((status.st_size, status.st_mtime_ns, status.st_ctime_ns) for status in statuses)
 
 
 @lru_cache(maxsize=4)

@@ -25,7 +25,8 @@ def members(name: str, region: Region, readable: Callable[[str, str], Path]) -> 
         listed = read_populations(str(readable(region.populations, "populations")), file.location_column)
         for code in chosen.keys() & listed.keys():
             chosen[code] = listed[code]._replace(title=chosen[code].title or listed[code].title)
-    if lacking := [place.code for place in chosen.values() if not place.population]:
+    lacking = [place.code for place in chosen.values() if not place.population]
+    if lacking and (region.populations or region.needs_population):
         if not region.populations:
             raise KeyedError("give a table with the columns location and population", "populations")
         cause = f"this has no population for {lacking}; add them, or list them under `without_locations`"

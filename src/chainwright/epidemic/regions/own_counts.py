@@ -4,6 +4,7 @@ import re
 from collections.abc import Mapping
 from dataclasses import replace
 from datetime import date
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,8 @@ from chainwright.core.errors import InputError
 from chainwright.epidemic.regions.counts import WEEK, DailyCounts, from_reports
 from chainwright.epidemic.regions.counts_file import CountsFile, Rows, open_counts
 from chainwright.epidemic.regions.sources import PUBLISHED_ORIGIN
+
+RELEASED_LATER = "the count of the week to"
 
 # The share of its changes in which a series falls: corrections make totals fall seldom, and noise makes
 # daily counts fall often, even while they grow.
@@ -49,35 +52,62 @@ def read_own_counts(settings: Mapping[str, Any], origin: date | None) -> tuple[s
     """
     file, as_of = counts_file(settings), settings.get("as_of") and date.fromisoformat(settings["as_of"])
     own, step = own_location(file, settings.get("location")), WEEK if file.kind == "weekly" else 1
-    every = {
-        code: Rows(*(column[~np.isnan(rows.values)] for column in rows))
-        for code, rows in file.known(as_of, origin or PUBLISHED_ORIGIN).items()
-    }
+    every = _with_values(file, as_of, origin)
     if not len(every[own].days):
         known = f" as of {as_of}" if as_of else ""
         raise InputError(f"has no count of location {file.locations[own].code}{known}", file.path)
     if step == 1 and settings.get("gaps") != "summed":
         _check_spacing(file, every[own])
     doubts = _check_weekly(file, every[own]) if step == WEEK else _check_daily(file, every[own])
-    # A location whose weeks end on another day could not share the calendar.
-    weekday = every[own].days[0]
-    every = {
-        c: rows for c, rows in every.items() if len(rows.days) and not ((rows.days - weekday) % step).any()
-    }
-    zero = origin.toordinal() if origin else min(int(rows.days[0]) for rows in every.values()) - step + 1
-    until = max(int(rows.days[-1]) for rows in every.values()) - zero
-    counts = {
-        code: from_reports(
-            dict(zip((rows.days - zero).tolist(), rows.values.tolist(), strict=True)),
-            *(file.kind == "cumulative", date.fromordinal(zero), file.path, step, until),
-        )
-        for code, rows in every.items()
-    }
-    used = f"{file.path.name}: {file.kind} counts from column '{file.count_column}', by '{file.date_column}'"
+    counts = dict(_on_one_calendar(file, as_of, origin, int(every[own].days[0]) % step))
+    what = "rates" if file.are_rates else "counts"
+    used = f"{file.path.name}: {file.kind} {what} from column '{file.count_column}', by '{file.date_column}'"
     if file.vintages:
         used += f", as known on {max(day for day in file.vintages if not as_of or day <= as_of)}"
+    if step == WEEK and as_of and (late := _released_later(file, as_of, counts[own])):
+        doubts = (*doubts, late)
     counts[own] = replace(counts[own], notes=(used, *file.head.notes, *doubts, *counts[own].notes))
     return own, counts
+
+
+def _released_later(file: CountsFile, as_of: date, counts: DailyCounts) -> str | None:
+    """Hubs used to date a vintage by its last week, and now date it by its release, some days later."""
+    last = counts.date_of(counts.last_day)
+    release = next((day for day in file.vintages if 0 < (day - as_of).days < WEEK), None)
+    if not release or (as_of - last).days != WEEK:
+        return None
+    return f"{RELEASED_LATER} {as_of} came out on {release}; name that date, or the fit ends on {last}"
+
+
+@lru_cache(maxsize=4)
+def _with_values(file: CountsFile, as_of: date | None, origin: date | None) -> dict[str, Rows]:
+    return {
+        code: Rows(*(column[~np.isnan(rows.values)] for column in rows))
+        for code, rows in file.known(as_of, origin or PUBLISHED_ORIGIN).items()
+    }
+
+
+@lru_cache(maxsize=4)
+def _on_one_calendar(
+    file: CountsFile, as_of: date | None, origin: date | None, weekday: int
+) -> dict[str, DailyCounts]:
+    """A location whose weeks end on another day could not share the calendar, and is left out."""
+    step = WEEK if file.kind == "weekly" else 1
+    every = {
+        code: rows
+        for code, rows in _with_values(file, as_of, origin).items()
+        if len(rows.days) and not ((rows.days - weekday) % step).any()
+    }
+    zero = origin.toordinal() if origin else min(int(rows.days[0]) for rows in every.values()) - step + 1
+    until, found = max(int(rows.days[-1]) for rows in every.values()) - zero, {}
+    for code, rows in every.items():
+        reports = dict(zip((rows.days - zero).tolist(), rows.values.tolist(), strict=True))
+        counts = from_reports(
+            reports, file.kind == "cumulative", date.fromordinal(zero), file.path, step, until
+        )
+        suppressed = tuple(day for day in (rows.days[rows.suppressed] - zero).tolist() if day >= 0)
+        found[code] = replace(counts, is_rate=file.are_rates, suppressed=suppressed)
+    return found
 
 
 def _falls(file: CountsFile, values: Array) -> tuple[int, int, str]:

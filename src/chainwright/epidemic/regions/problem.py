@@ -31,6 +31,7 @@ def fitted_counts(definition: Mapping[str, Any], data: RegionData) -> DailyCount
     if (days := int((counts.usable > 0).sum())) < MIN_DAYS_WITH_CASES:
         span = f"from {start or counts.origin} to {counts.date_of(counts.last_day)}"
         raise InputError(f"has {days} days with cases {span}; a fit needs {MIN_DAYS_WITH_CASES}", data.path)
+    assert data.population, "reading refuses a region of this model without one"
     if np.nansum(counts.values) > data.population:
         cause = f"has more cases ({np.nansum(counts.values):,.0f}) than people ({data.population:,})"
         raise InputError(f"{cause}; check `population` and `counts`", data.path)
@@ -45,7 +46,7 @@ def region_problem(name: str, definition: Mapping[str, Any], data: RegionData, n
     counts = fitted_counts(definition, data)
     prior = region_prior(n, {key: Prior.from_plain(fields) for key, fields in definition["priors"].items()})
     model = load_model(Path(definition["model"]), define=_distancing(n), extra_parameters=prior.names)
-    period = Period(end=len(counts.values), changes={"S0": number(data.population)})
+    period = Period(end=len(counts.values), changes={"S0": number(data.population or 0)})
     return Problem(
         name, model, {"epidemic": (period,)}, (_cases(counts),), prior, notes=reading_notes(counts)
     )

@@ -61,9 +61,20 @@ def _codes(values: Any) -> Any:
     return [str(value) for value in values] if isinstance(values, list) else values
 
 
-_READING_KEYS = ("counts", "date_column", "count_column", *TableOptions.model_fields)
+_READING_KEYS = ("counts", "values", "date_column", "count_column", *TableOptions.model_fields)
 _HUB_KEYS = ("location_column", "target", "as_of")
 _FILE_KEYS = (*_READING_KEYS, *_HUB_KEYS, "locations", "without_locations", "populations", "vintages")
+
+
+def locate_table(locator: Locator, text: str, key: str) -> str:
+    """The path of a file, or of a folder of counts, whose files are noted in its place."""
+    if key == "populations" or str(Path(text)) in locator.declared:
+        return locator.file(text, key)
+    from chainwright.epidemic.regions.partitions import table_files
+
+    path = locator.existing(text, key)
+    locator.files += table_files(path)
+    return str(path)
 
 
 class Region(TableOptions):
@@ -80,9 +91,11 @@ class Region(TableOptions):
     source: Literal["nyt", "jhu"] = "nyt"
     """Whose reports to use for `cbsa`, `counties` or `state`: the New York Times' or Johns Hopkins'."""
     file: str | None = None
-    """Your own counts, or a hub's target file: CSV, TSV, xlsx, Parquet or .exp."""
+    """Your own counts, or a hub's target file: CSV, TSV, xlsx, Parquet, .exp, or a partitioned folder."""
     counts: Literal["daily", "weekly", "cumulative"] = "daily"
     """What `file` holds. A week is dated by its last day."""
+    values: Literal["counts", "rates"] | None = None
+    """Rates include percentages. By default, weekly values are rates if many are fractions."""
     gaps: Literal["auto", "summed", "missing"] = "auto"
     """Whether a day without a report is part of the next report, or missing. By default the counts decide."""
     date_column: str | None = None
@@ -104,7 +117,7 @@ class Region(TableOptions):
     as_of: Date | None = None
     """Fit the counts as they were known on this date."""
     population: PositiveCount | None = None
-    """With `file`, this or `populations` is required; otherwise the 2019 Census estimate."""
+    """Daily counts in `file` need this or `populations`. For a US area it is the 2019 Census estimate."""
     populations: str | None = None
     """A table with the columns `location` and `population`, such as a hub's locations.csv."""
     model: Literal["seir", "renewal"] | None = None
@@ -131,7 +144,7 @@ class Region(TableOptions):
             raise KeyedError(f"give either {given[0]} or {given[-1]}, not both", given[-1])
         if self.without_counties and not self.cbsa:
             raise KeyedError("this applies only with cbsa", "without_counties")
-        if self.file and not (self.population or self.location or self.locations):
+        if self.file and self.needs_population and not (self.population or self.location or self.locations):
             raise KeyedError("a region with its own file needs a population", "population")
         for key in ("source",) if self.file else _FILE_KEYS:
             if getattr(self, key) != type(self).model_fields[key].get_default(call_default_factory=True):
@@ -184,6 +197,10 @@ class Region(TableOptions):
         return self.model or ("renewal" if self.counts == "weekly" else "seir")
 
     @property
+    def needs_population(self) -> bool:
+        return self.model_kind == "seir" or self.counts != "weekly"
+
+    @property
     def counted(self) -> str:
         """The label of an axis."""
         return "Weekly count" if self.counts == "weekly" else "Daily cases"
@@ -229,7 +246,7 @@ class Region(TableOptions):
 
     def _own_counts(self, locator: Locator) -> dict[str, Any]:
         paths = self.model_dump(include={"file", "populations", "vintages"}, exclude_none=True)
-        files = {key: locator.file(path, key) for key, path in paths.items()}
+        files = {key: locate_table(locator, path, key) for key, path in paths.items()}
         return files | self.model_dump(mode="json", include={*_READING_KEYS, *_HUB_KEYS, "location"})
 
     def _reported_counts(self, locator: Locator) -> dict[str, Any]:

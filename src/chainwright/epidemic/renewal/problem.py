@@ -1,4 +1,4 @@
-"""A region's last weeks as a `Problem`: incidence whose growth rate drifts. Time 0 is the last fitted day.
+"""One region's last weeks as a `Problem`: incidence whose growth rate drifts. Time 0 is the last fitted day.
 
 Locations and dates differ only in numbers that the engine takes as data, so they share their machine code.
 """
@@ -6,14 +6,15 @@ Locations and dates differ only in numbers that the engine takes as data, so the
 import math
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
+from itertools import accumulate
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from chainwright.core.arrays import Array
 from chainwright.core.drift import Drift, integral_of_steps, step_prior
 from chainwright.core.errors import InputError
-from chainwright.core.expressions import TIME, Expr, apply, number, symbol
+from chainwright.core.expressions import TIME, Expr, apply, number, substitute, symbol
 from chainwright.core.model import Model
 from chainwright.core.priors import JointPrior, Prior
 from chainwright.core.problem import Observation, Period
@@ -21,44 +22,48 @@ from chainwright.engines.drifting import with_drift
 from chainwright.engines.problem import Problem
 from chainwright.epidemic.regions.counts import WEEK, DailyCounts, Reports
 from chainwright.epidemic.regions.data import RegionData, date_in, reading_notes
-from chainwright.epidemic.renewal import reporting
-from chainwright.epidemic.renewal.expected_growth import ExpectedGrowth, expected_growth
+from chainwright.epidemic.renewal import holidays, reporting
+from chainwright.epidemic.renewal.expected_growth import expectations
+from chainwright.epidemic.renewal.holidays import HOLIDAY
 
 EXPERIMENT = "epidemic"
 INCIDENCE = "incidence"
 """The model's name for the expected count per day, without the weekday's effect."""
 MIN_REPORTS = 3
 
-# By the days in a report. A longer window learns the noise better, and is slower to see it change.
-_WINDOW = {1: 56, WEEK: 70}
+# By the days in a report.
 _NOISE = {1: (0.25, 0.7), WEEK: (0.08, 0.6)}
 # Most weekdays are within a fifth of the mean. The tails allow for a Sunday with a tenth of it.
 _WEEKDAY = Prior("student_t", spread=0.15, shapes=(3.0,))
-# Beside other locations, what drifts is only the departure from their growth: smaller, and shorter-lived.
-_OWN_SD, _OWN_PERSISTENCE = 0.75, 0.8
-# Their growth is known for the fitted weeks alone, so future steps are wider by its surprises. In the size of
-# those, the disease's usual step counts as this many weeks.
-_USUAL_WEEKS = 6
-# A whole country can turn at once, so those steps are a Student's t, narrowed to make up for its tails.
-_SHARED_DF, _SHARED_SCALE = 4.0, 0.85
 
 
-def renewal_problem(name: str, definition: Mapping[str, Any], data: RegionData) -> Problem:
-    settings = definition["renewal"]
+class _Expected(NamedTuple):
+    growth: Array
+    """Per week, from the middle of each week to that of the next."""
+    rise: Expr
+    """Of ln of the incidence, around holidays."""
+    priors: dict[str, Prior]
+    notes: tuple[str, ...]
+
+
+def lone_problem(name: str, definition: Mapping[str, Any], data: RegionData) -> Problem:
+    settings, given = definition["renewal"], given_priors(definition)
     counts = data.counts.between(date_in(definition, "start"), None)
-    reports = _fitted_reports(counts, settings["window"] or _WINDOW[counts.step], data)
+    reports = _fitted_reports(counts, settings["window"], data)
     times, days = reporting.times_and_days(counts, reports.first, reports.last)
     weeks = math.ceil((times[-1] - times[0]) / WEEK)
-    expected = _expected_growth(counts, data, times[0], settings)
-    given = {key: Prior.from_plain(fields) for key, fields in definition["priors"].items()}
+    expected = _expected(counts, times[0], settings)
     drift = Drift("growth", times[-1] - WEEK * weeks, WEEK, weeks, {}, integral="growth_integral")
-    drift, growth_priors = _with_steps(drift, settings, expected.surprises / WEEK, given)
+    drift, priors = _with_steps(drift, settings["steps"], given)
+    priors |= _reporting_priors(counts.step, given)
+    priors |= {key: given.get(key, prior) for key, prior in expected.priors.items()}
 
     def log_incidence(time: Expr, own: Expr) -> Expr:
-        rates = [number(value / WEEK) for value in expected.values]
-        return own + integral_of_steps(rates, _start_of(times[0]), WEEK, time)
+        rates = [number(value / WEEK) for value in expected.growth]
+        rise = substitute(expected.rise, {TIME.name: time})
+        return own + rise + integral_of_steps(rates, _start_of(times[0]), WEEK, time)
 
-    now, lately = number(times[-1]), _recent_rate(times, days, reports.values)
+    now, lately = number(times[-1]), _recent_rate(times, days, reports.values, counts.unit)
     change = log_incidence(TIME, symbol(drift.integral)) - log_incidence(now, drift.integral_to(now))
     model = Model(assignments={INCIDENCE: lately * symbol("level") * apply("exp", change)})
     period = Period(end=0.0, changes=drift.changes(), start=float(reports.first[0] - counts.last_day))
@@ -67,10 +72,28 @@ def renewal_problem(name: str, definition: Mapping[str, Any], data: RegionData) 
         with_drift(model, drift),
         {EXPERIMENT: (period,)},
         (_cases(counts, times, days, reports.values),),
-        JointPrior(growth_priors | _reporting_priors(counts.step, given)),
-        notes=_notes(counts, reports, expected, settings),
+        JointPrior(priors),
+        notes=fit_notes(counts, reports, expected.notes, settings),
         drifts=(drift,),
     )
+
+
+def given_priors(definition: Mapping[str, Any]) -> dict[str, Prior]:
+    return {name: Prior.from_plain(fields) for name, fields in definition["priors"].items()}
+
+
+def lognormal(median: float, ln_sd: float) -> Prior:
+    return Prior("normal", location=math.log10(median), spread=ln_sd / math.log(10), log_scale=True)
+
+
+def growth_sd_prior(median: float) -> Prior:
+    return lognormal(median, 0.4)
+
+
+def check_population(values: Array, data: RegionData) -> None:
+    if data.population and not data.counts.is_rate and (largest := values.max()) > data.population:
+        cause = f"has a count ({largest:,.0f}) above the population ({data.population:,})"
+        raise InputError(f"{cause}; check `population` and `counts`", data.path)
 
 
 def _fitted_reports(counts: DailyCounts, window: int, data: RegionData) -> Reports:
@@ -79,17 +102,17 @@ def _fitted_reports(counts: DailyCounts, window: int, data: RegionData) -> Repor
     if kept.sum() < MIN_REPORTS:
         span = f"in the last {window} days of its counts to {counts.date_of(counts.last_day)}"
         where = f" of location {data.location}" if data.location else ""
-        raise InputError(f"has {kept.sum()} reports{where} {span}; a fit needs {MIN_REPORTS}", data.path)
-    if (largest := reports.values[kept].max()) > data.population:
-        cause = f"has a count ({largest:,.0f}) above the population ({data.population:,})"
-        raise InputError(f"{cause}; check `population` and `counts`", data.path)
+        advice = ". Leave it out with `without_locations`" if data.others else ""
+        cause = f"has {kept.sum()} reports{where} {span}; a fit needs {MIN_REPORTS}{advice}"
+        raise InputError(cause, data.path)
+    check_population(reports.values[kept], data)
     return Reports(*(part[kept] for part in reports))
 
 
-def _recent_rate(times: Array, days: Array, values: Array) -> float:
+def _recent_rate(times: Array, days: Array, values: Array, unit: float) -> float:
     """The unit of `level`: the median count per day of the last three weeks, which one bad report leaves."""
     ago = (times[-1] - times) // WEEK
-    rates = [(values[ago == week].sum() + 1) / days[ago == week].sum() for week in np.unique(ago)[:3]]
+    rates = [(values[ago == week].sum() + unit) / days[ago == week].sum() for week in np.unique(ago)[:3]]
     return float(np.median(rates))
 
 
@@ -102,42 +125,34 @@ def _start_of(time: float) -> float:
     return -(WEEK // 2) - WEEK * _weeks_since(time)
 
 
-def _expected_growth(
-    counts: DailyCounts, data: RegionData, since: float, settings: Mapping[str, Any]
-) -> ExpectedGrowth:
+def _expected(counts: DailyCounts, since: float, settings: Mapping[str, Any]) -> _Expected:
+    """The covariates of weekly counts. What drifts is the departure from them."""
     if counts.step != WEEK:
-        return ExpectedGrowth(np.zeros(1), np.empty(0), ())
-    ends = counts.row_days()
-    others = [other.counts.on(ends) for other in data.others.values()]
-    return expected_growth(counts.on(ends), others, _weeks_since(since), settings)
-
-
-def _lognormal(median: float, ln_sd: float) -> Prior:
-    return Prior("normal", location=math.log10(median), spread=ln_sd / math.log(10), log_scale=True)
+        return _Expected(np.zeros(1), number(0), {}, ())
+    last_day, kept = counts.date_of(counts.last_day).toordinal(), settings["steps"]["persistence"]
+    found = expectations(
+        counts.in_units(counts.row_days())[None], last_day, _weeks_since(since) + 1, kept, settings
+    )
+    pushed = np.array(list(accumulate(found.pushes[1:], lambda growth, push: kept * growth + push)))
+    growth = pushed - np.diff(found.fallen)
+    if not len(found.holidays):
+        return _Expected(growth, number(0), {}, found.notes)
+    rise = symbol(HOLIDAY) * holidays.rise_formula(TIME + WEEK // 2, found.holidays - last_day)
+    return _Expected(growth, rise, {HOLIDAY: found.height}, found.notes)
 
 
 def _with_steps(
-    drift: Drift, settings: Mapping[str, Any], surprises: Array, given: Mapping[str, Prior]
+    drift: Drift, steps: Mapping[str, float], given: Mapping[str, Prior]
 ) -> tuple[Drift, dict[str, Prior]]:
-    """The drift with its future steps, and the priors of the fitted ones."""
-    usual, sd, shared = settings["growth_sd"], symbol("growth_sd"), len(surprises) > 0
-    persistence = number(settings["persistence"] * (_OWN_PERSISTENCE if shared else 1))
-    first = given.get("growth", Prior("normal", spread=2.5 * usual))
-    fitted = replace(drift, steps={"": step_prior(first, sd, persistence)})
-    priors = {
-        drift.knots()[0]: first,
-        **fitted.priors(),
-        "growth_sd": given.get("growth_sd", _lognormal(usual * (_OWN_SD if shared else 1), 0.4)),
-    }
-    if not shared:
-        return fitted, priors
-    theirs = (_USUAL_WEEKS * usual**2 + surprises @ surprises) / (_USUAL_WEEKS + len(surprises))
-    wider = _SHARED_SCALE * apply("sqrt", sd * sd + theirs)
-    return replace(drift, steps={"": step_prior(Prior("normal"), wider, persistence, df=_SHARED_DF)}), priors
+    """The drift with its steps, and the priors of the fitted ones."""
+    first = given.get("growth", Prior("normal", spread=2.5 * steps["sd"]))
+    drift = replace(drift, steps={"": step_prior(first, symbol("growth_sd"), number(steps["persistence"]))})
+    sd = given.get("growth_sd", growth_sd_prior(steps["sd"]))
+    return drift, {drift.knots()[0]: first, **drift.priors(), "growth_sd": sd}
 
 
 def _reporting_priors(step: int, given: Mapping[str, Prior]) -> dict[str, Prior]:
-    usual = {"level": _lognormal(1, 1.5), "noise": _lognormal(*_NOISE[step])}
+    usual = {"level": lognormal(1, 1.5), "noise": lognormal(*_NOISE[step])}
     weekday = given.get("weekday", _WEEKDAY)
     priors = {name: given.get(name, prior) for name, prior in usual.items()}
     return priors | dict.fromkeys(reporting.WEEKDAYS if step == 1 else (), weekday)
@@ -147,14 +162,17 @@ def _cases(counts: DailyCounts, times: Array, days: Array, values: Array) -> Obs
     regular = (days == counts.step).all()
     covered = reporting.effective_days(counts, number(counts.step) if regular else reporting.DAYS)
     expected = symbol(INCIDENCE) * covered
-    scale, columns = reporting.noise_scale(expected), {} if regular else {reporting.DAYS.name: days}
+    scale, columns = (
+        reporting.noise_scale(expected, counts.unit),
+        {} if regular else {reporting.DAYS.name: days},
+    )
     return Observation(
         "cases", EXPERIMENT, expected, times, values, "student_t", scale, columns, df=reporting.DF
     )
 
 
-def _notes(
-    counts: DailyCounts, reports: Reports, expected: ExpectedGrowth, settings: Mapping[str, Any]
+def fit_notes(
+    counts: DailyCounts, reports: Reports, sources: tuple[str, ...], settings: Mapping[str, Any]
 ) -> tuple[str, ...]:
     first, last = counts.date_of(reports.first[0]), counts.date_of(reports.last[-1])
     generation = "a generation time of {mean:g} days with SD {sd:g}".format(**settings["generation_time"])
@@ -163,8 +181,4 @@ def _notes(
         f"the renewal model is fitted to {len(reports.values)} reports, from {first} to {last}",
         f"R(t) takes {generation} ({settings['source']})",
     ]
-    return (
-        (*notes, f"expected growth comes from {' and '.join(expected.notes)}")
-        if expected.notes
-        else (*notes,)
-    )
+    return (*notes, f"expected growth comes from {' and '.join(sources)}") if sources else (*notes,)

@@ -5,6 +5,7 @@ import numpy as np
 from chainwright.core.arrays import Array
 from chainwright.core.expressions import TIME, Expr, apply, number, symbol
 from chainwright.epidemic.regions.counts import WEEK, DailyCounts
+from chainwright.epidemic.regions.data import RegionData
 
 WEEKDAYS = [f"weekday[{day}]" for day in ("Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun")]
 DAYS = symbol("days")
@@ -16,6 +17,9 @@ DF = 5.0
 _DISPERSION = 1.8
 # Counts are whole, so even a run of zeros is no more exact than this.
 _ROUNDING = 0.5
+# The same in a joint fit, where a location whose counts scatter more learns a scale of its own.
+LN_DISPERSION = 1.2
+_MOST_CASES = 10**10
 
 
 def times_and_days(counts: DailyCounts, first: Array, last: Array) -> tuple[Array, Array]:
@@ -36,14 +40,34 @@ def effective_days(counts: DailyCounts, days: Expr) -> Expr:
     return total * (WEEK / sum(effects, number(0)))
 
 
-def noise_scale(expected: Expr) -> Expr:
-    """Counting noise, and an error in proportion to the count."""
+def noise_scale(expected: Expr, unit: float) -> Expr:
+    """Counting noise, and an error in proportion to the count. `unit` is what one case adds to a report."""
     error = symbol("noise") * expected
-    return apply("sqrt", error * error + _DISPERSION * (DF - 2) / DF * expected + _ROUNDING**2)
+    return apply(
+        "sqrt", error * error + _DISPERSION * (DF - 2) / DF * unit * expected + (_ROUNDING * unit) ** 2
+    )
 
 
-def draw_reports(expected: Array, noise: Array, rng: np.random.Generator) -> Array:
-    """The same two parts of the noise one after the other, which gives whole numbers."""
-    factor = np.maximum(1 + noise * rng.standard_t(DF, expected.shape), 0)
-    clustered = rng.gamma(expected * factor / (_DISPERSION - 1), _DISPERSION - 1)
-    return rng.poisson(clustered).astype(float)
+def counting_variance(counts: Array) -> Array:
+    """Of ln(count + 1), by location and week. The weeks beside a count stand in for its expected value."""
+    padded = np.pad(counts, ((0, 0), (1, 1)), constant_values=np.nan)
+    near = np.array([padded[:, :-2], counts, padded[:, 2:]])
+    expected = np.nansum(near, axis=0) / np.maximum(np.isfinite(near).sum(axis=0), 1)
+    return LN_DISPERSION / (expected + 1)
+
+
+def with_errors(expected: Array, noise: Array, rng: np.random.Generator) -> Array:
+    return expected * np.maximum(1 + noise * rng.standard_t(DF, expected.shape), 0)
+
+
+def draw_reports(
+    expected: Array, data: RegionData, rng: np.random.Generator, dispersion: float = _DISPERSION
+) -> Array:
+    """Counting noise about values that have their other errors. Counts are whole numbers, and rates not."""
+    counts = data.counts
+    # Far ahead, a few paths of growth pass any bound.
+    most = _MOST_CASES if counts.is_rate else data.population or _MOST_CASES
+    cases = np.fmin(expected / counts.unit, most)
+    if counts.is_rate:
+        return counts.unit * rng.gamma(cases / dispersion, dispersion)
+    return np.minimum(rng.poisson(rng.gamma(cases / (dispersion - 1), dispersion - 1)), float(most))

@@ -9,9 +9,8 @@ from scipy.special import gammainc, gammaincinv
 
 from chainwright.analysis.predictive.bands import LEVELS
 from chainwright.core.arrays import Array
-from chainwright.engines.problem import Problem
 from chainwright.epidemic.regions.data import RegionData
-from chainwright.epidemic.renewal.forecast import first_time, incidence
+from chainwright.epidemic.renewal.forecast import Fit
 
 COLUMNS = [f"q{level:g}" for level in LEVELS]
 
@@ -19,24 +18,22 @@ _STEPS_A_DAY = 2
 _NEGLECTED = 1e-4
 
 
-def reproduction_numbers(problem: Problem, theta: Array, mean: float, sd: float) -> Array:
+def reproduction_numbers(fit: Fit, mean: float, sd: float) -> Array:
     """By point and fitted day. Before the first day, growth is taken to have been that day's."""
     shape, scale = (mean / sd) ** 2, sd**2 / mean
     lags = int(_STEPS_A_DAY * scale * gammaincinv(shape, 1 - _NEGLECTED)) + 2
     edges = np.maximum(np.arange(lags + 1) - 0.5, 0) / _STEPS_A_DAY
     weights = np.diff(gammainc(shape, edges / scale))
-    start = round(first_time(problem)) * _STEPS_A_DAY
-    fitted = incidence(problem, theta, np.arange(start, 1) / _STEPS_A_DAY)
+    start = round(fit.first_time) * _STEPS_A_DAY
+    fitted = fit.incidence(np.arange(start, 1) / _STEPS_A_DAY)
     earlier = fitted[:, :1] * (fitted[:, 1:2] / fitted[:, :1]) ** np.arange(1 - lags, 0)
     windows = np.lib.stride_tricks.sliding_window_view(np.hstack([earlier, fitted]), lags, axis=1)
     return fitted[:, ::_STEPS_A_DAY] / (windows[:, ::_STEPS_A_DAY] @ (weights[::-1] / weights.sum()))
 
 
-def reproduction_table(
-    problem: Problem, theta: Array, definition: Mapping[str, Any], data: RegionData
-) -> pd.DataFrame:
+def reproduction_table(fit: Fit, definition: Mapping[str, Any], data: RegionData) -> pd.DataFrame:
     """A row for each fitted day."""
-    values = reproduction_numbers(problem, theta, **definition["renewal"]["generation_time"])
+    values = reproduction_numbers(fit, **definition["renewal"]["generation_time"])
     days = data.counts.last_day + np.arange(1 - values.shape[1], 1)
     return pd.DataFrame(
         {

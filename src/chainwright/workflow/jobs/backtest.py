@@ -43,6 +43,9 @@ def main(job: Job) -> None:
         scores = daily_scores(name, forecast, truths[name].counts)
         days.append(scores.assign(model=model, location=location_key(location), step=row_days(forecast)))
         rows[name, origin] = {"problem": name, "origin_date": origin, **mean_scores(scores), **record["fit"]}
+    if not rows:
+        first = read_record(job.inputs["fits"][0])["left_out"]
+        raise ChainwrightError(f"no region could be fitted on any of the backtest's dates: {first}")
     scored, table = pd.concat(days, ignore_index=True), pd.DataFrame(rows.values())
     _warn_of_gaps(table, truths)
     write_table(table, job.output("scores"))
@@ -74,7 +77,9 @@ def _compare(job: Job, scored: pd.DataFrame) -> None:
         cause = "`backtest: {compare}` needs forecasts with scores, and one region for each location"
         raise ChainwrightError(f"{cause}; check the dates, or choose regions with `problems`")
     wanted, origins = job.spec["comparison"], set(scored["origin_date"])
-    others = other_models.read_forecasts(wanted["files"], origins, wanted["target"], wanted["step"])
+    others = other_models.read_forecasts(
+        wanted["files"], origins, wanted["target"], wanted["step"], wanted["last_known"]
+    )
     baseline = other_models.baseline_among(set(others["model"]), wanted["baseline"])
     ours = scored.drop(columns=[name for name in scored if name.startswith("baseline_")])
     common = other_models.common_scores(ours, others)

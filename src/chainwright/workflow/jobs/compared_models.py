@@ -7,7 +7,8 @@ from chainwright.workflow.jobs.job import Job, run
 
 def main(job: Job) -> None:
     spec = job.spec
-    models = sorted(set(read_forecasts(spec["files"], spec["dates"], spec["target"], spec["step"])["model"]))
+    forecasts = read_forecasts(spec["files"], spec["dates"], spec["target"], spec["step"], spec["last_known"])
+    models = sorted(set(forecasts["model"]))
     write_record(
         job.output("models"), {"models": models, "baseline": baseline_among(models, spec["baseline"])}
     )

@@ -6,6 +6,7 @@ from typing import Any
 
 import pandas as pd
 
+from chainwright.analysis.report.outlook import amount
 from chainwright.core.progress import progress
 from chainwright.epidemic.forecast import history, hub, quantiles
 from chainwright.epidemic.forecast.fit_summary import fit_summary
@@ -13,8 +14,9 @@ from chainwright.store.layout import read_record
 from chainwright.store.tables import read_table, write_table
 from chainwright.workflow.jobs.job import Job, run
 
-_LINE = "{problem}: {median:,.0f} cases on {date} (95% interval {lower_95:,.0f} to {upper_95:,.0f})"
+_LINE = "{problem}: {median} cases on {date} (95% interval {lower_95} to {upper_95})"
 _WEEK_LINE = _LINE.replace("cases on", "in the week to")
+_LEVELS = {"median": 0.5, "lower_95": 0.025, "upper_95": 0.975}
 _MOST_LINES = 20
 
 
@@ -39,7 +41,9 @@ def main(job: Job) -> None:
         progress.info("%d of %d fits converged.", sum(row["converged"] for row in rows), len(rows))
     for row in rows:
         if len(rows) <= _MOST_LINES or not row["converged"]:
-            line = (_WEEK_LINE if row["days_counted"] > 1 else _LINE).format(**row)
+            line = (_WEEK_LINE if row["days_counted"] > 1 else _LINE).format(
+                **row | {key: amount(row[key]) for key in _LEVELS}
+            )
             progress.info("%s%s", line, "" if row["converged"] else "; the fit has not converged")
     progress.info("Quantiles: %s\nFan charts: %s", job.output("hub"), results / "figures" / "*_forecast.png")
 
@@ -47,12 +51,11 @@ def main(job: Job) -> None:
 def _row(path: Path, fit: Path, choices: dict[str, str | None]) -> dict[str, Any]:
     name, forecast = path.parent.name, read_table(path)
     last = forecast.iloc[-1]
-    levels = {"median": 0.5, "lower_95": 0.025, "upper_95": 0.975}
     return {
         "problem": name,
         "origin_date": quantiles.origin_date(forecast),
         "date": last["date"],
-        **{key: last[quantiles.column(level)] for key, level in levels.items()},
+        **{key: last[quantiles.column(level)] for key, level in _LEVELS.items()},
         **fit_summary(fit.parent),
         "started_from": choices.get(name),
         "days_counted": quantiles.row_days(forecast),

@@ -5,42 +5,45 @@ import logging
 import pandas as pd
 
 from chainwright.analysis.predictive.draws import spread_points
-from chainwright.campaign.stages.run import run_to_verdict
+from chainwright.campaign.stages.run import Run, run_to_verdict
 from chainwright.core.errors import InputError
 from chainwright.epidemic.forecast.fit_summary import fit_columns
 from chainwright.epidemic.models import Series
-from chainwright.inference.methods import DEFAULT_METHOD
-from chainwright.inputs.plan import MethodPlan
 from chainwright.store.layout import write_record
 from chainwright.store.tables import write_table
-from chainwright.workflow.jobs.batch import one_by_one, prepared, quietly, say_how_read
+from chainwright.workflow.jobs.batch import Preparer, one_by_one, quietly, sampled, say_how_read
 from chainwright.workflow.jobs.job import Job, run
 
 log = logging.getLogger(__name__)
 
 
 def main(job: Job) -> None:
-    members, plan, date = job.spec["members"], MethodPlan(**job.spec["plan"]), job.wildcards["date"]
+    members, date = job.spec["members"], job.wildcards["date"]
     forecasts, fits = (dict(zip(members, job.outputs[key], strict=True)) for key in ("forecast", "fit"))
-    series, problems, refusals = {}, {}, {}
+    series, problems, refusals, prepared = {}, {}, {}, Preparer()
     for name, member in members.items():
         try:
             one = Series.as_of(member["definition"], date)
+            one.require_recent_count()
             series[name], problems[name] = one, prepared(f"{name} {date}", one)
         except InputError as error:
             refusals[name] = error
-    if not problems:
-        raise next(iter(refusals.values()))
-    # A location that had not begun to report is no reason to score none.
+    # A location that had not begun to report, or a date before any had, is no reason to score none.
+    if refusals:
+        names, first = ", ".join(refusals) if problems else job.spec["label"], next(iter(refusals.values()))
+        log.warning("Left out of the backtest of %s: %s. The first: %s", date, names, first)
     for name, refusal in refusals.items():
-        log.warning("%s is left out of the backtest of %s: %s", name, date, refusal)
         write_table(pd.DataFrame(columns=["date", "horizon"]), forecasts[name])
         write_record(fits[name], {"left_out": str(refusal)})
     say_how_read(series)
+    joint: Run | None = None
     for name in one_by_one(f"{job.spec['label']} {date}", problems):
         problem, settings = problems[name], members[name]["forecast"]
-        with quietly():
-            fit = run_to_verdict(problem, DEFAULT_METHOD, plan, settings["seed"])
+        if not (fit := joint if series[name].joint else None):
+            with quietly():
+                task = sampled(job, problem, series[name], f"{job.spec['entry']} {date}")
+                fit = run_to_verdict(*task, settings["seed"])
+            joint = fit if series[name].joint else joint
         theta = spread_points(fit.draws, problem.parameter_names)
         write_table(series[name].forecast(problem, theta, series[name].fitted, **settings), forecasts[name])
         write_record(fits[name], {"fit": fit_columns(problem.parameter_names, fit.verdict or {})})

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +13,7 @@ from chainwright.epidemic.forecast.schema import DEFAULT_DATES
 from chainwright.epidemic.regions.counts import WEEK
 from chainwright.inference.methods import DEFAULT_METHOD
 from chainwright.inputs.plan import Campaign, MethodPlan, ProblemPlan
+from chainwright.inputs.retrieve import local_copies
 from chainwright.workflow.rules.session import local
 
 
@@ -19,7 +21,7 @@ class RegionJobs:
     def __init__(self, campaign: Campaign, options: Mapping[str, Any]) -> None:
         every = campaign.problems | campaign.batched
         self.plans = {name: plan for name, plan in every.items() if plan.definition["kind"] == "region"}
-        self.backtest, self.seed = options["backtest"], campaign.seed
+        self.backtest, self.seed, self._campaign = options["backtest"], campaign.seed, campaign
         self._batched, self._per_job = campaign.batched, options["forecast"]["locations_per_job"]
 
     def named(self, model: str, batched: bool = False) -> list[str]:
@@ -61,15 +63,22 @@ class RegionJobs:
             raise InputError(f"{name} has no vintages to take dates from; list them as `backtest: {{dates}}`")
         return list(map(str, vintages))
 
-    def batches(self, names: Iterable[str]) -> dict[str, list[str]]:
-        """Each entry's regions in even parts, by the name of a part's first."""
+    def batches(self, names: Iterable[str], refits: bool = False) -> dict[str, list[str]]:
+        """Each entry's regions in even parts, by the name of a part's first.
+
+        A joint refit is one fit, and draws no charts, so its locations stay together.
+        """
         entries: dict[str, list[str]] = {}
         for name in names:
             entries.setdefault(self.plans[name].forecasting["entry"], []).append(name)
         parts = (
             members[len(members) * part // count : len(members) * (part + 1) // count]
             for members in entries.values()
-            for count in [math.ceil(len(members) / self._per_job)]
+            for count in [
+                1
+                if refits and self.plans[members[0]].forecasting["is_joint"]
+                else math.ceil(len(members) / self._per_job)
+            ]
             for part in range(count)
         )
         return {part[0]: part for part in parts}
@@ -128,7 +137,14 @@ class RegionJobs:
     def _batch(self, members: dict[str, Any], plan: MethodPlan) -> dict[str, Any]:
         first, *rest = members
         label = f"{first} to {rest[-1]}" if rest else first
-        return {"members": members, "label": label, "plan": plan, "behaviour": behaviour(DEFAULT_METHOD)}
+        names = {"label": label, "entry": self.plans[first].forecasting["entry"]}
+        # A location that has long been silent is fitted alone, which takes a full warm-up.
+        warm_up = self.plans[first].forecasting["alone"].settings["warm_up_evaluations"]
+        plans = {
+            "plan": plan,
+            "lone_plan": replace(plan, settings=plan.settings | {"warm_up_evaluations": warm_up}),
+        }
+        return {"members": members, "behaviour": behaviour(DEFAULT_METHOD), **plans, **names}
 
     def scoring(self) -> dict[str, Any]:
         regions = {}
@@ -139,8 +155,9 @@ class RegionJobs:
                 "model": plan.definition["model_kind"],
                 "location": submission.get("location") or counts.get("location") or name,
             }
-        return {"regions": regions, "comparison": self.comparison() if self.backtest["compare"] else None}
+        return {"regions": regions, "comparison": self.comparison if self.backtest["compare"] else None}
 
+    @cached_property
     def comparison(self) -> dict[str, Any]:
         """Which of the other models' forecasts are wanted."""
         dates, kinds = sorted(set(self.each("{date}"))), set(map(_counted, self.plans.values()))
@@ -149,7 +166,36 @@ class RegionJobs:
             raise InputError(cause, place="backtest.compare")
         ((target, step),) = kinds
         given = {"files": self.backtest["compare"], "baseline": self.backtest["baseline"]}
-        return given | {"dates": dates, "target": target, "step": step}
+        found = {"target": target or self._only_target(dates), "last_known": self._last_known()}
+        return given | found | {"dates": dates, "step": step}
+
+    def _only_target(self, dates: list[str]) -> str | None:
+        """Told while the jobs are planned, so that a file of several targets stops the run before any fit."""
+        from chainwright.epidemic.forecast.other_models import choose_target
+        from chainwright.epidemic.regions.counts_file import open_counts
+
+        plan = next(iter(self.plans.values()))
+        counts = plan.forecasting.get("dated_counts")
+        hint = open_counts(counts, plan.definition["counts"]).target if counts else None
+        copies = map(self._at_hand, self.backtest["compare"])
+        return choose_target([path for path in copies if path.exists()], dates, hint)
+
+    def _last_known(self) -> dict[str, str]:
+        """By the date of each of the hub's rounds, the latest that its forecasters' counts can end."""
+        from chainwright.epidemic.forecast.rounds import Calendar, rounds_of
+        from chainwright.epidemic.forecast.tasks import read_tasks
+
+        if not (given := next(iter(self.submitted.values()), None)):
+            return {}
+        tasks = read_tasks(self._at_hand(given["tasks"]), given["target"], given["step"])
+        return {str(one.day): str(one.last_known) for one in rounds_of(tasks, Calendar(**given["calendar"]))}
+
+    def _at_hand(self, path: str) -> Path:
+        """A third party's file may not have been retrieved yet, and lie in a data folder."""
+        campaign = self._campaign
+        sources = (one for one in campaign.sources.values() if str(campaign.retrieved_dir / one.path) == path)
+        folders = campaign.options["retrieval"]["folders"]
+        return next((copy for one in sources for copy in local_copies(one, folders)), Path(path))
 
 
 def _counted(plan: ProblemPlan) -> tuple[str | None, int]:
