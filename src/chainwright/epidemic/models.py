@@ -72,9 +72,8 @@ class Series:
 
     def _fit(self, problem: Problem, theta: Array, seed: int, purpose: str) -> Fit:
         rng = Seed(seed, problem.name, "forecast").generator(0, purpose)
-        if self.joint:
-            return JointFit(self.joint, theta, self.known, rng)
-        return LoneFit(problem, theta, self.known, rng)
+        data = replace(self.known, counts=self.fitted)
+        return JointFit(self.joint, theta, data, rng) if self.joint else LoneFit(problem, theta, data, rng)
 
     def forecast(
         self,

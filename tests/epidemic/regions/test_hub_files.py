@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from support.hubs import COUNTS, TARGET, WAVE, WEEKS, target_rows, vintage_rows
-from support.regions import definition
+from support.regions import campaign, definition
 
 from chainwright.core.errors import InputError
 from chainwright.epidemic.regions.counts import DailyCounts
@@ -115,3 +115,12 @@ def test_a_vintage_that_is_dated_by_its_release(tmp_path):
     released, early = (read(tmp_path, "a.csv", location="01", as_of=day) for day in ("2023-12-13", WEEKS[9]))
     assert [str(one.date_of(one.last_day)) for one in (released, early)] == [WEEKS[9], WEEKS[8]]
     assert ["came out on 2023-12-13" in " ".join(one.notes) for one in (released, early)] == [False, True]
+
+
+def test_all_passes_over_a_location_that_ended_long_before_the_dates_that_are_asked_for(tmp_path):
+    old = pd.DataFrame({"date": ["2022-01-01", "2022-01-08"], "location": "72", "value": 3})
+    pd.concat([target_rows(), old]).to_csv(tmp_path / "a.csv", index=False)
+    entry = {"file": "a.csv", "counts": "weekly", "locations": "all"}
+    planned = campaign(tmp_path, entry)
+    assert "town_72" not in planned.batched and "leaves out 72" in planned.notices[0]
+    assert "town_72" in campaign(tmp_path, entry, backtest={"dates": ["2022-01-08"]}).batched

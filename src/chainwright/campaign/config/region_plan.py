@@ -31,13 +31,19 @@ _JOINT_WARM_UP = 3_000
 class RegionPlanner:
     def __init__(self, config: Config, locator: Locator, folders: Sequence[str]) -> None:
         self._config, self._locator, self._folders = config, locator, folders
+        self.notices: list[str] = []
         self._hubs: dict[str, tuple[list[Task], Calendar, bool]] = {}
 
     def members(self, name: str, entry: RegionEntry) -> Iterator[tuple[str, RegionEntry]]:
         """The entry as it would be written for each of its `locations`."""
         from chainwright.epidemic.regions.members import members
 
-        for member, place in members(name, entry, self._readable).items():
+        places, ended = members(name, entry, self._readable, self._config.backtest.dates or ())
+        if ended:
+            self.notices.append(
+                f"{name} leaves out {', '.join(ended)}, whose counts ended over a year before."
+            )
+        for member, place in places.items():
             title = ": ".join(filter(None, [entry.figures.title, place.title or place.code]))
             figures = entry.figures.model_copy(update={"title": title, "label": None})
             one = {"location": place.code, "locations": None, "figures": figures}
@@ -47,16 +53,13 @@ class RegionPlanner:
         self, plan: ProblemPlan, entry_name: str, entry: RegionEntry, locator: Locator
     ) -> ProblemPlan:
         """With its `forecasting`. `locator` notes the third-party files that this names."""
-        file, alone = (
-            self._counts_file(entry) if entry.location and entry.may_be_joint else None,
-            plan.methods[DEFAULT_METHOD],
-        )
+        alone = plan.methods[DEFAULT_METHOD]
+        file = self._counts_file(entry) if entry.location and entry.may_be_joint else None
         is_joint = bool(file and len(file.locations) >= FEWEST_LOCATIONS)
         if is_joint and not alone.settings["warm_up_evaluations"]:
             brief = {"warm_up_evaluations": round(_JOINT_WARM_UP * max(alone.settings["effort"], 1) ** 2)}
-            plan = replace(
-                plan, methods=plan.methods | {DEFAULT_METHOD: replace(alone, settings=alone.settings | brief)}
-            )
+            joint = replace(alone, settings=alone.settings | brief)
+            plan = replace(plan, methods=plan.methods | {DEFAULT_METHOD: joint})
         found = self._forecasting(plan.name, entry_name, entry, locator)
         return replace(plan, forecasting=found | {"is_joint": is_joint, "alone": alone})
 
@@ -100,10 +103,7 @@ class RegionPlanner:
                 "target": tasks[0].target,
                 "step": step,
                 "are_rates": are_rates,
-                # The round that is open now says nothing of one that is made as of an earlier day.
-                "calendar": (
-                    calendar._replace(open_round=None) if entry.as_of or entry.end else calendar
-                )._asdict(),
+                "calendar": calendar._asdict(),
                 "model": settings["model"] or f"chainwright-{entry.model_kind}",
                 "location": code_of(tasks, self._code(entry) or name),
             },
@@ -116,20 +116,16 @@ class RegionPlanner:
 
         assert entry.submission
         given, file = entry.submission, self._counts_file(entry)
-        are_rates, path = (
-            file.are_rates if file else entry.values == "rates",
-            self._readable(given.tasks, "submission"),
-        )
+        are_rates = file.are_rates if file else entry.values == "rates"
+        path = self._readable(given.tasks, "submission")
         tasks = read_tasks(path, given.target or entry.target, step, are_rates, file.target if file else None)
         tasks = with_columns(tasks, given.columns)
         if given.round and not any(given.round in task.rounds for task in tasks):
             raise KeyedError(f"the hub has no round of {given.round}", "submission", "round")
         table = self._readable(given.calendar, "submission") if given.calendar else None
-        return (
-            tasks,
-            read_calendar(tasks, table, given.horizon_zero, file.week_end if file else None),
-            are_rates,
-        )
+        calendar = read_calendar(tasks, table, given.horizon_zero, file.week_end if file else None)
+        # The round that is open now says nothing of a forecast that is made as of an earlier day.
+        return tasks, calendar._replace(open_round=None) if entry.as_of or entry.end else calendar, are_rates
 
     def _counts_file(self, entry: RegionEntry) -> "CountsFile | None":
         """None unless the region has a file, and that is at hand."""

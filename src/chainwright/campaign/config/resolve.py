@@ -51,7 +51,8 @@ def _plan(config: Config, roots: tuple[Path, ...]) -> Campaign:
     }
     campaign = Campaign(results_dir, retrieved_dir, config.seed, {}, options=options)
     locator, selected = Locator(roots, retrieved_dir, config.declared_sources()), set(config.selected())
-    for plan, sources in _problems(config, locator, results_dir, folders):
+    regions = RegionPlanner(config, locator, folders)
+    for plan, sources in _problems(config, locator, results_dir, regions):
         missing = _missing(plan, sources, campaign) if config.skip_missing_data else []
         if missing:
             how = advice(missing[0], folders, retrieved_dir / missing[0].path)
@@ -61,6 +62,7 @@ def _plan(config: Config, roots: tuple[Path, ...]) -> Campaign:
             alone = plan.name in selected or plan.definition["model_kind"] == "seir"
             (campaign.problems if alone else campaign.batched)[plan.name] = plan
             campaign.sources.update(sources)
+    campaign = replace(campaign, notices=(*campaign.notices, *regions.notices))
     compared_files = locator.fresh()
     options["backtest"]["compare"] = [
         compared_files.folder(text)
@@ -97,9 +99,8 @@ def _is_folder(text: str, roots: tuple[Path, ...]) -> bool:
 
 
 def _problems(
-    config: Config, locator: Locator, results: Path, folders: list[str]
+    config: Config, locator: Locator, results: Path, regions: RegionPlanner
 ) -> Iterator[tuple[ProblemPlan, dict[str, Source]]]:
-    regions = RegionPlanner(config, locator, folders)
     for entry_name in dict.fromkeys(str(config.entry_of(name)) for name in config.selected()):
         for name, entry in _selected_of(entry_name, config, regions).items():
             own = locator.fresh()

@@ -3,10 +3,13 @@
 from collections import defaultdict
 from collections.abc import Iterable
 from pathlib import Path
+from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from chainwright.epidemic.forecast.quantiles import COLUMNS, LEVELS, ahead, origin_date, row_days
+from chainwright.core.arrays import Array
+from chainwright.epidemic.forecast.quantiles import COLUMNS, LEVELS, origin_date, row_days
 from chainwright.files import write_atomically
 
 MODEL = "chainwright-seir"
@@ -26,21 +29,23 @@ def write_model_output(folder: Path, model: str, forecasts: Iterable[tuple[str, 
     for location, forecast in forecasts:
         rounds[origin_date(forecast)].append(_rows(location, forecast))
     for origin, parts in rounds.items():
-        text = pd.concat(parts).to_csv(index=False, float_format="%.10g", lineterminator="\n")
+        columns = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+        text = pd.DataFrame(columns).to_csv(index=False, float_format="%.10g", lineterminator="\n")
         write_atomically(folder / model / f"{origin}-{model}.csv", text)
 
 
-def _rows(location: str, forecast: pd.DataFrame) -> pd.DataFrame:
-    days, step = ahead(forecast), row_days(forecast)
-    return pd.DataFrame(
-        {
-            "origin_date": origin_date(forecast),
-            "target": TARGETS[step],
-            "horizon": days["horizon"].to_numpy().repeat(len(LEVELS)) // step,
-            "location": location,
-            "target_end_date": days["date"].to_numpy().repeat(len(LEVELS)),
-            "output_type": "quantile",
-            "output_type_id": LEVELS.tolist() * len(days),
-            "value": days[COLUMNS].to_numpy().ravel(),
-        }
-    )
+def _rows(location: str, forecast: pd.DataFrame) -> dict[str, Array]:
+    """Plain arrays, since a backtest has thousands of forecasts, and a frame for each is slow."""
+    horizons, step = forecast["horizon"].to_numpy(), row_days(forecast)
+    rows = np.flatnonzero(horizons > 0)
+    columns: dict[str, Any] = {
+        "origin_date": origin_date(forecast),
+        "target": TARGETS[step],
+        "horizon": horizons[rows, None] // step,
+        "location": location,
+        "target_end_date": forecast["date"].to_numpy()[rows, None],
+        "output_type": "quantile",
+        "output_type_id": LEVELS,
+        "value": forecast[COLUMNS].to_numpy()[rows],
+    }
+    return {name: np.broadcast_to(own, (len(rows), len(LEVELS))).ravel() for name, own in columns.items()}

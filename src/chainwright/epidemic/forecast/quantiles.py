@@ -103,7 +103,7 @@ def are_rates(forecast: pd.DataFrame) -> bool:
 
 def origin_date(forecast: pd.DataFrame) -> str:
     """The last fitted day."""
-    return str(forecast["date"][forecast["horizon"] == 0].item())
+    return str(forecast["date"].to_numpy()[forecast["horizon"].to_numpy() == 0].item())
 
 
 def ahead(forecast: pd.DataFrame) -> pd.DataFrame:

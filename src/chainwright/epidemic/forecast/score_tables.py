@@ -20,10 +20,10 @@ def baseline_forecast(forecast: pd.DataFrame) -> pd.DataFrame:
     if "summed_days" in forecast:
         for row, (cases, days) in forecast[["summed_cases", "summed_days"]][: len(past)].dropna().iterrows():
             past[max(row - int(days) + 1, 0) : row + 1] = cases / days
-    baseline = forecast.assign(**dict.fromkeys(COLUMNS, np.nan))
-    rows, window = ahead(forecast).index, WEEK // row_days(forecast)
-    baseline.loc[rows, COLUMNS] = baseline_quantiles(past, len(rows), window)
-    return baseline
+    is_ahead, quantiles = forecast["horizon"].to_numpy() > 0, np.full((len(forecast), len(COLUMNS)), np.nan)
+    quantiles[is_ahead] = baseline_quantiles(past, int(is_ahead.sum()), WEEK // row_days(forecast))
+    own = pd.DataFrame(quantiles, forecast.index, COLUMNS)
+    return pd.concat([forecast.drop(columns=COLUMNS), own], axis=1)
 
 
 def season(origin: str) -> str:
@@ -33,22 +33,23 @@ def season(origin: str) -> str:
     return f"{year}-{(year + 1) % 100:02}"
 
 
-def daily_scores(region: str, forecast: pd.DataFrame, truth: DailyCounts) -> pd.DataFrame:
+def daily_scores(
+    region: str, forecast: pd.DataFrame, truth: DailyCounts, baseline: pd.DataFrame | None = None
+) -> pd.DataFrame:
     """A row for each day or week ahead that has a count."""
     days = ahead(forecast)
     observed = truth.on(np.array([truth.day_of(date.fromisoformat(text)) for text in days["date"]]))
-    table = days[["date", "horizon"]].assign(
-        problem=region,
-        origin_date=origin_date(forecast),
-        season=season(origin_date(forecast)),
-        cases=observed,
-    )
-    for prefix, rows in (("", days), ("baseline_", ahead(baseline_forecast(forecast)))):
+    origin, known = origin_date(forecast), ~np.isnan(observed)
+    columns = {name: days[name].to_numpy() for name in ("date", "horizon")}
+    scores = {"cases": observed}
+    baseline = baseline_forecast(forecast) if baseline is None else baseline
+    for prefix, rows in (("", days), ("baseline_", ahead(baseline))):
         quantiles = rows[COLUMNS].to_numpy(dtype=float)
-        table[f"{prefix}wis"] = weighted_interval_score(quantiles, observed)
+        scores[f"{prefix}wis"] = weighted_interval_score(quantiles, observed)
         for percent in (50, 95):
-            table[f"{prefix}coverage_{percent}"] = covered(quantiles, observed, percent / 100)
-    return table[~np.isnan(observed)]
+            scores[f"{prefix}coverage_{percent}"] = covered(quantiles, observed, percent / 100)
+    labels = {"problem": region, "origin_date": origin, "season": season(origin)}
+    return pd.DataFrame(columns | labels | scores, days.index)[known]
 
 
 def mean_scores(days: pd.DataFrame) -> dict[str, float]:

@@ -32,9 +32,9 @@ def baseline_quantiles(counts: Array, horizon: int, window: int = _WEEK) -> Arra
     if not len(reported):  # every count so far was suppressed
         return np.zeros((horizon, len(LEVELS)))
     first_case = max(int(np.argmax(counts > 0)), int(reported[0]))
-    means = np.array(
-        [counts[reported[reported <= day][-window:]].mean() for day in range(first_case, len(counts))]
-    )
+    totals = np.append(0, np.cumsum(counts[reported]))
+    so_far = np.searchsorted(reported, np.arange(first_case, len(counts)), side="right")
+    means = (totals[so_far] - totals[np.maximum(so_far - window, 0)]) / np.minimum(so_far, window)
     spread = np.zeros(len(LEVELS))
     quantiles = []
     for days_ahead in range(1, horizon + 1):

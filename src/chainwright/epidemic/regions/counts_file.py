@@ -30,6 +30,7 @@ AS_OF, _TARGET = "as_of", "target"
 _OUTPUT_TYPE = "output_type"
 # In a hub's oracle output, the other types' rows say which category came true.
 _TYPES_WITH_VALUES = ("quantile", "mean", "median", "sample")
+_YEAR = 365
 _MAX_DAY_NUMBER = 5_000
 _DATE_NAMES = ("date", "target end date", "truth date", "week ending", "week end", "day", "time", "t")
 _HUB_NAMES = ("value", "observation", "oracle value")
@@ -113,6 +114,13 @@ class CountsFile:
     @cached_property
     def vintages(self) -> list[date]:
         return [date.fromordinal(day) for day in np.unique(self._as_of)] if self.head.has(AS_OF) else []
+
+    def ended(self, by: Iterable[date]) -> list[str]:
+        """The locations that stop over a year before these days, the first vintage and the last week."""
+        days, last = self._days(date.min), np.zeros(len(self.locations), dtype=int)
+        np.maximum.at(last, self._locations[1], days)
+        limit = min([days.max(), *(day.toordinal() for day in (*by, *self.vintages[:1]))]) - _YEAR
+        return [code for code, day in zip(self.locations, last, strict=True) if day < limit]
 
     def find(self, wanted: str) -> str:
         """The key of the location with this code or name."""

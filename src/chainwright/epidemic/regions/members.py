@@ -1,7 +1,8 @@
 """The locations that an entry with `locations` stands for. Planning needs them, so it reads their column."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
+from datetime import date
 from pathlib import Path
 
 from chainwright.epidemic.regions.counts_file import FILE_KEYS, open_counts
@@ -10,15 +11,27 @@ from chainwright.epidemic.regions.schema import Region
 from chainwright.inputs.config.base import KeyedError
 
 
-def members(name: str, region: Region, readable: Callable[[str, str], Path]) -> dict[str, Location]:
-    """By the name of each one's problem. `readable` finds the file that the entry names at a key."""
+def members(
+    name: str, region: Region, readable: Callable[[str, str], Path], dates: Iterable[date]
+) -> tuple[dict[str, Location], list[str]]:
+    """By the name of each one's problem; and the codes that `all` passes over, since they ended long ago.
+
+    `readable` finds the file that the entry names at a key, and `dates` are the backtest's.
+    """
     settings = region.model_dump(include=set(FILE_KEYS)) | {"location": "any"}
     file = open_counts(str(readable(str(region.file), "file")), settings)
     if file.location_column is None:
         raise file.head.header_error("which column holds the locations? Set `location_column`")
     wanted = list(file.locations) if region.locations == "all" else map(file.find, region.locations or ())
     unwanted = set(map(file.find, region.without_locations))
-    chosen = {code: file.locations[code] for code in wanted if code not in unwanted}
+    ended = []
+    if region.locations == "all" and region.counts == "weekly" and not region.vintages:
+        ended = [
+            code
+            for code in file.ended([*dates, *filter(None, [region.as_of, region.end])])
+            if code not in unwanted
+        ]
+    chosen = {code: file.locations[code] for code in wanted if code not in {*unwanted, *ended}}
     if not chosen:
         raise KeyedError("this leaves no location", "without_locations")
     if region.populations:
@@ -36,4 +49,4 @@ def members(name: str, region: Region, readable: Callable[[str, str], Path]) -> 
         member = name + "_" + re.sub(r"[^\w-]+", "_", place.code)
         if (other := named.setdefault(member, place)) != place:
             raise KeyedError(f"'{other.code}' and '{place.code}' would share a folder", "locations")
-    return named
+    return named, [file.locations[code].code for code in ended]

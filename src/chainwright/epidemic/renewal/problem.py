@@ -162,10 +162,8 @@ def _cases(counts: DailyCounts, times: Array, days: Array, values: Array) -> Obs
     regular = (days == counts.step).all()
     covered = reporting.effective_days(counts, number(counts.step) if regular else reporting.DAYS)
     expected = symbol(INCIDENCE) * covered
-    scale, columns = (
-        reporting.noise_scale(expected, counts.unit),
-        {} if regular else {reporting.DAYS.name: days},
-    )
+    scale = reporting.noise_scale(expected, counts.unit)
+    columns = {} if regular else {reporting.DAYS.name: days}
     return Observation(
         "cases", EXPERIMENT, expected, times, values, "student_t", scale, columns, df=reporting.DF
     )

@@ -43,9 +43,8 @@ def effective_days(counts: DailyCounts, days: Expr) -> Expr:
 def noise_scale(expected: Expr, unit: float) -> Expr:
     """Counting noise, and an error in proportion to the count. `unit` is what one case adds to a report."""
     error = symbol("noise") * expected
-    return apply(
-        "sqrt", error * error + _DISPERSION * (DF - 2) / DF * unit * expected + (_ROUNDING * unit) ** 2
-    )
+    counting = _DISPERSION * (DF - 2) / DF * unit * expected
+    return apply("sqrt", error * error + counting + (_ROUNDING * unit) ** 2)
 
 
 def counting_variance(counts: Array) -> Array:

@@ -39,8 +39,8 @@ def main(job: Job) -> None:
         model = hub.model_id(regions[name]["model"])
         location = truths[name].location or regions[name]["location"]
         forecasts[model].append((name, forecast))
-        forecasts[hub.BASELINE].append((name, baseline_forecast(forecast)))
-        scores = daily_scores(name, forecast, truths[name].counts)
+        forecasts[hub.BASELINE].append((name, baseline := baseline_forecast(forecast)))
+        scores = daily_scores(name, forecast, truths[name].counts, baseline)
         days.append(scores.assign(model=model, location=location_key(location), step=row_days(forecast)))
         rows[name, origin] = {"problem": name, "origin_date": origin, **mean_scores(scores), **record["fit"]}
     if not rows:
