@@ -20,6 +20,7 @@ nav:
       - Ask questions of a model: questions.md
       - Give doses and inputs: doses.md
       - Fit a population: populations.md
+      - Fit Western blots: blots.md
       - Let a parameter drift: drift.md
       - Run a PEtab problem or a PyBNF job: importing.md
       - Work in Python: python.md

@@ -4,6 +4,7 @@ from datetime import date, timedelta
 from pathlib import Path
 
 import numpy as np
+from scipy.integrate import odeint
 
 TEMPLATES = Path(__file__).resolve().parents[2] / "src" / "chainwright" / "workflow" / "templates"
 SEED = 1
@@ -11,6 +12,7 @@ SEED = 1
 TRUTH = {
     "starter": {"C0": 10, "k_convert": 0.6, "k_clear": 0.15, "sigma": 0.1},
     "population": {"ka": 1.2, "V_per_kg": 0.5, "CL_typical": 4, "CL_spread": 0.15, "sigma": 0.12},
+    "blots": {"k_ERK": 1.5, "k_DUSP": 4, "turnover": 0.04, "sigma": 0.08},
     "forecast": {
         "R0": (1.22, 1.2),
         "population": 2_000_000,
@@ -46,6 +48,33 @@ def population(rng, ka, V_per_kg, CL_typical, CL_spread, sigma):
             exact = amount / volume * (bateman(time, ka, rate) + bateman(time - 12, ka, rate))
             samples.append(f"{patient},{weight},{time:g},{exact * rng.lognormal(0, sigma):.3g}")
     return {"concentrations.csv": samples, "doses.csv": doses}
+
+
+def blots(rng, k_ERK, k_DUSP, turnover, sigma):
+    def rates(state, _, EGF, inhibitor, copies):
+        pMEK, pERK, DUSP = state
+        return [
+            0.3 * (0.05 + EGF) * (1 - pMEK) - 0.3 * pMEK,
+            k_ERK * (1 - inhibitor) * pMEK * (1 - pERK) - (0.3 + k_DUSP * DUSP) * pERK,
+            turnover * (copies * pERK - DUSP),
+        ]
+
+    times, courses = (0, 2, 5, 10, 20, 40, 60), {}
+    for name, (inhibitor, copies) in {"control": (0, 1), "inhibited": (0.7, 1), "knock_out": (0, 0)}.items():
+        resting = odeint(rates, [0, 0, 0], [0, 2000], (0, 0, copies), rtol=1e-10)[-1]
+        courses[name] = odeint(rates, resting, times, (1, inhibitor, copies), rtol=1e-10)
+    bands = ["gel,experiment,antibody,Time (min),signal"]
+    for gel, other in (("g1", "inhibited"), ("g2", "knock_out")):
+        for index, antibody in enumerate(("pMEK", "pERK")):
+            scale, offset = rng.lognormal(np.log([1000, 20]), 0.5)
+            for name in ("control", other):
+                signals = (scale * courses[name][:, index] + offset) * rng.lognormal(0, sigma, len(times))
+                bands += [f"{gel},{name},{antibody},{t},{x:.0f}" for t, x in zip(times, signals, strict=True)]
+    folds = ["experiment,Time (min),induction"]
+    for name in ("control", "inhibited"):
+        ratios = courses[name][3:, 2] / courses[name][0, 2] * rng.lognormal(0, sigma, 4)
+        folds += [f"{name},{time},{ratio:.3g}" for time, ratio in zip(times[3:], ratios, strict=True)]
+    return {"blots.csv": bands, "induction.csv": folds}
 
 
 def season(R0, population, weeks):

@@ -48,10 +48,12 @@ def measured(problem):
 
 
 @pytest.mark.parametrize("template", sorted(path.name for path in TEMPLATES.iterdir()))
-def test_a_template_is_a_project_of_one_problem_on_the_stated_data(template, capsys):
+def test_a_template_is_a_project_on_the_stated_data(template, capsys):
     assert main(["new", AWKWARD_NAME, "--template", template]) == 0
     assert "chainwright run" in capsys.readouterr().out
-    assert problem_in(AWKWARD_NAME).parameter_names
+    plans = Invocation(["--directory", AWKWARD_NAME]).campaign().problems.values()
+    assert len(plans) == (2 if template == "blots" else 1)  # it compares two mechanisms
+    assert all(build_problem(plan.name, plan.definition).parameter_names for plan in plans)
     for path, text in template_data.simulated(template).items():
         assert Path(AWKWARD_NAME, path.name).read_text(encoding="utf-8") == text
 
@@ -212,3 +214,10 @@ def test_bad_sources_are_named_and_nothing_is_written(sources, cause, capsys):
         Path(name).write_text(text)
     assert main(["new", "project", "--from", *sources]) == 1
     assert cause in capsys.readouterr().err and not Path("project").exists()
+
+
+def test_each_gel_is_drafted_a_scale(capsys):
+    entry = drafted("gel,time,A\n1,1,740\n1,2,550\n2,1,74\n2,2,55\n")
+    assert list(entry["observations"]) == ["A"] and entry["observations"]["A"]["formula"] == "scale_A * A"
+    assert {"scale_A[1]", "scale_A[2]"} <= set(problem_in("project").parameter_names)
+    assert "may already be a fit" in capsys.readouterr().out

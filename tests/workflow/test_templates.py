@@ -26,6 +26,20 @@ def test_a_model_s_template_finds_the_values_that_its_data_came_from(template, t
 
 
 @pytest.mark.slow
+def test_the_blots_template_finds_the_mechanism_that_its_data_came_from(tmp_path):
+    project = Project(tmp_path / AWKWARD_NAME)
+    project.chainwright("new", ".", "--template", "blots")
+    project.chainwright("run")
+    summary, ranks = (
+        pd.read_csv(project.results / f"tables/{x}.tsv", sep="\t") for x in ("summary", "comparison")
+    )
+    summary = summary[summary["problem"] == "feedback_on_ERK"].set_index("parameter")
+    for name, truth in TRUTH["blots"].items():
+        assert abs(summary.loc[name, "mean"] - truth) < 4 * summary.loc[name, "sd"], name
+    assert ranks["problem"][0] == "feedback_on_ERK"
+
+
+@pytest.mark.slow
 def test_the_forecast_template_forecasts_four_weeks(tmp_path):
     project, _ = finished("forecast", tmp_path)
     forecast = pd.read_csv(project.results / "town" / "forecast.tsv", sep="\t")

@@ -40,6 +40,10 @@ class Scenario:
     @classmethod
     def fitted(cls, problem: ProblemSpec, experiment: str, others: Iterable[str] = ()) -> Self:
         """`others` are more names to suggest for one that is unknown."""
+        if experiment not in problem.experiments and (copies := _copies_named(problem, experiment)):
+            scenarios = [cls.fitted(problem, name) for name in copies]
+            longest = max(scenarios, key=lambda one: one.periods[-1].end)
+            return replace(longest, series=tuple(series for one in scenarios for series in one.series))
         if experiment not in problem.experiments:
             known = [*others, *whole_experiments(problem)]
             hint = suggest(experiment, known) or f" Choose from: {', '.join(known[:20])}."
@@ -230,6 +234,14 @@ def whole_name(problem: ProblemSpec, experiment: str) -> str:
 def whole_experiments(problem: ProblemSpec) -> list[str]:
     """Leaves out the copies of an experiment that end at one of its earlier periods."""
     return [name for name, own in problem.experiments.items() if own[-1].part_of not in problem.experiments]
+
+
+def _copies_named(problem: ProblemSpec, plain: str) -> list[str]:
+    """Those such as `control, gel=2` for `control`, if they differ only in how they were measured."""
+    wanted = set(plain.split(", ")) - {"main"}
+    found = [name for name in whole_experiments(problem) if wanted <= set(name.split(", "))]
+    runs = [(*own[:-1], replace(own[-1], end=0)) for own in map(problem.experiments.__getitem__, found)]
+    return found if all(run == runs[0] for run in runs) else []
 
 
 def _finite(parts: Iterable[Array]) -> Array:

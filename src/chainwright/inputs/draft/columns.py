@@ -23,6 +23,7 @@ _NOT_MEASUREMENTS = frozenset(
         *("amt", "amount", "dose", "rate", "dur", "duration", "addl", "ii", "ss", "evid", "mdv", "cmt"),
     }
 )
+_GELS = ("gel", "gel ID", "blot", "blot ID", "membrane")
 _QUALIFIERS = frozenset(
     {"sd", "stdev", "std", "se", "sem", "cv", "lloq", "uloq", "loq", "lod", "cens", "blq"}
 )
@@ -49,6 +50,7 @@ class Columns:
         self.table, self._quantities = table, quantities
         self._free = {index for index, heading in enumerate(table.headings) if heading.name}
         self.time = self._claim(table.first_of(["time", *DATE_COLUMNS]) or self._named_like_time())
+        self.gel = self._claim(table.first_of(_GELS))
         constants = quantities.model.initial.keys() - set(quantities.outputs)
         self.conditions = [name for name in sorted(constants) if self._sets(name) and self._claim(name)]
         self.measured = self._long() or self._wide()
@@ -87,7 +89,7 @@ class Columns:
 
     def _long(self) -> list[Measured]:
         table, output_called = self.table, self._quantities.output_called
-        column = table.first_of(VALUE_COLUMNS)
+        column = table.first_of([*VALUE_COLUMNS[:-2], *(("signal", "intensity") if self.gel else ())])
         if column is None or output_called(column):
             return []
         (values, *_), labels = table.find(column), {i: distinct_texts(table, i) for i in sorted(self._free)}

@@ -19,6 +19,8 @@ from chainwright.inputs.readers.times import DATE_COLUMNS
 
 _LOG10_SD, _LOG10_SD_OF_EXPONENT = 1, 0.3
 """Wider is safer from a poor value in the model, and slower to sample. An exponent of 100 only overflows."""
+_LOG10_SD_OF_SCALE = 2
+"""Of a gel's scale, whose size depends on the model's units."""
 _NOISE_SHARE = 0.1
 """Of the largest measurement: the median of the noise's prior."""
 _PHYSICAL_CONSTANT = 1e20
@@ -61,6 +63,7 @@ class Draft:
             "",
             "# Each median is the model's own value, and a `log10_sd` of 1 puts 95% within a factor of 90",
             "# of it. Narrow what you know. To keep the model's value, delete the line.",
+            "# If those values are a fit to these same data, such priors count the data twice.",
             "parameters:",
             *_indented([*self._priors(), *self._noises, *self._fixed()]),
             "",
@@ -89,6 +92,8 @@ class Draft:
         if origin := columns.first_moment:
             yield self._doubt("`origin` is the model's time 0, and `time_unit` its unit; both are guesses.")
             yield from (f"origin: {scalar(origin)}", f"time_unit: {'h' if ':' in origin else 'd'}")
+        if columns.gel:
+            yield self._doubt(f"each '{columns.gel}' gets a scale of its own, as its signals are relative.")
         for name in columns.conditions:
             yield f"# The column {name} sets that value of the model for its rows."
         if table.has("experiment"):
@@ -107,6 +112,11 @@ class Draft:
         is_first = one.output and one is next(m for m in self._columns.measured if m.output == one.output)
         name = one.output if one.output and is_first else self._free_name(one.title)
         keys = [] if name == one.output else [f"formula: {scalar(one.output or '???')}"]
+        if one.output and (gel := self._columns.gel):
+            scale = self._free_name(f"scale_{name}")
+            prior = _lognormal(one.largest or 1, _LOG10_SD_OF_SCALE, digits=2).removesuffix("}")
+            self._noises.append(f"{scale}: {prior}, per: {scalar(gel)}}}")
+            keys = [f"formula: {scale} * {one.output}"]
         keys += [f"column: {scalar(one.column)}"] * (one.column != name)
         keys += [f"where: {{{scalar(one.where[0])}: {scalar(one.where[1])}}}"] if one.where else []
         time = self._columns.time

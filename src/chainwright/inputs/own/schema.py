@@ -67,9 +67,18 @@ Conditions = Annotated[
 ]
 
 
+JOINER = "+"
+"""Several columns under `per` are known as one, such as gel+antibody."""
+
+
+def _joined(given: Any) -> Any:
+    is_list = isinstance(given, list | tuple) and given and all(isinstance(one, str) for one in given)
+    return JOINER.join(given) if is_list else given
+
+
 class Parameter(PriorChoice):
-    per: str | None = None
-    """A column of the data, such as patient or plate. The parameter has one value for each label in it."""
+    per: Annotated[str, BeforeValidator(_joined, json_schema_input_type=str | list[str])] | None = None
+    """A column of the data, such as patient, or several. The parameter has one value for each label there."""
     drift: DriftSpec | None = None
     """Let it change with time, by random steps. The prior is then that of its first value."""
 

@@ -25,7 +25,9 @@ from chainwright.inputs.readers.lab_table import LabTable
 NAMES_THE_OBSERVABLE = (
     *("observable", "observableId", "observation", "observation ID", "variable", "analyte", "DVID", "YTYPE"),
 )
-_MAY_NAME_IT = ("species", "name", "measure", "readout", "marker", "target", "quantity", "output", "type")
+_MAY_NAME_IT = (
+    *("species", "name", "measure", "readout", "marker", "target", "quantity", "output", "type", "antibody"),
+)
 
 
 class Selection:

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from typing import Generic, NamedTuple, TypeVar
 
 from chainwright.inputs.own import vocabulary
-from chainwright.inputs.own.schema import OwnProblem
+from chainwright.inputs.own.schema import JOINER, OwnProblem
 from chainwright.inputs.own.tables import Tables, distinct_texts, label_of, labels_in, listed
 from chainwright.inputs.own.vocabulary import OCCASION, REMARK, SUBJECT, SUBJECT_COLUMNS, VISIT
 from chainwright.inputs.readers import numbers
@@ -45,6 +45,13 @@ def spelling(label: str) -> str:
     return re.sub(r"(?<![\d.])0+(?=\d)", "", text)
 
 
+def _join_columns(table: LabTable, name: str, columns: list[str]) -> None:
+    if columns and all(map(table.has, columns)):
+        table.add_column(
+            name, ["" if "" in labels else " ".join(labels) for labels in keys_of(table, columns)]
+        )
+
+
 class Subjects:
     """Finds the columns that name subjects, and gives every subject one label in all tables."""
 
@@ -64,8 +71,10 @@ class Subjects:
         self._note_shared_labels()
         if "subject" in self._per and not tables.have("subject"):
             for table in tables.measured:
-                if columns := self.of(table):
-                    table.add_column("subject", [" ".join(labels) for labels in keys_of(table, columns)])
+                _join_columns(table, "subject", self.of(table))
+        for name in (name for name in self._per.values() if JOINER in name and not tables.have(name)):
+            for table in tables.measured:
+                _join_columns(table, name, name.split(JOINER))
 
     def _note_shared_labels(self) -> None:
         for table in self._tables.measured if self._spec.subject else ():

@@ -14,6 +14,7 @@ _PATH_HELP = "PATH is a PyBNF job (.conf), a PEtab problem or a config file (.ya
 _TEMPLATES = {
     "starter": "a small ODE model (the default)",
     "population": "patients with doses and a hierarchical prior",
+    "blots": "Western blots, and two mechanisms to compare",
     "forecast": "a region's weekly counts",
 }
 _COMMANDS = {

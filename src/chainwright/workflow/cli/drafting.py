@@ -65,6 +65,7 @@ def _own(directory: Path, model_file: Path, data: Path) -> tuple[dict[str, bytes
     draft = Draft(model, data)
     if matches := [f"{title} is {output}" for title, output in draft.matches if title != output]:
         notes.append(f"In the model, {listed(matches)}.")
+    notes.append("The priors are centred on the model's values, which may already be a fit to these data.")
     notes += [f"Review: {doubt}" for doubt in draft.doubts]
     return files, [f"model: {scalar(model_place)}", f"data: {scalar(data_place)}", *draft.lines], notes
 
