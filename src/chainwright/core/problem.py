@@ -258,6 +258,8 @@ class ProblemSpec:
     """None until it has been measured."""
     drifts: tuple[Drift, ...] = ()
     """How parameters that drift go on after the data. Until then, `model` and `prior` say it all."""
+    sampled_as: str = ""
+    """The name that its draws go by, if they are shared with problems of other names."""
 
     @property
     def parameter_names(self) -> list[str]:

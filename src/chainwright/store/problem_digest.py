@@ -12,7 +12,7 @@ from chainwright.core.problem import ProblemSpec
 from chainwright.store.fingerprint import digest
 
 _ONLY_SHOWN = {"notes", "abscissa", "derived", "units", "beyond_equations", "accuracy", "drifts"}
-_ONLY_SHOWN |= {"restarts", "part_of"}
+_ONLY_SHOWN |= {"restarts", "part_of", "sampled_as"}
 """Fields, at any depth, that no sampler or engine computes with."""
 _PARTS = {
     "model": "the model",
@@ -28,7 +28,9 @@ _XML_COMMENT = re.compile(r"<!--.*?-->", re.DOTALL)
 def problem_digests(problem: ProblemSpec, engine: str | None) -> dict[str, str]:
     """By the part's name in a message. Only libRoadRunner reads the SBML itself."""
     sbml = _XML_COMMENT.sub("", problem.model.sbml) if engine == "roadrunner" else ""
-    parts = essentials(replace(problem, model=replace(problem.model, sbml=sbml)))
+    parts = essentials(
+        replace(problem, name=problem.sampled_as or problem.name, model=replace(problem.model, sbml=sbml))
+    )
     return {
         _PARTS.get(name, f"the problem's {name}"): digest(json.dumps(part, default=essentials))
         for name, part in parts.items()

@@ -128,6 +128,7 @@ def _problem(stored: dict[str, Any]) -> Problem:
         nominal=stored["nominal"],
         notes=tuple(stored["notes"]),
         units=stored.get("units", {}),
+        sampled_as=stored.get("sampled_as", ""),
         accuracy=_accuracy(stored["accuracy"]) if stored.get("accuracy") else None,
         drifts=tuple(map(_drift, stored.get("drifts", ()))),
     )

@@ -194,7 +194,6 @@ def test_counts_and_rates_share_a_submission(tmp_path):
 
 
 @pytest.mark.slow
-@pytest.mark.xfail(strict=True, reason="a problem's name seeds its chains, and a joint fit has the entry's")
 def test_a_named_location_has_the_draws_of_the_joint_fit(tmp_path):
     config = {"regions": {"flu": write_states(tmp_path) | {"locations": ["01", "02"]}}}
     table = tmp_path / "results/flu_02/forecast.tsv"

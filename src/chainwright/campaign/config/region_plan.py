@@ -60,6 +60,8 @@ class RegionPlanner:
             brief = {"warm_up_evaluations": round(_JOINT_WARM_UP * max(alone.settings["effort"], 1) ** 2)}
             joint = replace(alone, settings=alone.settings | brief)
             plan = replace(plan, methods=plan.methods | {DEFAULT_METHOD: joint})
+        if is_joint:
+            plan = replace(plan, definition=plan.definition | {"entry": entry_name})
         found = self._forecasting(plan.name, entry_name, entry, locator)
         return replace(plan, forecasting=found | {"is_joint": is_joint, "alone": alone})
 

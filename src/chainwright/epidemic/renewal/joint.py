@@ -6,7 +6,7 @@ there are. Every location of a file has the same problem. Time 0 is the last fit
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -76,6 +76,8 @@ class JointModel:
     own: str
     last_day: int
     """As an ordinal."""
+    entry: str
+    """The name that all its locations' draws go by."""
 
     @classmethod
     def of(cls, definition: Mapping[str, Any], data: RegionData) -> "JointModel | None":
@@ -104,7 +106,8 @@ class JointModel:
             "noise": lognormal(*_NOISE),
         } | ({HOLIDAY: expected.height} if len(expected.holidays) else {})
         priors = {name: given_priors(definition).get(name, prior) for name, prior in usual.items()}
-        return cls(settings, priors, expected, courses, f"location {data.location}", last_day)
+        own, entry = f"location {data.location}", definition.get("entry", "")
+        return cls(settings, priors, expected, courses, own, last_day, entry)
 
     @property
     def times(self) -> Array:
@@ -148,7 +151,8 @@ class JointModel:
         model = Model({key: number(value) for key, value in kalman.diffuse(1.0)._asdict().items()})
         prior, notes = JointPrior(dict(self.priors)), self.notes(data)
         # Nothing changes between the weeks, so there is no solver whose error could be measured.
-        return Problem(name, model, experiments, tuple(observations), prior, notes=notes, accuracy=Accuracy())
+        problem = Problem(name, model, experiments, tuple(observations), prior, accuracy=Accuracy())
+        return replace(problem, notes=notes, sampled_as=self.entry)
 
     def draw(self, theta: Array, ahead: int, rng: np.random.Generator) -> tuple[Array, Array]:
         """The region's ln(count + 1) by draw, from its first fitted week; and that with reports' errors."""
