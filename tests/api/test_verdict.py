@@ -47,7 +47,8 @@ def test_the_warning_the_verdict_every_answer_and_the_page_say_the_same(misfit, 
     page = Page(chainwright.report(problem, posterior, tmp_path / "new" / "fit.html").read_text("utf-8"))
     assert message in page.text and "quote the estimates with care" in page.text
     assert all(link.startswith(("data:", "#")) for link in page.values("href", "src"))
-    assert sum(link.startswith("data:image/png") for link in page.values("src")) == 6
+    assert sum(link.startswith("data:image/png") for link in page.values("src")) == 7
+    assert "y = a + b * x; normal noise, scale = 1; x from the data" in page.text
     assert [path.name for path in (tmp_path / "new").iterdir()] == ["fit.html"]
 
 

@@ -96,6 +96,7 @@ def _page(task: Task, run: Judged, posterior: Any, folder: Path) -> str:
         words = KINDS[kind].question, answer.warnings, answer.findings
         parts.append(Part(_STEM, kind, "", *words, answer.tables, KINDS[kind].figures))
     drawn = {"seed": seed, "package_version": attrs.get("inference_library_version", __version__)}
+    drawn["stopping"] = record(posterior, "stopping")
     main = MainResult(
         problem,
         look.get("units", {}),

@@ -91,8 +91,8 @@ class Scenario:
         )
         return times[times >= self.start]
 
-    def with_values(self, values: Mapping[str, Expr]) -> Self:
-        """Each value replaces the one that the experiment sets, or else the one that it starts with."""
+    def with_values(self, values: Mapping[str, Expr], index: int | None = None) -> Self:
+        """Each value is set in the period of that index, or by default in its `period_setting`."""
         periods, columns = list(self.periods), dict(self.columns)
         data = {name for series in self.problem.observations for name in series.columns}
         for name, formula in values.items():
@@ -101,13 +101,17 @@ class Scenario:
                 columns[name] = formula
                 continue
             self.check_change(name, formula)
-            setting = [index for index in self.on_clock if name in periods[index].changes] or [0]
-            if len(setting) > 1:
-                raise InputError(f"the experiment sets '{name}' more than once; write out its `periods`")
-            period = periods[setting[0]]
+            period = periods[where := self.period_setting(name) if index is None else index]
             new = substitute(formula, {name: period.changes.get(name, symbol(name))})
-            periods[setting[0]] = replace(period, changes=period.changes | {name: new})
+            periods[where] = replace(period, changes=period.changes | {name: new})
         return replace(self, periods=tuple(periods), columns=columns)
+
+    def period_setting(self, name: str) -> int:
+        """The period on the clock that sets a name, or else the very first."""
+        setting = [index for index in self.on_clock if name in self.periods[index].changes] or [0]
+        if len(setting) > 1:
+            raise InputError(f"the experiment sets '{name}' more than once; say in which `period`")
+        return setting[0]
 
     def check_change(self, name: str, formula: Expr) -> None:
         if name in self.problem.model.assignments:

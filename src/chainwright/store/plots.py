@@ -1,5 +1,6 @@
 """The record of the small plots with which a problem's part of the page opens. Rules import this."""
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -15,14 +16,15 @@ class Plot(NamedTuple):
 
 
 class Plots(NamedTuple):
-    fits: list[Plot]
-    drifts: list[Plot]
-    key: list[str]
+    key: Sequence[str] = ()
     """The marks that the fits use, which the page explains."""
-    population: list[Plot]
+    population: Sequence[Plot] = ()
     """Visual predictive checks."""
-    records: list[Plot]
+    fits: Sequence[Plot] = ()
+    drifts: Sequence[Plot] = ()
+    records: Sequence[Plot] = ()
     """The time line of doses and samples, if there are doses."""
+    residuals: Sequence[Plot] = ()
 
 
 def plots_folder(prefix: str) -> str:
@@ -33,10 +35,10 @@ def plots_folder(prefix: str) -> str:
 def read_plots(results: Path, prefix: str) -> Plots:
     folder = plots_folder(prefix)
     if not (results / folder / INDEX).is_file():
-        return Plots([], [], [], [], [])
+        return Plots()
     record = read_record(results / folder / INDEX)
-    fits, drifts, population, records = (
-        [Plot(f"{folder}/{file}", words) for file, words in record.get(kind, {}).items()]
-        for kind in ("fits", "drifts", "population", "records")
-    )
-    return Plots(fits, drifts, record["key"], population, records)
+    found = {
+        kind: [Plot(f"{folder}/{file}", words) for file, words in record.get(kind, {}).items()]
+        for kind in Plots._fields[1:]
+    }
+    return Plots(record["key"], **found)

@@ -1,7 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from support.known import chain_b, chain_problem, draws_of, questions
+from support.known import CHAIN, chain_b, chain_problem, draws_of, questions
 
 from chainwright import InputError
 from chainwright.analysis.answers.predict import Predictor, predictions
@@ -80,3 +80,16 @@ def test_a_new_experiment_must_say_whose_parameters_it_takes(tmp_path):
 def test_what_cannot_be_predicted_is_explained_without_draws(chain, keys, message):
     with pytest.raises(InputError, match=message):
         Predictor(chain, questions(predict=keys))
+
+
+def test_a_change_takes_effect_in_the_period_that_is_named_and_the_answer_says_when(tmp_path):
+    periods = [{"duration": "steady_state"}, {"set": {"size": 5}}]
+    problem = chain_problem(tmp_path, CHAIN + "-> A; inflow\ninflow = 1", experiments={"step": periods})
+    scenarios = {"early": {"set": {"inflow": 3}}, "late": {"set": {"inflow": 3}, "period": 2}}
+    draws = draws_of(problem, np.tile([1.0, 0.2], (4, 1)))
+    answer = predictions(problem, draws, questions(predict={"scenarios": scenarios, "times": [0]}), {})
+    assert list(answer.table["mean"]) == pytest.approx([15, 5], rel=1e-3)
+    assert answer.findings[-2:] == [
+        "In early, inflow is set in period 1, a run to steady state before the clock starts.",
+        "In late, inflow is set in period 2, at time 0, after the steady state.",
+    ]

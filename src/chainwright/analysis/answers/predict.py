@@ -42,6 +42,7 @@ class Predictor:
         with located(problem, "predict", "differences"):
             names = dict.fromkeys([*(self._spec["scenarios"] or self._scenarios.fitted), *compared])
             chosen = {name: self._scenarios[name] for name in names}
+        self.timings = self._scenarios.timings
         with located(problem, "predict", "outputs"):
             outputs = {name: dict(self._outputs(scenario)) for name, scenario in chosen.items()}
         with located(problem, "predict", "times"):
@@ -114,7 +115,8 @@ def predictions(
         return {"predictions": scenarios_figure(problem, table, look)}
 
     total = len(next(iter(curves.values())))
-    return Answer([*_failures(table, total), *_findings(table)], {"predictions": table}, draw)
+    findings = [*_failures(table, total), *_findings(table), *predictor.timings[:_SENTENCES]]
+    return Answer(findings, {"predictions": table}, draw)
 
 
 def _rows(scenario: str, versus: str | None, output: str, times: Array, values: Array) -> pd.DataFrame:

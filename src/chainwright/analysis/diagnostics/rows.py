@@ -17,7 +17,10 @@ from chainwright.inference.convergence import MAX_RHAT, MIN_ESS, Diagnosis, meas
 Row = dict[str, Any]
 Diagnoses = Mapping[str, Diagnosis]
 
-NO_EVIDENCE = "Only a run that tempers estimates it; plain Hamiltonian or Metropolis chains do not."
+NO_EVIDENCE = (
+    "Metropolis chains give none, and plain Hamiltonian chains only if the posterior is near enough to "
+    "normal in their coordinates."
+)
 
 _PERCENTILES = (2.5, 10, 25, 50, 75, 90, 97.5)
 

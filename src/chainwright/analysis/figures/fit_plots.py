@@ -3,6 +3,7 @@
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
@@ -10,12 +11,15 @@ from chainwright.analysis.figures import style
 from chainwright.analysis.figures.facet_axes import FacetAxes
 from chainwright.analysis.figures.facet_curves import Curve, curves_of
 from chainwright.analysis.figures.facets import Facet, facets_of
+from chainwright.analysis.figures.fits import residuals_figure
 from chainwright.analysis.figures.layout import fitted, one_plot
 from chainwright.analysis.figures.population import predictive_checks
 from chainwright.analysis.figures.sketches import MODEL, NOISE, sketch
 from chainwright.analysis.figures.subject import Result, Subject
 from chainwright.analysis.figures.timeline import has_doses, timeline_figure
-from chainwright.analysis.predictive.bands import LEVELS
+from chainwright.analysis.predictive.bands import LEVELS, describe_rows
+from chainwright.analysis.predictive.draws import spread_points
+from chainwright.analysis.verdict.residuals import normal_scores
 from chainwright.core.arrays import Array
 from chainwright.core.drift import Drift
 from chainwright.core.noise import ABOVE, BELOW
@@ -28,6 +32,7 @@ MAX_PLOTS = 100
 MAX_SKETCHES = 1_000
 """Of a population's fits."""
 
+_RESIDUAL_DRAWS = 50
 _SHOWN_LEVELS = (0.025, 0.5, 0.975)
 _SHOWN = np.searchsorted(LEVELS, _SHOWN_LEVELS)
 _WIDE, _NARROW = (3.7, 2.5), (3.0, 2.25)  # inches, for two and for three in a row
@@ -60,8 +65,23 @@ def save_plots(subject: Subject, result: Result, folder: Path) -> None:
     records = {"timeline.png": "Each subject's doses and samples"} if has_doses(problem) else {}
     for name in records:
         style.save_png(timeline_figure(problem), folder / name)
-    index = {"fits": fits, "drifts": drifts, "population": checks, "records": records}
+    residuals = {"residuals.png": "The residuals"} if len(table := _residuals(subject, result)) else {}
+    for name in residuals:
+        style.save_png(residuals_figure(subject, table, "over the posterior"), folder / name)
+    index = {"fits": fits, "drifts": drifts, "population": checks, "records": records, "residuals": residuals}
     write_record(folder / INDEX, index | {"key": sorted(plotter.key)})
+
+
+def _residuals(subject: Subject, result: Result) -> pd.DataFrame:
+    """The verdict's, averaged over some draws."""
+    problem = subject.problem
+    theta = spread_points(result.sample.columns, problem.parameter_names, _RESIDUAL_DRAWS)
+    scores = normal_scores(problem, problem.predict(theta), np.random.default_rng(0), theta)
+    return (
+        describe_rows(problem)
+        .assign(residual=pd.DataFrame(scores).mean())
+        .dropna(subset=["measured", "residual"])
+    )
 
 
 def _size(count: int) -> tuple[float, float]:

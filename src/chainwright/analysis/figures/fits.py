@@ -38,7 +38,7 @@ def fit_figures(
     return {
         "fit": curves,
         "waterfall": _waterfall_figure(subject, waterfall["log_likelihood"].to_numpy(), same_fit),
-        "residuals": _residuals_figure(subject, residuals),
+        "residuals": residuals_figure(subject, residuals, "of the best fit"),
     }
 
 
@@ -66,7 +66,7 @@ def _waterfall_figure(subject: Subject, heights: Array, same_fit: float) -> Figu
     return figure
 
 
-def _residuals_figure(subject: Subject, residuals: pd.DataFrame) -> Figure:
+def residuals_figure(subject: Subject, residuals: pd.DataFrame, which: str) -> Figure:
     groups = list(residuals.groupby("observable", sort=False))
     if len(groups) > MAX_FACETS:
         groups = [("All observables", residuals.assign(x=np.nan))]
@@ -87,7 +87,7 @@ def _residuals_figure(subject: Subject, residuals: pd.DataFrame) -> Figure:
         axes.set_ylabel("Residual, in SDs" if index % columns == 0 else "")
         style.plain_ticks(axes.xaxis, 5)
         style.plain_ticks(axes.yaxis, 5)
-    add_heading(figure, subject.title("residuals of the best fit"))
+    add_heading(figure, subject.title(f"residuals {which}"))
     add_key(figure, [Patch(color=_SHADE, label="About 95% should lie here, with no trend")])
     return figure
 

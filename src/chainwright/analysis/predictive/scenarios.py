@@ -28,6 +28,15 @@ def _formulas(texts: Mapping[str, str]) -> dict[str, Expr]:
     return {name: parse(text) for name, text in texts.items()}
 
 
+def _when(scenario: Scenario, index: int) -> str:
+    period = scenario.periods[index]
+    if index not in scenario.on_clock:
+        what = "a run to steady state" if math.isinf(period.end) else "a run"
+        return f"in period {index + 1}, {what} before the clock starts"
+    after = ", after the steady state" * (index > 0 and math.isinf(scenario.periods[index - 1].end))
+    return f"in period {index + 1}, at time {period.start:g}{after}"
+
+
 class Scenarios:
     """`questions` are the entry's, as `ProblemPlan.questions` holds them."""
 
@@ -44,12 +53,14 @@ class Scenarios:
         self._starting = questions.get("starting_values")
         self._specs = (questions.get("predict") or {}).get("scenarios", {})
         self._made: dict[str, Scenario] = {}
+        self.timings: list[str] = []
+        """When the changes take effect, in those scenarios made so far that have several periods."""
 
     def __getitem__(self, name: str) -> Scenario:
         """A scenario, or else a fitted experiment."""
         if name not in self._made and name in self._specs:
             with located(self.problem, self._place, name):
-                self._made[name] = self._build(self._specs[name])
+                self._made[name] = self._build(name, self._specs[name])
         elif name not in self._made:
             self._made[name] = Scenario.fitted(self.problem, name, others=list(self._specs))
         return self._made[name]
@@ -58,16 +69,24 @@ class Scenarios:
         """Without the names that an entry with no model gives to parts of its formulas."""
         return substitute(formula, self._shorthands)
 
-    def _build(self, spec: Mapping[str, Any]) -> Scenario:
+    def _build(self, label: str, spec: Mapping[str, Any]) -> Scenario:
         named = spec["experiment"]
         if named is None and not spec["periods"] and self.fitted[1:]:
             raise InputError(f"say which `experiment` it changes: {', '.join(self.fitted[:20])}")
         scenario = Scenario.fitted(self.problem, named or self.fitted[0])
         if spec["periods"]:
             scenario = self._new(spec, scenario)
-        return scenario.with_values(
-            {name: self.expanded(new) for name, new in _formulas(spec["set"]).items()}
+        index = None if spec.get("period") is None else spec["period"] - 1
+        if index is not None and index >= len(scenario.periods):
+            raise InputError(f"there is no period {index + 1}; the experiment has {len(scenario.periods)}")
+        changed = scenario.with_values(
+            {name: self.expanded(new) for name, new in _formulas(spec["set"]).items()}, index
         )
+        for name in spec["set"] if len(scenario.periods) > 1 else ():
+            if name not in changed.columns:
+                when = _when(scenario, scenario.period_setting(name) if index is None else index)
+                self.timings.append(f"In {label}, {name} is set {when}.")
+        return changed
 
     def _new(self, spec: Mapping[str, Any], base: Scenario) -> Scenario:
         starting = base.periods[0].changes if spec["experiment"] else self._shared_start()

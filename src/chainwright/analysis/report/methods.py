@@ -67,6 +67,7 @@ def methods_of(problem: ProblemSpec, run: Mapping[Any, Any], provenance: Mapping
     """`run` is the main method's row of `convergence`, and `provenance` the record of its analysis."""
     method, versions = run["method"], provenance["versions"]
     draws = provenance["draws"][method]
+    sampler = _SAMPLERS.get("hmc" if draws.get("plain_chains") else method, method)
     software = ", ".join(f"{name} {number}" for name, number in versions.items() if name != "Snakemake")
     workflow = " ".join(filter(None, ["Snakemake", versions.get("Snakemake")]))
     sentences = [
@@ -75,7 +76,7 @@ def methods_of(problem: ProblemSpec, run: Mapping[Any, Any], provenance: Mapping
         + ("." if provenance.get("in_python") else f", run by {workflow} (Mölder et al. 2021)."),
         *_likelihood(problem),
         *(_solver(provenance) if method != "reference" else ()),  # that one solves equations of its own
-        f"The posterior was sampled by {_SAMPLERS.get(method, method)}, in {counted(run['chains'], 'chain')} "
+        f"The posterior was sampled by {sampler}, in {counted(run['chains'], 'chain')} "
         f"of {counted(run['iterations'], 'draw')}{' each' * (run['chains'] > 1)} after warm-up, with random "
         f"seed {draws['seed']}.",
         _convergence(run),

@@ -13,6 +13,7 @@ from chainwright.analysis.diagnostics.agreement import FALSE_ALARM_RATE
 from chainwright.analysis.diagnostics.columns import TABLES
 from chainwright.analysis.report.estimates import arranged, filled_columns
 from chainwright.analysis.report.methods import forecast_methods
+from chainwright.analysis.report.model import listings
 from chainwright.analysis.report.numbers import counted
 from chainwright.analysis.report.outlook import TRENDS, Outlook
 from chainwright.analysis.report.parts import Part
@@ -77,6 +78,7 @@ def render_page(
     ]
     tiers = (
         [plot.path for own in plots for plot in (*own.population, *own.fits, *own.drifts, *own.records)],
+        [plot.path for own in plots for plot in own.residuals],
         _paths(_figures_of(answers)),
         _paths([*panels, *["figure_1"] * figure_1]),
     )
@@ -125,6 +127,7 @@ def _environment(
         cell=_cell,
         counted=counted,
         filled_columns=filled_columns,
+        listings=listings,
         meanings=meanings,
         numeric_columns=_numeric_columns,
         source=pictures.source,

@@ -23,7 +23,11 @@ def provenance_of(problem: Problem, stored: Mapping[str, Mapping[str, Any]]) -> 
         "engine": engine.description,
         "tolerances": engine.options.description,
         "versions": versions,
-        "draws": {
-            name: {"seed": one["seed"], "version": one["package_version"]} for name, one in stored.items()
-        },
+        "draws": {name: _of_draws(one) for name, one in stored.items()},
     }
+
+
+def _of_draws(stored: Mapping[str, Any]) -> dict[str, Any]:
+    """The default method tempers only where plain chains will not do, and then counts its round trips."""
+    plain = (stored["stopping"] or {}).get("round_trips", 0) is None
+    return {"seed": stored["seed"], "version": stored["package_version"], "plain_chains": plain}

@@ -69,6 +69,8 @@ class ScenarioSpec(Section):
     """The fitted experiment to change; needed only if there are several."""
     set: dict[Identifier, Formula] = Field(default={})
     """Values to replace: where the experiment sets them, or else from its start."""
+    period: Annotated[Count, Field(ge=1)] | None = None
+    """The period, counted from 1, at whose start those values are set."""
     periods: Annotated[list[PeriodSpec], Field(min_length=1)] | None = None
     """A new experiment, written like those under `experiments`."""
 
