@@ -122,7 +122,7 @@ def ours(study: Study, records: pd.DataFrame, folder: Path) -> Result:
 
 def stan_data(study: Study, records: pd.DataFrame) -> dict[str, Any]:
     records = records.assign(subject=pd.factorize(records["ID"])[0] + 1, place=range(len(records)))
-    samples = records[records["EVID"] == 0]
+    samples = records[(records["EVID"] == 0) & (records.get("MDV", 0) == 0)]
     samples = samples.assign(row=np.arange(len(samples)) + 1)
     pairs = samples.merge(records[records["EVID"] == 1], on="subject", suffixes=("", "_dose"))
     pairs = pairs[pairs["place_dose"] < pairs["place"]]

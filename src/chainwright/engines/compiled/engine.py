@@ -262,8 +262,10 @@ def compile_problem(problem: ProblemSpec) -> CompiledEngine:
     points = _probe_points(problem)
     explicit = engine(stiff=False)
     explicit_steps = explicit.count_steps(points, _PROBE_MAX_STEPS)
-    # Of many subjects, one is stiff at some draws of most priors. Those few are left to the second try.
-    if (np.median if tables.lockstep else np.mean)(explicit_steps) <= _EASY_STEPS_PER_LEG * len(tables.legs):
+    # In a hierarchy, one subject is stiff at some draws of most priors. Its chains do not go there, so those
+    # few are left to the second try. Any other problem's search roams the whole prior.
+    usual = np.median if tables.lockstep and problem.prior.parents else np.mean
+    if usual(explicit_steps) <= _EASY_STEPS_PER_LEG * len(tables.legs):
         return explicit
     implicit = engine(stiff=True)
     implicit_steps = _STIFF_STEP_COST * implicit.count_steps(points, _PROBE_MAX_STEPS)
