@@ -17,7 +17,7 @@ Subject = Problem | Target
 
 
 def name_of(problem: Subject) -> str:
-    return problem.name if isinstance(problem, Problem) else "target"
+    return (problem.sampled_as or problem.name) if isinstance(problem, Problem) else "target"
 
 
 def build_sampler(problem: Subject, task: StageTask) -> Sampler:

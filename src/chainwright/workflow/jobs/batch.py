@@ -41,7 +41,7 @@ def _checked(problem: Problem, series: Series) -> Problem:
 def sampled(job: Job, problem: Problem, series: Series, joint_name: str) -> tuple[Problem, str, MethodPlan]:
     """The problem, method and plan. A name seeds the chains, and a joint fit is the same in every batch."""
     plan = MethodPlan(**job.spec["plan" if series.joint else "lone_plan"])
-    return replace(problem, name=joint_name) if series.joint else problem, DEFAULT_METHOD, plan
+    return replace(problem, sampled_as=joint_name) if series.joint else problem, DEFAULT_METHOD, plan
 
 
 def one_by_one(label: str, problems: Mapping[str, Any]) -> Iterator[str]:

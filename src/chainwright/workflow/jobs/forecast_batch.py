@@ -22,15 +22,17 @@ def main(job: Job) -> None:
     }
     series = {name: Series.read(member["definition"]) for name, member in members.items()}
     prepared, joint = Preparer(), None
-    for name in members:
-        write_problem(prepared(name, series[name]), files[name]["problem"])
+    problems = {name: prepared(name, series[name]) for name in members}
+    for name, problem in problems.items():
+        write_problem(problem, files[name]["problem"])
     say_how_read(series)
     for name in one_by_one(job.spec["label"], members):
-        own, member, problem = files[name], members[name], read_problem(files[name]["problem"])
+        own, member, problem = files[name], members[name], problems[name]
         folder = own["problem"].with_name(DEFAULT_METHOD)
         if series[name].joint and joint:
             stage_dir = _copied(joint, folder)
         else:
+            problem = read_problem(own["problem"])  # as a region's own rules would sample it
             with quietly():
                 task = sampled(job, problem, series[name], job.spec["entry"])
                 stage_dir = run_method(*task, member["forecast"]["seed"], folder)
