@@ -31,8 +31,8 @@ class Forecast(Section):
 
     horizon: Annotated[PositiveCount, Field(le=MAX_HORIZON)] | None = None
     """How many days after the last fitted one to forecast, in backtests too: 7, or 28 for weekly counts."""
-    locations_per_job: PositiveCount = 14
-    """The most fits in one job, of an entry with `locations`. Each job takes some seconds to start."""
+    locations_per_job: PositiveCount = 27
+    """The most locations of an entry in one job. Each job takes seconds to start, and repeats a joint fit."""
 
 
 class Backtest(Section):
