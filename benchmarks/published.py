@@ -20,6 +20,7 @@ from benchmarks.collection import BEST_KNOWN, near_fit, published
 from benchmarks.convergence import Run, agreement
 from benchmarks.measuring import ROOT, Table, cpu_seconds, rounded
 from chainwright.campaign.stages.run import run_to_verdict
+from chainwright.core.progress import Position, watched_by
 from chainwright.inference.base import STAGES
 from chainwright.inputs.config.tempered import TemperedSettings
 from chainwright.store.state import read_states
@@ -61,15 +62,16 @@ def sample(name: str, seed: int, folder: Path, cores: int = 1, minutes: float = 
     began, cpu = time.monotonic(), cpu_seconds()
     left, plan = 60 * (minutes - before["cpu_minutes"]), TemperedSettings().plan(None)
 
-    def watch(label: str, done: int, total: int) -> None:
-        check.found["stage"] = label.split()[-1]
+    def watch(position: Position) -> None:
+        check.found["stage"] = position.label.split()[-1]
         if (time.monotonic() - began if cores > 1 else cpu_seconds() - cpu) * cores > left:
             raise OutOfTime
 
     log.setLevel(logging.INFO)
     log.addHandler(check)
     try:
-        run = run_to_verdict(problem, "tempered", plan, seed, record.with_suffix(""), watch, cores)
+        with watched_by(watch):
+            run = run_to_verdict(problem, "tempered", plan, seed, record.with_suffix(""), cores)
         found = dict(run.verdict)
         np.save(record.with_suffix(".npy"), run.theta)
     except OutOfTime:

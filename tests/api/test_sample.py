@@ -11,7 +11,7 @@ from support.known import Line, Y, line_entry
 import chainwright
 from chainwright import ConvergenceWarning, InputError
 from chainwright.analysis.export.arviz_import import load_arviz
-from chainwright.api.progress_bar import ProgressBar
+from chainwright.core.progress import watched_by
 from chainwright.inference.convergence import mean_ess
 
 SHORT = {"method": "am", "chains": 2, "burn_in": 500, "mixing": 500, "adaptation": 500, "stationary": 8_000}
@@ -90,22 +90,24 @@ def test_a_dataframe_and_a_file_give_the_same_draws_and_another_seed_others(line
     assert not configured.equals(chainwright.sample(line, seed=8, **SHORT).posterior["a"])
 
 
-def test_ctrl_c_stops_a_stored_run_which_then_goes_on_to_the_same_draws(line, tmp_path, monkeypatch):
+def test_ctrl_c_stops_a_stored_run_which_then_goes_on_to_the_same_draws(line, tmp_path):
     seen = []
 
-    def interrupt(self, label, done, total):
-        seen.append((label, done))
+    def interrupt(position):
+        label, done = position.label, position.share
+        if position.detail:  # the end of a stage has none
+            seen.append((label, done))
         if len(seen) > 1 and "stationary" in label and not stopped:
             stopped.append(done)
             signal.raise_signal(signal.SIGINT)
 
     stopped, handler = [], signal.getsignal(signal.SIGINT)
-    monkeypatch.setattr(ProgressBar, "show", interrupt)
-    with pytest.raises(KeyboardInterrupt, match="goes on from the checkpoint"):
+    with watched_by(interrupt), pytest.raises(KeyboardInterrupt, match="goes on from the checkpoint"):
         chainwright.sample(line, folder=tmp_path, **SHORT)
     assert signal.getsignal(signal.SIGINT) is handler
     seen.clear()
-    resumed = chainwright.sample(line, folder=tmp_path, max_draws=1_000, **SHORT)
+    with watched_by(interrupt):
+        resumed = chainwright.sample(line, folder=tmp_path, max_draws=1_000, **SHORT)
     assert all("stationary" in label and done > stopped[0] for label, done in seen)
     whole = chainwright.sample(line, max_draws=1_000, **SHORT)
     stored = chainwright.load_posterior(tmp_path, "line", "am", max_draws=1_000)
@@ -126,9 +128,10 @@ def test_the_bar_shows_in_a_terminal_only_and_is_wiped(line, monkeypatch, capsys
     terminal = io.StringIO()
     terminal.isatty = lambda: True
     monkeypatch.setattr(sys, "stderr", terminal)
+    monkeypatch.setenv("TERM", "xterm")
     chainwright.sample(line, **SHORT)
-    *drawn, wiped, after = terminal.getvalue().split("\r")
-    assert "%" in drawn[1] and "line am burn_in" in drawn[1] and not wiped.strip() and not after
+    drawn = terminal.getvalue()
+    assert "%" in drawn and "line am burn_in" in drawn and drawn.endswith("\x1b[1A\x1b[2K")  # up, and erase
 
 
 def test_an_answer_shows_in_a_notebook_with_its_text_escaped_and_leaves_the_style_alone(line, posterior):

@@ -15,7 +15,7 @@ import chainwright
 from chainwright import InputError, VerdictWarning
 from chainwright.analysis.export.arviz_import import load_arviz
 from chainwright.analysis.verdict import judge
-from chainwright.api.progress_bar import ProgressBar
+from chainwright.core.progress import watched_by
 
 SHORT = {"method": "am", "chains": 2, "burn_in": 500, "mixing": 500, "adaptation": 500, "stationary": 8_000}
 FITTING, SCATTERED = Y / 2, Y + np.tile([5, -5], 6)
@@ -93,13 +93,12 @@ def test_a_comparison_says_which_runs_have_no_evidence_and_carries_each_verdict(
     assert list(answer.verdict.table.query("not passed")["problem"]) == ["one", "two"]
 
 
-def test_an_interrupted_refit_does_not_pair_old_draws_with_new_data(misfit, tmp_path, monkeypatch):
+def test_an_interrupted_refit_does_not_pair_old_draws_with_new_data(misfit, tmp_path):
     def interrupt(*_):
         raise KeyboardInterrupt
 
     folder = shutil.copytree(misfit[2], tmp_path / "copy")
-    monkeypatch.setattr(ProgressBar, "show", interrupt)
-    with pytest.raises(KeyboardInterrupt):
+    with watched_by(interrupt), pytest.raises(KeyboardInterrupt):
         chainwright.sample(line(y=SCATTERED + 1e-4), folder=folder, **SHORT)
     with pytest.raises(InputError, match="earlier version of the problem"):
         chainwright.load_posterior(folder, "line", "am")

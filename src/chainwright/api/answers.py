@@ -13,7 +13,7 @@ from chainwright.analysis.answers.asking import Asked
 from chainwright.analysis.answers.verdict import Judged
 from chainwright.api.origin import given, task_for
 from chainwright.api.posteriors import judged
-from chainwright.api.progress_bar import ProgressBar
+from chainwright.api.progress_bar import progress_bar
 from chainwright.api.sampling import cores_to_use, sample, stopping_as_python_does
 from chainwright.campaign.refits import refitter
 from chainwright.core.errors import InputError
@@ -142,14 +142,8 @@ def recover(
         seed, cores, progress: As for `sample`.
     """
     changes = {"methods": [DEFAULT_METHOD], "recover": given(replicates=replicates)}
-    with task_for(problem, seed, changes) as task, ProgressBar(progress) as bar, stopping_as_python_does():
+    with task_for(problem, seed, changes) as task, progress_bar(progress), stopping_as_python_does():
         count = task.plan.questions["recover"]["replicates"]
         runs = {} if posterior is None else {problem.name: judged(task, posterior)}
-        refit = refitter(
-            task.plan.methods[DEFAULT_METHOD],
-            task.seed,
-            cores_to_use(cores),
-            lambda done: bar.show("refits", done, count),
-        )
-        bar.show("refits", 0)
+        refit = refitter(task.plan.methods[DEFAULT_METHOD], task.seed, cores_to_use(cores), count)
         return task.ask("recover", runs=runs, refit=refit)

@@ -9,7 +9,7 @@ from chainwright.analysis.answers.answer import Answer
 from chainwright.analysis.answers.fit import Fit
 from chainwright.analysis.answers.profiles import profiled_indices
 from chainwright.api.origin import given, task_for
-from chainwright.api.progress_bar import ProgressBar
+from chainwright.api.progress_bar import progress_bar
 from chainwright.engines.problem import Problem
 
 
@@ -25,8 +25,8 @@ def best_fit(
         progress: Whether to show a bar. By default it shows in a terminal and in Jupyter.
     """
     changes = None if effort is None else {"fit": {"effort": effort}}
-    with task_for(problem, seed, changes) as task, ProgressBar(progress) as bar:
-        return cast(Fit, task.ask("fit", report=lambda share: bar.show("search", share)))
+    with task_for(problem, seed, changes) as task, progress_bar(progress):
+        return cast(Fit, task.ask("fit"))
 
 
 def profile(
@@ -44,9 +44,9 @@ def profile(
         parameters: Those to profile; by default the entry's `profiles`, or all.
         progress: As for `best_fit`.
     """
-    with task_for(problem, None, given(profiles=parameters)) as task, ProgressBar(progress) as bar:
+    with task_for(problem, None, given(profiles=parameters)) as task, progress_bar(progress):
         wanted = task.plan.questions["profiles"]
         profiled_indices(problem, wanted)  # before the search, which may be long
         start = (fit or best_fit(problem, progress=progress)).parameters
         best = np.array([start[name] for name in problem.parameter_names])
-        return task.ask("profiles", best=best, report=lambda share: bar.show("profiles", share))
+        return task.ask("profiles", best=best)

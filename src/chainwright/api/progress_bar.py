@@ -1,45 +1,59 @@
-"""A progress bar that redraws one line, which a terminal and a Jupyter cell both understand."""
+"""Rich's progress bar, for the positions that a call from Python reports."""
 
-import shutil
 import sys
 import time
-from types import TracebackType
-from typing import Self
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
 
-from chainwright.core.progress import duration
+from rich.console import Console
+from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
 
-_WIDTH = 24
+from chainwright.core.progress import Position, watched_by
+
 _SECONDS_BETWEEN_DRAWS = 0.1
 
 
-class ProgressBar:
-    """With `wanted` None, it shows only where somebody is watching."""
+@contextmanager
+def progress_bar(wanted: bool | None) -> Iterator[None]:
+    """If `wanted` is None, the bar shows only in a terminal or a notebook."""
+    in_notebook = type(sys.stdout).__module__.startswith("ipykernel")
+    is_shown = (in_notebook or sys.stderr.isatty()) if wanted is None else wanted
+    with ExitStack() as stack:
+        if is_shown:
+            stack.enter_context(watched_by(_Bar(stack, in_notebook).show))
+        yield
 
-    def __init__(self, wanted: bool | None) -> None:
-        in_notebook = type(sys.stdout).__module__.startswith("ipykernel")
-        # Jupyter paints standard error red.
-        self._stream = sys.stdout if in_notebook else sys.stderr
-        self._shown = (in_notebook or self._stream.isatty()) if wanted is None else wanted
-        self._began, self._drawn, self._length = time.monotonic(), -float("inf"), 0
 
-    def show(self, label: str, done: float, total: float = 1) -> None:
-        now = time.monotonic()
-        if not self._shown or now - self._drawn < _SECONDS_BETWEEN_DRAWS:
+class _Bar:
+    def __init__(self, stack: ExitStack, in_notebook: bool) -> None:
+        """The bar is wiped when `stack` closes."""
+        words = TextColumn("{task.description}", markup=False)
+        self._progress = Progress(
+            *(BarColumn(24), TaskProgressColumn(), TimeElapsedColumn(), words),
+            console=Console(stderr=True, force_terminal=True, force_jupyter=False, force_interactive=True),
+            auto_refresh=False,  # a thread must not hold a lock while the chains' workers are forked
+            transient=True,
+            redirect_stdout=False,
+            redirect_stderr=False,
+        )
+        self._progress.add_task("", total=None)
+        self._drawn, self._cell = -float("inf"), None
+        if in_notebook:  # Rich's own way to redraw a cell needs ipywidgets
+            from IPython.display import display
+
+            self._cell = display({"text/plain": ""}, raw=True, display_id=True)
+            stack.callback(self._cell.update, {"text/plain": ""}, raw=True)
+        else:
+            stack.enter_context(self._progress)
+
+    def show(self, position: Position) -> None:
+        if time.monotonic() - self._drawn < _SECONDS_BETWEEN_DRAWS:
             return
-        share = min(1.0, done / total) if total else 1.0
-        bar = ("#" * round(_WIDTH * share)).ljust(_WIDTH, "-")
-        line = f"[{bar}] {share:4.0%}  {duration(now - self._began)}  {label}"
-        line = line[: shutil.get_terminal_size().columns - 1]  # a line that wraps cannot be drawn over
-        self._write(line.ljust(self._length))
-        self._drawn, self._length = now, len(line)
-
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, kind: type | None, error: BaseException | None, trace: TracebackType | None) -> None:
-        if self._length:
-            self._write(" " * self._length + "\r")
-
-    def _write(self, text: str) -> None:
-        self._stream.write(f"\r{text}")
-        self._stream.flush()
+        (task,) = self._progress.tasks
+        task.description = ": ".join(filter(None, [position.label, position.detail]))
+        task.total, task.completed = (None, 0) if position.share is None else (1, position.share)
+        if self._cell:
+            self._cell.update(self._progress.make_tasks_table([task]))
+        else:
+            self._progress.refresh()
+        self._drawn = time.monotonic()

@@ -17,7 +17,7 @@ from chainwright.analysis.predictive.derived import Derived
 from chainwright.analysis.verdict.judge import judge, stage_checks
 from chainwright.analysis.verdict.words import warnings_of
 from chainwright.api.origin import Task, retrieve_files, task_for
-from chainwright.api.progress_bar import ProgressBar
+from chainwright.api.progress_bar import progress_bar
 from chainwright.campaign.stages.loop import StoppedError
 from chainwright.campaign.stages.run import run_to_verdict
 from chainwright.core.arrays import Array
@@ -70,12 +70,12 @@ def sample(
             f"unknown method '{method}'; use one of {', '.join(METHODS)}.{suggest(method, METHODS)}"
         )
     changes = {"methods": [method], **({METHODS[method].section: settings} if settings else {})}
-    with task_for(problem, seed, changes) as task, ProgressBar(progress) as bar, stopping_as_python_does():
+    with task_for(problem, seed, changes) as task, progress_bar(progress), stopping_as_python_does():
         plan, derived = task.plan.methods[method], Derived(task.problem, task.plan.questions)
         retrieve_files(task.campaign, plan.files)
         with nullcontext() if folder is None else _laid_out(task, Path(folder).expanduser()) as own:
             stages = None if own is None else own / method
-            run = run_to_verdict(task.problem, method, plan, task.seed, stages, bar.show, cores_to_use(cores))
+            run = run_to_verdict(task.problem, method, plan, task.seed, stages, cores_to_use(cores))
             checks = (
                 judge(task.problem, run.draws, method, run.verdict)
                 if stages is None

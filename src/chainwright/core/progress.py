@@ -1,38 +1,83 @@
-"""What a user should see while waiting: lines that stay, and positions that replace each other."""
+"""What a user sees while waiting: lines that stay, and positions that replace each other.
+
+Any code that takes long calls `report`. Whoever shows its progress, be it a bar in Python or the display of
+a run, listens with `watched_by`.
+"""
 
 import logging
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import NamedTuple
 
 progress = logging.getLogger("chainwright.progress")
-"""Its lines, like all warnings, reach the terminal as well as the log."""
+"""The lines of this logger, like all warnings, reach the terminal as well as the log."""
 
-positions = logging.getLogger("chainwright.positions")
-"""Its messages are `Position`s. Only a job that a live display watches gives it a handler."""
-positions.propagate = False
-
-# As the `extra` of a line, these keep a live display from saying the same thing twice.
+# As the `extra` of a line, these keep a display from saying the same thing twice.
 PASSING = {"kind": "passing"}
-"""A position says it too."""
+"""The line says what a position also says."""
 VERDICT = {"kind": "verdict"}
-"""The report says it too."""
+"""The line says what the report also says."""
 
 
 class Position(NamedTuple):
-    """How far a piece of work is."""
+    """How far a piece of work has come."""
 
     label: str
     detail: str = ""
     share: float | None = None
-    """Of the work that is done, if its amount is known."""
+    """The share of the work that is done, if its amount is known."""
     time_left: str = ""
     rhat: float | None = None
     ess: float | None = None
-    """The lesser of bulk and tail. Both measures are the worst parameter's."""
+    """The lesser of the bulk and tail ESS. Like R-hat, it is the worst parameter's."""
+
+
+Watcher = Callable[[Position], None]
+
+_watcher: ContextVar[Watcher | None] = ContextVar("watcher", default=None)
+_is_quiet = ContextVar("is_quiet", default=False)
+_log = logging.getLogger(__name__)
 
 
 def report(position: Position) -> None:
-    if positions.handlers:
-        positions.info(position)
+    if watcher := _watcher.get():
+        watcher(position)
+
+
+def is_watched() -> bool:
+    return _watcher.get() is not None
+
+
+@contextmanager
+def watched_by(watcher: Watcher | None) -> Iterator[None]:
+    """Within the block, `watcher` alone hears each position."""
+    before = _watcher.set(watcher)
+    try:
+        yield
+    finally:
+        _watcher.reset(before)
+
+
+@contextmanager
+def quietly() -> Iterator[None]:
+    """For one of many fits: nobody hears its positions, and only its warnings go beyond the log."""
+    before = _is_quiet.set(True)
+    try:
+        with watched_by(None):
+            yield
+    finally:
+        _is_quiet.reset(before)
+
+
+def _is_shown(record: logging.LogRecord) -> bool:
+    if record.levelno >= logging.WARNING or not _is_quiet.get():
+        return True
+    _log.info("%s", record.getMessage())
+    return False
+
+
+progress.addFilter(_is_shown)
 
 
 def duration(seconds: float) -> str:

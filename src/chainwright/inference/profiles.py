@@ -5,13 +5,14 @@ step. All the walks advance together, so that their climbs fill the engine's bat
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from chainwright.core.arrays import Array
+from chainwright.core.progress import Position, report
 from chainwright.inference.base import Target
 from chainwright.inference.search import climb
 
@@ -72,9 +73,7 @@ class _Walk:
         return bool(abs(self.end - self.points[-1][self.index]) <= _SHORTEST_STEP * self.span)
 
 
-def profiles(
-    target: Target, best: Array, indices: Sequence[int], report: Callable[[float], None] = lambda share: None
-) -> list[Profile]:
+def profiles(target: Target, best: Array, indices: Sequence[int]) -> list[Profile]:
     """One for each of the parameters at `indices`. `best` is in natural units."""
     prior = target.prior
     u, height = prior.to_sampling(best), float(target.log_likelihood(best[None])[0])
@@ -101,7 +100,7 @@ def profiles(
         points = np.where(held, starts, prior.to_sampling(ends.theta))
         for walk, point, found in zip(active, points, ends.log_likelihood, strict=True):
             walk.take(point, float(found))
-        report(1 - len(active) / len(walks))
+        report(Position("profiles", share=1 - len(active) / len(walks)))
     return [
         Profile(
             prior.to_natural(np.array(down.points[:0:-1] + up.points)),

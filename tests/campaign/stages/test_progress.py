@@ -8,7 +8,7 @@ from support.stages import SEED, am_plan, hiv
 from chainwright.campaign.stages import progress
 from chainwright.campaign.stages.progress import Progress
 from chainwright.campaign.stages.run import run_to_verdict
-from chainwright.core.progress import positions
+from chainwright.core.progress import watched_by
 from chainwright.inference.base import ChainState
 from chainwright.inference.convergence import measure
 
@@ -72,12 +72,9 @@ def test_under_a_stopping_rule_the_round_and_the_last_check_stand_for_the_time_l
 def test_a_watched_stage_of_fixed_length_reports_the_measures_of_its_draws(monkeypatch):
     monkeypatch.setattr(progress, "_SECONDS_BETWEEN_MEASURES", 0)
     monkeypatch.setattr(progress, "_SHARE_FOR_MEASURES", np.inf)
-    seen, handler = [], logging.Handler()
-    handler.emit = lambda record: seen.append(record.msg)
-    monkeypatch.setattr(positions, "handlers", [handler])
-    monkeypatch.setattr(positions, "isEnabledFor", lambda level: True)
-    plan = am_plan()
-    run = run_to_verdict(hiv(), "am", replace(plan, lengths=plan.lengths | {"stationary": 2000}), SEED)
+    seen, plan = [], am_plan()
+    with watched_by(seen.append):
+        run = run_to_verdict(hiv(), "am", replace(plan, lengths=plan.lengths | {"stationary": 2000}), SEED)
     assert all(one.rhat is None for one in seen if not one.label.endswith("stationary"))
     rhat, bulk, tail = measure(run.theta)
     assert (seen[-1].rhat, seen[-1].ess) == (rhat.max(), min(bulk.min(), tail.min()))

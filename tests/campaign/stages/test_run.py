@@ -6,6 +6,7 @@ from support.stages import LENGTHS, SEED, am_plan, hiv, reference_plan, tempered
 
 from chainwright.campaign.stages.run import run_to_verdict
 from chainwright.core.priors import JointPrior, Prior
+from chainwright.core.progress import watched_by
 from chainwright.inference.base import Target
 from chainwright.inference.convergence import mean_ess
 
@@ -26,8 +27,9 @@ def test_a_run_in_memory_is_the_run_on_disk(method, plan, tmp_path):
 def test_a_bare_target_runs_and_is_watched():
     target = Target(JointPrior({"x": Prior("uniform", -9, 9)}), lambda theta: -((theta[:, 0] - 2) ** 2) / 2)
     plan, seen = replace(am_plan(), settings={"step": 1.0}), {}
-    run = run_to_verdict(
-        target, "am", plan, SEED, watcher=lambda label, *counts: seen.update({label: counts})
-    )
+    with watched_by(lambda now: now.detail and seen.update({now.label: now.detail})):
+        run = run_to_verdict(target, "am", plan, SEED)
     assert abs(run.theta.mean() - 2) < 4 / np.sqrt(mean_ess(run.theta)[0])
-    assert seen == {f"target am {stage}": (2 * length, 2 * length) for stage, length in LENGTHS.items()}
+    assert seen == {
+        f"target am {stage}": f"{2 * n:,} of {2 * n:,} iterations" for stage, n in LENGTHS.items()
+    }

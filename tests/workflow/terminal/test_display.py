@@ -80,7 +80,7 @@ class Run:
         job = self.begin(number)
         job._written = -1e9
         if position:
-            job.emit(record(position))
+            job.watch(position)
         return job
 
     def finish(self, *numbers):

@@ -24,8 +24,6 @@ class Asked:
     seed: int
     runs: Mapping[str, Judged] = field(default_factory=dict)
     """The draws that it rests on, by name: the problem's own, and then those of its rivals."""
-    report: Callable[[float], None] = lambda share: None
-    """Hears the share of the work that is done."""
     best: Array | None = None
     """The best fit, for an answer that starts from it."""
     refit: Callable[[Problem, int], Any] | None = None

@@ -22,6 +22,7 @@ from chainwright.core import noise
 from chainwright.core.arrays import Array
 from chainwright.core.errors import ChainwrightError, InputError, suggest
 from chainwright.core.problem import Observation
+from chainwright.core.progress import Position, report
 from chainwright.engines.courses import Course, CourseReader
 from chainwright.engines.problem import Problem
 from chainwright.engines.scenarios import Scenario
@@ -84,7 +85,7 @@ def answer(asked: Asked) -> Answer:
         now = math.nan if quantity is None else np.ptp(np.quantile(quantity, [0.025, 0.975]))
         failed = 1 - min(usable.mean() for usable in kept)
         rows.append(_row(candidate, chosen) | gain._asdict() | {"width_now": now, "failed_share": failed})
-        asked.report(len(rows) / len(own))
+        report(Position("design", share=len(rows) / len(own)))
     columns = ["candidate", *information.Gain._fields[:3], "width_now", "width_after"]
     table = pd.DataFrame(rows).sort_values("information", ascending=False, kind="stable", ignore_index=True)
     table = table[[*columns, *table.columns.drop(columns)]]

@@ -1,6 +1,6 @@
 """What fits best? The ends of a multi-start search, and the residuals at the best of them."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -26,7 +26,7 @@ _OUTLIER = 4.0
 
 
 def answer(asked: Asked) -> Answer:
-    return find_fit(asked.problem, asked.seed, asked.questions["fit"]["effort"], asked.look, asked.report)
+    return find_fit(asked.problem, asked.seed, asked.questions["fit"]["effort"], asked.look)
 
 
 class Fit(Answer):
@@ -62,14 +62,13 @@ def find_fit(
     seed: int,
     effort: float,
     look: Mapping[str, Any],
-    report: Callable[[float], None] = lambda share: None,
 ) -> Fit:
-    """A point that the problem's own files give is one of the starts. `report` hears the share done."""
+    """A point that the problem's own files give is one of the starts."""
     names = problem.parameter_names
     given = np.array([[problem.nominal.get(name, np.nan) for name in names]])
     starts = given if np.isfinite(given).all() and problem.prior.violation(given[0]) is None else None
     rng = Seed(seed, problem.name, "fit").generator(0, "search")
-    return Fit(problem, search(target_for(problem), rng, effort, starts=starts, report=report), look)
+    return Fit(problem, search(target_for(problem), rng, effort, starts=starts), look)
 
 
 def residuals(problem: Problem, theta: Array) -> pd.DataFrame:

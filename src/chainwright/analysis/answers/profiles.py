@@ -1,6 +1,6 @@
 """How far can each parameter move? Profile likelihoods, and the confidence intervals that they give."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -23,9 +23,7 @@ _BETTER_FIT = 0.05
 
 def answer(asked: Asked) -> Answer:
     assert asked.best is not None
-    return profile_likelihoods(
-        asked.problem, asked.best, asked.questions["profiles"], asked.look, asked.report
-    )
+    return profile_likelihoods(asked.problem, asked.best, asked.questions["profiles"], asked.look)
 
 
 def profiled_indices(problem: Problem, wanted: Sequence[str] | None) -> list[int]:
@@ -44,16 +42,15 @@ def profile_likelihoods(
     best: Array,
     wanted: Sequence[str] | None,
     look: Mapping[str, Any],
-    report: Callable[[float], None] = lambda share: None,
 ) -> Answer:
     indices, target, notes = profiled_indices(problem, wanted), target_for(problem), []
-    found = profiles(target, best, indices, report)
+    found = profiles(target, best, indices)
     highest = max(found, key=lambda one: one.log_likelihood.max())
     if (gain := highest.log_likelihood.max() - problem.log_likelihood(best)[0]) > _BETTER_FIT:
         notes.append(
             f"The profiles found a fit that is better by {gain:.2f}, and were walked again from there."
         )
-        found = profiles(target, highest.theta[highest.log_likelihood.argmax()], indices, report)
+        found = profiles(target, highest.theta[highest.log_likelihood.argmax()], indices)
     top = max(one.log_likelihood.max() for one in found)
     pairs = list(zip(indices, found, strict=True))
     if short := [problem.parameter_names[index] for index, one in pairs if one.is_cut_short]:

@@ -9,12 +9,9 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from chainwright.core.arrays import Array
-from chainwright.core.progress import PASSING, Position, duration, positions, progress, report
+from chainwright.core.progress import PASSING, Position, duration, is_watched, progress, report
 from chainwright.inference.base import ChainState
 from chainwright.inference.convergence import measure
-
-Watcher = Callable[[str, int, int], None]
-"""Is told a stage's label, and its iterations done and to do, about twice a second, in place of the lines."""
 
 _SECONDS_BETWEEN_LINES = 10.0
 _WINDOW_SECONDS, _LEAST_SECONDS = 60.0, 2.0
@@ -56,9 +53,9 @@ class Pace:
 class Progress:
     """Iterations are counted over all the job's chains; the rate is of those that this job computed."""
 
-    def __init__(self, label: str, watcher: Watcher | None = None, paced: bool = True) -> None:
+    def __init__(self, label: str, paced: bool = True) -> None:
         """Unless it is `paced`, the sampler decides what work the stage needs, and iterations say nothing."""
-        self.label, self._watcher, self._paced = label, watcher, paced
+        self.label, self._paced = label, paced
         self._round = 0
         """Under a stopping rule, counted from 1. An update's `length` is then that of the next check."""
         self._pace = Pace()
@@ -81,10 +78,7 @@ class Progress:
 
     def update(self, states: Sequence[ChainState], length: int, computed: int, seconds: float) -> None:
         self._pace.add(computed, seconds)
-        if self._watcher:
-            self._watcher(self.label, _done(states, length), length * len(states))
-            return
-        if positions.handlers:
+        if is_watched():
             self._measure(states)
             report(self.position(states, length))
         if time.monotonic() - self._last_line >= _SECONDS_BETWEEN_LINES:

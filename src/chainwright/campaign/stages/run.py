@@ -7,7 +7,6 @@ import numpy as np
 
 from chainwright.campaign.stages.loop import CHECKPOINT_SECONDS
 from chainwright.campaign.stages.methods import Subject
-from chainwright.campaign.stages.progress import Watcher
 from chainwright.campaign.stages.stage import Chains, Stage
 from chainwright.campaign.stages.stored import stored_chains
 from chainwright.campaign.stages.task import StageTask, stage_task
@@ -47,14 +46,13 @@ def run_to_verdict(
     plan: MethodPlan,
     seed: int,
     folder: Path | None = None,
-    watcher: Watcher | None = None,
     cores: int = 1,
 ) -> Run:
     """Every stage of every chain. With a `folder` it stores them there, and goes on from what is there."""
     columns = [*problem.prior.names, *VALUE_COLUMNS]
     if folder is not None:
         assert isinstance(problem, Problem), "a bare target has no fingerprint to store"
-        last = run_method(problem, method, plan, seed, folder, watcher, cores)
+        last = run_method(problem, method, plan, seed, folder, cores)
         stored = {name: read_summary(folder / name) for name in plan.lengths}
         return Run(read_draws(last, columns), read_states(last), stored)
     states: list[ChainState] = []
@@ -62,7 +60,7 @@ def run_to_verdict(
     for name in plan.lengths:
         task = stage_task(method, plan, name, seed, range(plan.chains))
         chains = Chains([MemoryChain(chain) for chain in task.chains], dict(enumerate(states)))
-        stage = Stage(problem, task, chains, watcher=watcher, cores=cores)
+        stage = Stage(problem, task, chains, cores=cores)
         summaries[name], states = stage.run(), stage.loop.states
     draws = dict(zip(columns, np.moveaxis(stage.first_rows(states[0].iteration), 2, 0), strict=True))
     return Run(draws | {"accepted": draws["accepted"].astype(bool)}, states, summaries)
@@ -74,7 +72,6 @@ def run_method(
     plan: MethodPlan,
     seed: int,
     folder: Path,
-    watcher: Watcher | None = None,
     cores: int = 1,
 ) -> Path:
     """The same without reading the draws back. Returns the last stage's folder."""
@@ -84,7 +81,6 @@ def run_method(
             problem,
             stage_task(method, plan, stage, seed, range(plan.chains)),
             receipt,
-            watcher=watcher,
             cores=cores,
         )
         summarise(folder / stage, [receipt])
@@ -96,7 +92,6 @@ def run_stage(
     task: StageTask,
     receipt: Path,
     checkpoint_seconds: float = CHECKPOINT_SECONDS,
-    watcher: Watcher | None = None,
     cores: int = 1,
     ahead_of: int | None = None,
 ) -> None:
@@ -109,5 +104,5 @@ def run_stage(
         for path in (stage_dir / SUMMARY, receipt):
             path.unlink(missing_ok=True)
         chains = stored_chains(problem, task, stage_dir)
-        stage = Stage(problem, task, chains, checkpoint_seconds, watcher, cores)
+        stage = Stage(problem, task, chains, checkpoint_seconds, cores)
         write_record(receipt, stage.run_ahead(ahead_of) if ahead_of else stage.run())

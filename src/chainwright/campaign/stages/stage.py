@@ -11,7 +11,7 @@ from threadpoolctl import threadpool_limits
 
 from chainwright.campaign.stages.loop import CHECKPOINT_SECONDS, Chain, Loop
 from chainwright.campaign.stages.methods import Subject, build_sampler, name_of
-from chainwright.campaign.stages.progress import Progress, Watcher
+from chainwright.campaign.stages.progress import Progress
 from chainwright.campaign.stages.provenance import portable_settings
 from chainwright.campaign.stages.solver_check import with_solver_checked
 from chainwright.campaign.stages.task import StageTask
@@ -38,7 +38,6 @@ class Stage:
         task: StageTask,
         chains: Chains,
         checkpoint_seconds: float = CHECKPOINT_SECONDS,
-        watcher: Watcher | None = None,
         cores: int = 1,
     ) -> None:
         self.problem, self.task = problem, task
@@ -49,9 +48,7 @@ class Stage:
         width = len(problem.prior.names) + len(VALUE_COLUMNS)
         method = METHODS[task.method]
         paced = method.stopping_rule is None or method.stops(task.stage)
-        self.loop = Loop(
-            self.sampler, self.stores, width, Progress(label, watcher, paced), checkpoint_seconds, cores
-        )
+        self.loop = Loop(self.sampler, self.stores, width, Progress(label, paced), checkpoint_seconds, cores)
 
     def run(self) -> dict[str, Any]:
         """To the stage's length, or to the verdict of its stopping rule. Returns the receipt's content."""

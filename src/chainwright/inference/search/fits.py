@@ -1,11 +1,11 @@
 """Best fits, in natural units."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from chainwright.core.arrays import Array
+from chainwright.core.progress import Position, report
 from chainwright.inference.base import Target
 from chainwright.inference.record import Table
 from chainwright.inference.search.climbers import Climbers, finish_climbs, height
@@ -32,9 +32,8 @@ def search(
     rng: np.random.Generator,
     effort: float = 1.0,
     starts: Array | None = None,
-    report: Callable[[float], None] = lambda share: None,
 ) -> Fits:
-    """The end of every climb of a multi-start search, best first. `report` hears the share done.
+    """The end of every climb of a multi-start search, best first.
 
     The search is for the posterior's peaks. The best of them are then taken to the top of the likelihood.
     """
@@ -45,7 +44,7 @@ def search(
     state, budget = Search.begin(posterior, given), search_budget(posterior.space.dimension, effort)
     while not state.is_finished(budget):
         state.step(posterior, rng)
-        report(min(1, state.spent / budget))
+        report(Position("search", share=min(1, state.spent / budget)))
     peaks, posterior.looseness = state.result(), 1.0
     z = peaks.point[np.argsort(-height(posterior, peaks.point, _prior_weight(target)), kind="stable")]
     # Many climbs end on the highest peak, so the other half of the places goes to peaks that differ.

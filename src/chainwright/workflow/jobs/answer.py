@@ -10,7 +10,6 @@ from chainwright.analysis.answers.verdict import Judged
 from chainwright.analysis.diagnostics.sample import read_sample
 from chainwright.analysis.figures.style import save_figure
 from chainwright.analysis.verdict.judge import stage_checks
-from chainwright.core.progress import PASSING, Position, progress, report
 from chainwright.engines.problem import Problem
 from chainwright.inputs.plan import MethodPlan
 from chainwright.store.layout import read_summary, write_record
@@ -29,14 +28,10 @@ def _judged(problem: Problem, stage: Path, look: dict[str, Any]) -> Judged:
     )
 
 
-def _refitter(job: Job, name: str) -> Callable[[Problem, int], Any]:
+def _refitter(job: Job) -> Callable[[Problem, int], Any]:
     from chainwright.campaign.refits import refitter
 
-    def count(done: int) -> None:
-        total = job.spec["questions"]["recover"]["replicates"]
-        progress.info("%s: %s", name, detail := f"{done} of {total} refits", extra=PASSING)
-        report(Position("recover", detail, done / total))
-
+    count = job.spec["questions"]["recover"]["replicates"]
     return refitter(MethodPlan(**job.spec["plan"]), job.spec["seed"], job.threads, count)
 
 
@@ -52,7 +47,7 @@ def main(job: Job) -> None:
         spec["seed"],
         {problem.name: _judged(problem, summary.parent, look) for problem, summary in sampled},
         best=read_table(job.input("fit"))["value"].to_numpy(dtype=float) if "fit" in job.inputs else None,
-        refit=_refitter(job, owner) if spec.get("plan") else None,
+        refit=_refitter(job) if spec.get("plan") else None,
     ).answer()
     for name, table in answer.tables.items():
         label = "comparison" if kind == "compare" else "problem"

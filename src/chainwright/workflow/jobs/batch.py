@@ -2,13 +2,12 @@
 
 import logging
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
 
 from chainwright.campaign.build import with_solver
 from chainwright.campaign.stages.prepare import check_problem
-from chainwright.core.progress import Position, positions, progress, report
+from chainwright.core.progress import Position, progress, quietly, report
 from chainwright.engines.problem import Problem
 from chainwright.epidemic.models import Series
 from chainwright.epidemic.regions.own_counts import RELEASED_LATER
@@ -63,21 +62,3 @@ def say_how_read(series: Mapping[str, Series]) -> None:
     for finding, holds in findings.items():
         if names := [name for name, one in counts.items() if holds(one)]:
             progress.info("%s: %s", ", ".join(names), finding)
-
-
-@contextmanager
-def quietly() -> Iterator[None]:
-    """Each fit's lines go to the log alone, but for its warnings."""
-
-    def only_warnings(record: logging.LogRecord) -> bool:
-        if record.levelno < logging.WARNING:
-            log.info("%s", record.getMessage())
-        return record.levelno >= logging.WARNING
-
-    progress.addFilter(only_warnings)
-    positions.disabled = True
-    try:
-        yield
-    finally:
-        progress.removeFilter(only_warnings)
-        positions.disabled = False

@@ -43,12 +43,12 @@ class BulletinHandler(logging.Handler):
         self._path, self._bulletin, self._written = path, Bulletin([], None), 0.0
         self._write()
 
+    def watch(self, position: Position) -> None:
+        self._bulletin = self._bulletin._replace(position=position)
+        if position.share == 1 or time.monotonic() - self._written >= _SECONDS_BETWEEN_WRITES:
+            self._write()
+
     def emit(self, record: logging.LogRecord) -> None:
-        if isinstance(record.msg, Position):
-            self._bulletin = self._bulletin._replace(position=record.msg)
-            if record.msg.share == 1 or time.monotonic() - self._written >= _SECONDS_BETWEEN_WRITES:
-                self._write()
-            return
         is_warning = record.levelno >= logging.WARNING
         kind = getattr(record, "kind", "warning" if is_warning else "note")
         if kind == "note" or is_warning:

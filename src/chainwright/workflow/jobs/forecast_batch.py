@@ -4,6 +4,7 @@ import shutil
 from pathlib import Path
 
 from chainwright.campaign.stages.run import run_method
+from chainwright.core.progress import quietly
 from chainwright.epidemic.charts import save_fan_chart, save_reproduction_chart
 from chainwright.epidemic.models import Series
 from chainwright.epidemic.outputs import write_forecast
@@ -11,7 +12,7 @@ from chainwright.files import write_atomically
 from chainwright.inference.methods import DEFAULT_METHOD
 from chainwright.store.layout import SUMMARY
 from chainwright.store.problem_file import read_problem, write_problem
-from chainwright.workflow.jobs.batch import Preparer, one_by_one, quietly, sampled, say_how_read
+from chainwright.workflow.jobs.batch import Preparer, one_by_one, sampled, say_how_read
 from chainwright.workflow.jobs.job import Job, run
 
 

@@ -16,7 +16,7 @@ from pathlib import Path
 from typing import Any
 
 from chainwright.core.errors import ChainwrightError
-from chainwright.core.progress import positions, progress
+from chainwright.core.progress import Watcher, progress, watched_by
 from chainwright.workflow.jobs.bulletin import FOLDER_VARIABLE, BulletinHandler, bulletin_path
 
 FAILURE_MARK = "Error: "
@@ -59,8 +59,8 @@ def run(main: Callable[[Job], object]) -> None:
     gc.freeze()  # what has been imported stays, so no collection need look at it
     gc.enable()
     try:
-        _start_logging(Path(sys.argv[1]) if sys.argv[1:] else None)
-        main(parse_job(sys.stdin.buffer.read()))
+        with watched_by(_start_logging(Path(sys.argv[1]) if sys.argv[1:] else None)):
+            main(parse_job(sys.stdin.buffer.read()))
     except ChainwrightError as error:
         log.error("%s%s", FAILURE_MARK, error, extra=_FAILURE)
     except KeyboardInterrupt:
@@ -78,7 +78,7 @@ def run(main: Callable[[Job], object]) -> None:
     sys.exit(1)
 
 
-def _start_logging(log_file: Path | None) -> None:
+def _start_logging(log_file: Path | None) -> Watcher | None:
     """The log gets everything, native libraries' output included; the terminal only what needs attention."""
     logging.raiseExceptions = False  # a full disk must not bury its own message
     logger = logging.getLogger("chainwright")
@@ -87,7 +87,8 @@ def _start_logging(log_file: Path | None) -> None:
     logging.getLogger("__main__").parent = logger  # the name of the job module's own logger
     logger.addHandler(logging.StreamHandler(sys.stderr))
     if log_file is None:
-        return
+        return None
+    watcher = None
     with suppress(OSError):
         log_file.parent.mkdir(parents=True, exist_ok=True)
         with log_file.open("wb") as file:
@@ -97,10 +98,11 @@ def _start_logging(log_file: Path | None) -> None:
         logger.addHandler(terminal)
         if folder := os.environ.get(FOLDER_VARIABLE):
             bulletin = BulletinHandler(bulletin_path(Path(folder), log_file))
-            bulletin.addFilter(lambda record: record.name == positions.name or _is_news(record))
+            bulletin.addFilter(_is_news)
             logger.addHandler(bulletin)
-            positions.addHandler(bulletin)
+            watcher = bulletin.watch
         terminal.addFilter(lambda record: _is_of(record, _UNLOGGED) or (not folder and _is_news(record)))
+    return watcher
 
 
 def _is_news(record: logging.LogRecord) -> bool:

@@ -7,11 +7,12 @@ import pandas as pd
 from chainwright.analysis.predictive.draws import spread_points
 from chainwright.campaign.stages.run import Run, run_to_verdict
 from chainwright.core.errors import InputError
+from chainwright.core.progress import quietly
 from chainwright.epidemic.forecast.fit_summary import fit_columns
 from chainwright.epidemic.models import Series
 from chainwright.store.layout import write_record
 from chainwright.store.tables import write_table
-from chainwright.workflow.jobs.batch import Preparer, one_by_one, quietly, sampled, say_how_read
+from chainwright.workflow.jobs.batch import Preparer, one_by_one, sampled, say_how_read
 from chainwright.workflow.jobs.job import Job, run
 
 log = logging.getLogger(__name__)
