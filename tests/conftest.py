@@ -30,7 +30,7 @@ def pytest_configure():
 
 def pytest_collection():
     """On a day's first run, workers that `import arviz` together would race for the file that it writes."""
-    from chainwright.analysis.export.arviz_import import load_arviz  # after the threads are set above
+    from chainwright.analysis.export.groups import load_arviz  # after the threads are set above
 
     load_arviz()
 

@@ -14,8 +14,16 @@ if TYPE_CHECKING:
     from chainwright.analysis.answers.fit import Fit
     from chainwright.analysis.answers.verdict import Verdict
     from chainwright.analysis.export.posterior import load_posterior
-    from chainwright.api.answers import check_prior, compare, design, identifiability, predict, recover
-    from chainwright.api.fitting import best_fit, profile
+    from chainwright.api.answers import (
+        best_fit,
+        check_prior,
+        compare,
+        design,
+        identifiability,
+        predict,
+        profile,
+        recover,
+    )
     from chainwright.api.loading import load_problem
     from chainwright.api.reporting import report, verdict
     from chainwright.api.sampling import sample
@@ -51,8 +59,16 @@ _LAZY = {
     "analysis.answers.fit": ("Fit",),
     "analysis.answers.verdict": ("Verdict",),
     "analysis.export.posterior": ("load_posterior",),
-    "api.answers": ("check_prior", "compare", "design", "identifiability", "predict", "recover"),
-    "api.fitting": ("best_fit", "profile"),
+    "api.answers": (
+        "best_fit",
+        "check_prior",
+        "compare",
+        "design",
+        "identifiability",
+        "predict",
+        "profile",
+        "recover",
+    ),
     "api.loading": ("load_problem",),
     "api.reporting": ("report", "verdict"),
     "api.sampling": ("sample",),

@@ -7,8 +7,7 @@ from support.stores import write_stage
 
 import chainwright
 from chainwright.analysis.export import groups
-from chainwright.analysis.export.netcdf import write_netcdf
-from chainwright.analysis.export.pybnf import write_combined_params
+from chainwright.analysis.export.files import write_combined_params, write_netcdf
 from chainwright.core.errors import InputError
 from chainwright.store.problem_file import read_problem, write_problem
 

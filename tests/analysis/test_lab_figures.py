@@ -10,7 +10,7 @@ from support.entries import build_entry
 from chainwright.analysis.figures.facets import facets_of
 from chainwright.analysis.figures.fit_plots import drift_plot
 from chainwright.analysis.figures.predictions import predictions_figure
-from chainwright.analysis.figures.subject import Subject, unsampled_result
+from chainwright.analysis.figures.scene import Scene, unsampled_result
 from chainwright.analysis.predictive.bands import coverage_rows, predictive_bands
 from chainwright.analysis.predictive.curves import smooth_curves
 
@@ -19,7 +19,7 @@ def drawn(problem):
     rng = np.random.default_rng(0)
     theta = rng.uniform(0.25, 0.35, (50, len(problem.parameter_names)))
     bands = predictive_bands(problem, theta, theta[:1], rng)
-    figure = predictions_figure(Subject(problem, (unsampled_result("draws", problem, theta, bands),)))
+    figure = predictions_figure(Scene(problem, (unsampled_result("draws", problem, theta, bands),)))
     return [axes for axes in figure.axes if axes.lines], bands
 
 

@@ -13,8 +13,8 @@ from support.reports import Page
 from support.stores import write_stage
 
 import chainwright
-from chainwright.analysis.export.netcdf import write_netcdf
-from chainwright.analysis.figures.subject import Subject
+from chainwright.analysis.export.files import write_netcdf
+from chainwright.analysis.figures.scene import Scene
 from chainwright.analysis.population import with_new_subjects
 from chainwright.analysis.predictive.derived import Derived
 from chainwright.analysis.predictive.population_check import population_check
@@ -97,7 +97,7 @@ def test_the_page_opens_on_the_population_and_has_every_subjects_fit(fitted, tmp
     order = ["The population", " mu ", "level , 20 values", "Visual predictive check", "Each subject's fit"]
     assert (places := list(map(page.text.index, order))) == sorted(places)
     assert not any("open" in found for _, found in page.elements if found.get("class") == "family")
-    assert Subject(problem, ()).parameter_names == ["mu"]
+    assert Scene(problem, ()).parameter_names == ["mu"]
     sources = [source.partition(",")[2] for source in page.values("src") if "image/svg" in source]
     pictures = [ElementTree.fromstring(base64.b64decode(source)) for source in sources]
     assert [picture[-1].text for picture in pictures] == [f"ID={label}" for label in LABELS]

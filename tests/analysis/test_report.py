@@ -9,11 +9,10 @@ from support.analysis import line_problem
 from support.reports import Page, write_report
 
 from chainwright.analysis.diagnostics.columns import columns_of
-from chainwright.analysis.report import pictures
+from chainwright.analysis.report import page as report_page
 from chainwright.analysis.report.closing import closing_lines, verdicts
 from chainwright.analysis.report.scope import main_method
-from chainwright.analysis.report.sections import Section
-from chainwright.analysis.report.trust import comparison_checks
+from chainwright.analysis.report.sections import ProblemSection, comparison_checks
 from chainwright.core.version import __version__
 from chainwright.store.tables import read_table
 
@@ -116,8 +115,8 @@ def test_the_fit_is_inside_the_page(page):
 def test_pictures_that_would_make_the_page_too_large_stay_links(tmp_path, monkeypatch):
     for name in ("a", "b c", "d"):
         (tmp_path / name).write_bytes(b"12345")
-    monkeypatch.setattr(pictures, "MAX_BYTES", 14)
-    found = pictures.Pictures(tmp_path, [["a"], ["b c", "d"]])
+    monkeypatch.setattr(report_page, "MAX_BYTES", 14)
+    found = report_page.Pictures(tmp_path, [["a"], ["b c", "d"]])
     assert [found.source(name) for name in ("a", "b c", "d")] == [
         "data:image/png;base64,MTIzNDU=",
         "b%20c",
@@ -164,7 +163,7 @@ def test_a_verdict_is_withheld_once_the_draws_have_changed(results, tmp_path):
 )
 def test_a_problem_agrees_only_if_every_parameter_does(found, overall):
     rows = pd.DataFrame({"method": "am", "versus": "mh", "distance": 0.1, "verdict": found})
-    assert next(Section("p", "p", [], {"agreement": rows}, [], {}).agreement).verdict == overall
+    assert next(ProblemSection("p", "p", [], {"agreement": rows}, [], {}).agreement).verdict == overall
 
 
 @pytest.mark.parametrize(("minor", "levels"), [(False, ["caution"]), (True, [])])
@@ -178,5 +177,5 @@ def test_a_comparison_in_a_minor_mode_casts_no_doubt_on_the_main_result(minor, l
 def test_the_verdict_says_how_tempered_stopped(stopped_at, words):
     row = ["p", "tempered", "converged", 4, 100, 1.004, 900.0, 612.0, stopped_at, "", 0.001]
     rows = pd.DataFrame([row], columns=columns_of("convergence"))
-    (verdict,) = Section("p", "p", [], {"convergence": rows}, [], {}).convergence
+    (verdict,) = ProblemSection("p", "p", [], {"convergence": rows}, [], {}).convergence
     assert verdict.detail == f"R-hat 1.004, ESS 612, {words}"

@@ -7,9 +7,9 @@ import pytest
 from support.entries import build_entry
 from support.reports import Page, write_region
 
-from chainwright.analysis.report.numbers import rounded
+from chainwright.analysis.report.model import prior_words
 from chainwright.analysis.report.outlook import read_outlooks
-from chainwright.analysis.report.priors import prior_words
+from chainwright.analysis.words import rounded
 from chainwright.workflow.jobs import forecast_page
 from chainwright.workflow.jobs.job import Job
 

@@ -3,7 +3,7 @@ from pathlib import Path
 
 import pytest
 
-from chainwright.analysis.report.scope import Scope
+from chainwright.analysis.report.scope import ReportScope
 from chainwright.inputs.plan import Campaign, MethodPlan, ProblemPlan
 
 
@@ -16,7 +16,7 @@ def scope(results, finished=()):
         ProblemPlan("paper", "S01", {}, (), methods, ("am", "mh"), {"title": "T", "published_ess": {}}),
         ProblemPlan("own", "own", {}, (), methods, ("tempered",)),
     ]
-    return Scope(Campaign(results, Path(), 1, {plan.name: plan for plan in plans}), str(results))
+    return ReportScope(Campaign(results, Path(), 1, {plan.name: plan for plan in plans}), str(results))
 
 
 PAPER, TEMPERED, OWN = ("S01", ("am", "mh")), ("tempered/S01", ("tempered",)), ("own", ("tempered",))

@@ -8,11 +8,10 @@ from scipy import stats
 from support.analysis import analysed, formula_problem, line_problem, series
 from support.stores import write_stage
 
-from chainwright.analysis.diagnostics.ess_ratios import ess_ratios
 from chainwright.analysis.diagnostics.exact import linear_posterior
-from chainwright.analysis.diagnostics.rows import stage_row
+from chainwright.analysis.diagnostics.rows import ess_ratios, stage_row
 from chainwright.analysis.diagnostics.sample import read_best_fit, read_sample
-from chainwright.analysis.predictive.files import read_predictions
+from chainwright.analysis.predictive.bands import read_predictions
 from chainwright.core.errors import InputError
 from chainwright.store.tables import read_table, write_table
 

@@ -12,7 +12,7 @@ from support.known import draws_of
 from support.verdicts import Regression, failed
 
 from chainwright.analysis.diagnostics.rows import convergence_row, evidence_row
-from chainwright.analysis.diagnostics.sample import Sample
+from chainwright.analysis.diagnostics.sample import PosteriorSample
 from chainwright.analysis.verdict.checks import Checks
 from chainwright.analysis.verdict.judge import judge
 from chainwright.analysis.verdict.residuals import normal_scores
@@ -163,7 +163,7 @@ def test_solver_error_overturns_a_stopping_rule_and_is_named_once():
     assert not overturned["converged"]
     for stopping, stopped_at in ((None, "length"), (overturned, "bar")):
         checks = judge(problem, draws, "tempered", stopping)
-        row = convergence_row(Sample("am", problem.prior, draws, 500), checks, stopping)
+        row = convergence_row(PosteriorSample("am", problem.prior, draws, 500), checks, stopping)
         assert [check.name for check in checks.at("bad")] == ["solver"]
         assert (row["verdict"], row["stopped_at"]) == ("not converged", stopped_at)
         assert row["note"].count("Solver error") == 1 and row["solver_error"] > 0.5

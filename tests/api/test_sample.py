@@ -10,7 +10,7 @@ from support.known import Line, Y, line_entry
 
 import chainwright
 from chainwright import ConvergenceWarning, InputError
-from chainwright.analysis.export.arviz_import import load_arviz
+from chainwright.analysis.export.groups import load_arviz
 from chainwright.core.progress import watched_by
 from chainwright.inference.convergence import mean_ess
 

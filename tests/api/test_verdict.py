@@ -13,7 +13,7 @@ from support.reports import Page
 
 import chainwright
 from chainwright import InputError, VerdictWarning
-from chainwright.analysis.export.arviz_import import load_arviz
+from chainwright.analysis.export.groups import load_arviz
 from chainwright.analysis.verdict import judge
 from chainwright.core.progress import watched_by
 

@@ -10,8 +10,7 @@ import pytest
 from support.regions import ORIGIN, small_town
 from support.stages import SEED, am_plan, tempered_plan
 
-from chainwright.analysis.predictive.bands import coverage_rows
-from chainwright.analysis.predictive.files import read_predictions
+from chainwright.analysis.predictive.bands import coverage_rows, read_predictions
 from chainwright.campaign.stages.run import run_method
 from chainwright.epidemic.forecast import history, quantiles
 from chainwright.store.chain import ChainStore

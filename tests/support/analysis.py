@@ -4,8 +4,8 @@ import numpy as np
 from scipy.signal import lfilter
 
 from chainwright.analysis.diagnostics.columns import ANALYSIS_TABLES
-from chainwright.analysis.diagnostics.sample import Sample
-from chainwright.analysis.figures.subject import Result, Subject
+from chainwright.analysis.diagnostics.sample import PosteriorSample
+from chainwright.analysis.figures.scene import Result, Scene
 from chainwright.analysis.predictive.bands import predictive_bands
 from chainwright.core.expressions import parse
 from chainwright.core.model import Model
@@ -55,9 +55,9 @@ def subject_of(problem, theta, methods=("am",), **look):
     columns["log_likelihood"] = -(theta**2).sum(axis=-1)
     points = theta.reshape(-1, theta.shape[-1])
     bands = predictive_bands(problem, points, points[:1], np.random.default_rng(0))
-    samples = [Sample(method, problem.prior, columns, theta.shape[1]) for method in methods]
+    samples = [PosteriorSample(method, problem.prior, columns, theta.shape[1]) for method in methods]
     results = [Result(sample, True, points[0], bands, sample is samples[0]) for sample in samples]
-    return Subject(problem, tuple(results), look)
+    return Scene(problem, tuple(results), look)
 
 
 def analysed(results, problem, draws, stopping=None, **spec):

@@ -7,8 +7,8 @@ import pandas as pd
 
 from chainwright.analysis.diagnostics.columns import ANALYSIS_TABLES, TABLES, columns_of
 from chainwright.analysis.figures.fit_plots import save_plots
-from chainwright.analysis.figures.panels import read_subject
-from chainwright.analysis.report.scope import Scope, main_method
+from chainwright.analysis.figures.panels import read_scene
+from chainwright.analysis.report.scope import ReportScope, main_method
 from chainwright.inputs.plan import Campaign, MethodPlan, ProblemPlan
 from chainwright.store.fingerprint import canonical
 from chainwright.store.plots import plots_folder
@@ -48,13 +48,13 @@ def write_report(folder, runs, look, mode_check=(), regions=None):
         parts.append(analysed(folder, problem, draws))
         methods = dict.fromkeys(draws, MethodPlan(4, {"stationary": 500}))
         plans[name] = ProblemPlan(name, name, {}, (), methods, tuple(draws), look)
-        subject = read_subject(problem, {main: folder / name / main / "stationary"}, parts[-1], look)
+        subject = read_scene(problem, {main: folder / name / main / "stationary"}, parts[-1], look)
         save_plots(subject, subject.results[0], folder / plots_folder(name))
     inputs = {name: [part / f"{name}.tsv" for part in parts] for name in ANALYSIS_TABLES}
     written = {name: [folder / "tables" / f"{name}.tsv"] for name in TABLES}
     tables.main(Job({"published_ess": {}}, inputs | {"mode_check": []}, written))
     write_table(pd.DataFrame(mode_check, columns=columns_of("mode_check")), *written["mode_check"])
-    scope = Scope(Campaign(folder, folder, 1, plans), str(folder))
+    scope = ReportScope(Campaign(folder, folder, 1, plans), str(folder))
     (folder / "figures").mkdir(exist_ok=True)
     for path in (path for group in scope.groups([]) for path in scope.panels(group)):
         (folder / path).touch()

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from support.projects import SHORT, Project, copy_checkout
 
-from chainwright.analysis.predictive.files import read_predictions
+from chainwright.analysis.predictive.bands import read_predictions
 from chainwright.store.tables import read_table
 
 pytestmark = pytest.mark.slow

@@ -1,8 +1,7 @@
 # What is asked of a problem: for each kind a job for each problem, one for the shared tables, and a target.
 
 from chainwright.analysis.answers.kinds import KINDS
-from chainwright.analysis.report.captions import captions
-from chainwright.analysis.report.scope import any_of
+from chainwright.analysis.report.scope import any_of, captions
 from chainwright.store.derived_file import derived_part
 from chainwright.workflow.rules.answers import AnswerJobs, code_of
 

@@ -1,10 +1,9 @@
 # Diagnostics, summaries and predictive checks: one job for each problem, then the shared tables.
 
 from chainwright.analysis.diagnostics.columns import ANALYSIS_TABLES, TABLES
-from chainwright.analysis.report.captions import caption_file
-from chainwright.analysis.report.scope import Scope
+from chainwright.analysis.report.scope import ReportScope, caption_file
 
-SCOPE = Scope(CAMPAIGN, RESULTS)
+SCOPE = ReportScope(CAMPAIGN, RESULTS)
 # Snakemake knows the targets only once it has read every rule.
 targets = lambda: SESSION.targets
 groups_in_scope = lambda: SCOPE.groups(targets())

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,8 +10,10 @@ from numpy.typing import ArrayLike
 from chainwright.analysis.answers import comparison
 from chainwright.analysis.answers.answer import Answer
 from chainwright.analysis.answers.asking import Asked
+from chainwright.analysis.answers.fit import Fit
+from chainwright.analysis.answers.profiles import profiled_indices
 from chainwright.analysis.answers.verdict import Judged
-from chainwright.api.origin import given, task_for
+from chainwright.api.origin import given, request_for
 from chainwright.api.posteriors import judged
 from chainwright.api.progress_bar import progress_bar
 from chainwright.api.sampling import cores_to_use, sample, stopping_as_python_does
@@ -24,16 +26,55 @@ if TYPE_CHECKING:
     from arviz import InferenceData
 
 
+def best_fit(
+    problem: Problem, *, seed: int | None = None, effort: float | None = None, progress: bool | None = None
+) -> Fit:
+    """What fits best? The highest likelihood within the priors' bounds, by a multi-start trust-region search.
+
+    Args:
+        problem: From `load_problem`.
+        seed: By default the config's, which is 1 unless it says otherwise.
+        effort: Multiplies the work of the search. Raise it if only one climb reaches the best fit.
+        progress: Whether to show a bar. By default it shows in a terminal and in Jupyter.
+    """
+    changes = None if effort is None else {"fit": {"effort": effort}}
+    with request_for(problem, seed, changes) as request, progress_bar(progress):
+        return cast(Fit, request.ask("fit"))
+
+
+def profile(
+    problem: Problem,
+    fit: Fit | None = None,
+    *,
+    parameters: str | Sequence[str] | None = None,
+    progress: bool | None = None,
+) -> Answer:
+    """How far can each parameter move? Profile likelihoods, as the tables `profile_intervals` and `profiles`.
+
+    Args:
+        problem: From `load_problem`.
+        fit: Where to start from. By default, `best_fit(problem)`.
+        parameters: Those to profile; by default the entry's `profiles`, or all.
+        progress: As for `best_fit`.
+    """
+    with request_for(problem, None, given(profiles=parameters)) as request, progress_bar(progress):
+        wanted = request.plan.questions["profiles"]
+        profiled_indices(problem, wanted)  # before the search, which may be long
+        start = (fit or best_fit(problem, progress=progress)).parameters
+        best = np.array([start[name] for name in problem.parameter_names])
+        return request.ask("profiles", best=best)
+
+
 def check_prior(problem: Problem, *, seed: int | None = None) -> Answer:
     """Is the prior sensible? What it predicts beside the data, as `prior_check` and `prior_bands`."""
-    with task_for(problem, seed) as task:
-        return task.ask("prior")
+    with request_for(problem, seed) as request:
+        return request.ask("prior")
 
 
 def identifiability(problem: Problem, posterior: "InferenceData", *, seed: int | None = None) -> Answer:
     """What do the data determine? The tables are `identifiability` and `combinations`."""
-    with task_for(problem, seed) as task:
-        return task.ask("identifiability", runs={problem.name: judged(task, posterior)})
+    with request_for(problem, seed) as request:
+        return request.ask("identifiability", runs={problem.name: judged(request, posterior)})
 
 
 def predict(
@@ -50,8 +91,8 @@ def predict(
     The keywords are the keys of an entry's `predict`, and are laid over those that the problem's entry has.
     """
     asked = given(outputs=outputs, times=_times(times), scenarios=scenarios, differences=differences)
-    with task_for(problem, None, {"predict": asked}) as task:
-        return task.ask("predict", runs={problem.name: judged(task, posterior)})
+    with request_for(problem, None, {"predict": asked}) as request:
+        return request.ask("predict", runs={problem.name: judged(request, posterior)})
 
 
 def _times(times: Any) -> Any:
@@ -84,14 +125,14 @@ def design(
             name: {**one, **given(times=_times(one.get("times")))} if isinstance(one, Mapping) else one
             for name, one in candidates.items()
         }
-    with task_for(problem, seed, {"design": given(candidates=candidates, about=about)}) as task:
-        settings = task.plan.questions["design"]
+    with request_for(problem, seed, {"design": given(candidates=candidates, about=about)}) as request:
+        settings = request.plan.questions["design"]
         settings["candidates"] = {
             name: settings["candidates"][name] for name in candidates or settings["candidates"]
         }
         if problem.name in (rivals or {}):
             raise InputError(f"a rival cannot have the problem's own name, '{problem.name}'")
-        return task.ask("design", runs=_runs({problem.name: (problem, posterior), **(rivals or {})}, seed))
+        return request.ask("design", runs=_runs({problem.name: (problem, posterior), **(rivals or {})}, seed))
 
 
 def compare(
@@ -119,8 +160,8 @@ def _runs(problems: Mapping[str, Any], seed: int | None) -> dict[str, Judged]:
     runs = {}
     # A wrong posterior is refused before any sampling.
     for name, (problem, posterior) in sorted(pairs.items(), key=lambda item: item[1][1] is None):
-        with task_for(problem, None) as task:
-            runs[name] = judged(task, sample(problem, seed=seed) if posterior is None else posterior)
+        with request_for(problem, None) as request:
+            runs[name] = judged(request, sample(problem, seed=seed) if posterior is None else posterior)
     return {name: runs[name] for name in pairs}
 
 
@@ -142,8 +183,8 @@ def recover(
         seed, cores, progress: As for `sample`.
     """
     changes = {"methods": [DEFAULT_METHOD], "recover": given(replicates=replicates)}
-    with task_for(problem, seed, changes) as task, progress_bar(progress), stopping_as_python_does():
-        count = task.plan.questions["recover"]["replicates"]
-        runs = {} if posterior is None else {problem.name: judged(task, posterior)}
-        refit = refitter(task.plan.methods[DEFAULT_METHOD], task.seed, cores_to_use(cores), count)
-        return task.ask("recover", runs=runs, refit=refit)
+    with request_for(problem, seed, changes) as request, progress_bar(progress), stopping_as_python_does():
+        count = request.plan.questions["recover"]["replicates"]
+        runs = {} if posterior is None else {problem.name: judged(request, posterior)}
+        refit = refitter(request.plan.methods[DEFAULT_METHOD], request.seed, cores_to_use(cores), count)
+        return request.ask("recover", runs=runs, refit=refit)

@@ -131,7 +131,7 @@ def _parts(problem: Problem) -> dict[str, Any]:
 
 
 @dataclass(frozen=True)
-class Task:
+class Request:
     """A checked problem, with its entry's settings and whatever a call lays over them."""
 
     problem: Problem
@@ -150,14 +150,16 @@ class Task:
 
 
 @contextmanager
-def task_for(problem: Problem, seed: int | None, changes: Mapping[str, Any] | None = None) -> Iterator[Task]:
+def request_for(
+    problem: Problem, seed: int | None, changes: Mapping[str, Any] | None = None
+) -> Iterator[Request]:
     if not isinstance(problem, LoadedProblem) or problem.origin is None:
         raise InputError(f"this needs a problem from load_problem, not a {type(problem).__name__}")
     origin = problem.origin
     if seed is not None:
         origin = replace(origin, config=origin.config | {"seed": plain(seed)})
     with origin.campaign(changes) as campaign:
-        yield Task(problem.checked, campaign.problems[origin.key], campaign)
+        yield Request(problem.checked, campaign.problems[origin.key], campaign)
 
 
 def given(**values: Any) -> dict[str, Any]:

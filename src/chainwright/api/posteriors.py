@@ -8,20 +8,20 @@ from typing import Any
 import numpy as np
 
 from chainwright.analysis.answers.verdict import Judged
-from chainwright.analysis.diagnostics.sample import Sample
+from chainwright.analysis.diagnostics.sample import PosteriorSample
 from chainwright.analysis.export.contents import constraints_of, draws_checksum
 from chainwright.analysis.export.posterior import mismatch
 from chainwright.analysis.verdict.checks import Checks
 from chainwright.analysis.verdict.judge import judge, version
-from chainwright.api.origin import Task
+from chainwright.api.origin import Request
 from chainwright.core.arrays import Array
 from chainwright.core.errors import InputError
 from chainwright.inference.methods import DEFAULT_METHOD
 
 
-def judged(task: Task, posterior: Any) -> Judged:
+def judged(request: Request, posterior: Any) -> Judged:
     """With the verdict that the posterior carries, unless its draws were changed or other code gave it."""
-    problem, draws = task.problem, _draws(task, posterior)
+    problem, draws = request.problem, _draws(request, posterior)
     attrs = posterior.posterior.attrs
     method, stored = attrs.get("method", DEFAULT_METHOD), record(posterior, "verdict")
     if stored and (stored["version"], stored["draws"]) == (
@@ -31,9 +31,9 @@ def judged(task: Task, posterior: Any) -> Judged:
         checks = Checks.from_plain(stored["checks"])
     else:
         checks = judge(problem, draws, method, record(posterior, "stopping"))
-    sample = Sample(method, problem.prior, draws, draws["log_likelihood"].shape[1])
+    sample = PosteriorSample(method, problem.prior, draws, draws["log_likelihood"].shape[1])
     value, error = (attrs.get(key, math.nan) for key in ("log_evidence", "log_evidence_standard_error"))
-    return Judged(problem, sample, checks, task.plan.presentation, (value, error))
+    return Judged(problem, sample, checks, request.plan.presentation, (value, error))
 
 
 def record(posterior: Any, name: str) -> Any:
@@ -41,8 +41,8 @@ def record(posterior: Any, name: str) -> Any:
     return json.loads(posterior.posterior.attrs.get(name, "null"))
 
 
-def _draws(task: Task, posterior: Any) -> dict[str, Array]:
-    problem = task.problem
+def _draws(request: Request, posterior: Any) -> dict[str, Array]:
+    problem = request.problem
     refusal = f"this is not a posterior of {problem.name}"
     try:
         draws = _by_chain(

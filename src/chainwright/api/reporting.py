@@ -9,7 +9,7 @@ from chainwright.analysis.answers.kinds import KINDS
 from chainwright.analysis.answers.verdict import Judged, Verdict
 from chainwright.analysis.diagnostics.analysis import Analysis
 from chainwright.analysis.predictive.derived import Derived
-from chainwright.api.origin import Task, task_for
+from chainwright.api.origin import Request, request_for
 from chainwright.api.posteriors import judged, record
 from chainwright.core.errors import InputError
 from chainwright.core.version import __version__
@@ -29,8 +29,8 @@ def verdict(problem: Problem, posterior: "InferenceData") -> Verdict:
     Raises:
         InputError: The posterior is not this problem's.
     """
-    with task_for(problem, None) as task:
-        return Verdict({problem.name: judged(task, posterior)})
+    with request_for(problem, None) as request:
+        return Verdict({problem.name: judged(request, posterior)})
 
 
 def report(problem: Problem, posterior: "InferenceData", path: str | PathLike[str]) -> Path:
@@ -45,11 +45,11 @@ def report(problem: Problem, posterior: "InferenceData", path: str | PathLike[st
         raise InputError("is a folder; name the page itself, such as fit.html", page)
     # Our style must not leak into the user's own plots.
     with (
-        task_for(problem, None) as task,
+        request_for(problem, None) as request,
         TemporaryDirectory(prefix="chainwright-") as scratch,
         mpl.rc_context(),
     ):
-        text = _page(task, judged(task, posterior), posterior, Path(scratch))
+        text = _page(request, judged(request, posterior), posterior, Path(scratch))
     try:
         write_atomically(page, text)
     except OSError as error:
@@ -57,40 +57,38 @@ def report(problem: Problem, posterior: "InferenceData", path: str | PathLike[st
     return page
 
 
-def _page(task: Task, run: Judged, posterior: Any, folder: Path) -> str:
+def _page(request: Request, run: Judged, posterior: Any, folder: Path) -> str:
+    from chainwright.analysis.diagnostics.analysis import provenance_of
     from chainwright.analysis.figures.fit_plots import save_plots
     from chainwright.analysis.figures.panels import panels
+    from chainwright.analysis.figures.scene import Result, Scene
     from chainwright.analysis.figures.style import save_png
-    from chainwright.analysis.figures.subject import Result, Subject
-    from chainwright.analysis.report.captions import captions
     from chainwright.analysis.report.page import render_page
-    from chainwright.analysis.report.parts import Part
-    from chainwright.analysis.report.provenance import provenance_of
-    from chainwright.analysis.report.scope import Group
-    from chainwright.analysis.report.sections import MainResult, Section
+    from chainwright.analysis.report.scope import Group, captions
+    from chainwright.analysis.report.sections import MainResult, Part, ProblemSection
     from chainwright.store.plots import plots_folder, read_plots
 
     problem, look, questions, attrs = (
         run.problem,
         dict(run.look),
-        task.plan.questions,
+        request.plan.questions,
         posterior.posterior.attrs,
     )
-    sample, seed = run.sample.with_derived(Derived(problem, questions)), int(attrs.get("seed", task.seed))
+    sample, seed = run.sample.with_derived(Derived(problem, questions)), int(attrs.get("seed", request.seed))
     analysis = Analysis(problem, seed, bool(look.get("exact")))
     analysis.add_draws(sample, run.checks, record(posterior, "stopping"), sample.best)
     result = Result(sample, run.checks.converged, sample.best.theta, analysis.bands[0])
-    subject = Subject(problem, (result,), look, analysis.exact)
-    for letter, figure in panels(subject):
+    scene = Scene(problem, (result,), look, analysis.exact)
+    for letter, figure in panels(scene):
         save_png(figure, folder / "figures" / f"{_STEM}_{letter}.png")
-    save_plots(subject, result, folder / plots_folder(_STEM))
+    save_plots(scene, result, folder / plots_folder(_STEM))
     parts = []
     # Those answers that the default target makes of one problem's draws.
     for kind in (
         "identifiability",
         *(name for name, one in KINDS.items() if one.by_key and questions.get(name)),
     ):
-        answer = task.ask(kind, runs={problem.name: run})
+        answer = request.ask(kind, runs={problem.name: run})
         for name, figure in answer.draw().items():
             save_png(figure, folder / "figures" / f"{_STEM}_{name}.png")
         words = KINDS[kind].question, answer.warnings, answer.findings
@@ -105,7 +103,7 @@ def _page(task: Task, run: Judged, posterior: Any, folder: Path) -> str:
         plots=read_plots(folder, _STEM),
         provenance=provenance_of(problem, {sample.method: drawn}) | {"in_python": True},
     )
-    section = Section(
+    section = ProblemSection(
         name=problem.name,
         title=look.get("title") or problem.name,
         groups=[Group(problem.name, (sample.method,), _STEM)],

@@ -16,7 +16,7 @@ from chainwright.analysis.export.posterior import check_max_draws
 from chainwright.analysis.predictive.derived import Derived
 from chainwright.analysis.verdict.judge import judge, stage_checks
 from chainwright.analysis.verdict.words import warnings_of
-from chainwright.api.origin import Task, retrieve_files, task_for
+from chainwright.api.origin import Request, request_for, retrieve_files
 from chainwright.api.progress_bar import progress_bar
 from chainwright.campaign.stages.loop import StoppedError
 from chainwright.campaign.stages.run import run_to_verdict
@@ -70,16 +70,16 @@ def sample(
             f"unknown method '{method}'; use one of {', '.join(METHODS)}.{suggest(method, METHODS)}"
         )
     changes = {"methods": [method], **({METHODS[method].section: settings} if settings else {})}
-    with task_for(problem, seed, changes) as task, progress_bar(progress), stopping_as_python_does():
-        plan, derived = task.plan.methods[method], Derived(task.problem, task.plan.questions)
-        retrieve_files(task.campaign, plan.files)
-        with nullcontext() if folder is None else _laid_out(task, Path(folder).expanduser()) as own:
+    with request_for(problem, seed, changes) as request, progress_bar(progress), stopping_as_python_does():
+        plan, derived = request.plan.methods[method], Derived(request.problem, request.plan.questions)
+        retrieve_files(request.campaign, plan.files)
+        with nullcontext() if folder is None else _laid_out(request, Path(folder).expanduser()) as own:
             stages = None if own is None else own / method
-            run = run_to_verdict(task.problem, method, plan, task.seed, stages, cores_to_use(cores))
+            run = run_to_verdict(request.problem, method, plan, request.seed, stages, cores_to_use(cores))
             checks = (
-                judge(task.problem, run.draws, method, run.verdict)
+                judge(request.problem, run.draws, method, run.verdict)
                 if stages is None
-                else stage_checks(task.problem, stages / METHODS[method].stages[-1])
+                else stage_checks(request.problem, stages / METHODS[method].stages[-1])
             )
     for index, text in enumerate(warnings_of(problem.name, checks)):
         warnings.warn(text, VerdictWarning if index or checks.converged else ConvergenceWarning, stacklevel=2)
@@ -88,10 +88,15 @@ def sample(
     columns: dict[str, Array] = run.draws | {"chain": chain.astype(np.int32), "iteration": iteration}
     stride = -(-length // max_draws) if max_draws else 1
     draws = {name: values[:, ::stride] for name, values in columns.items()}
-    metadata = {"problem": problem.name, "method": method, "seed": task.seed, "package_version": __version__}
+    metadata = {
+        "problem": problem.name,
+        "method": method,
+        "seed": request.seed,
+        "package_version": __version__,
+    }
     metadata |= {"parameters": problem.parameter_names, "iterations": length, "stopping": run.verdict}
     return inference_data(
-        task.problem, draws, metadata, derived, Extras(log_likelihood, posterior_predictive, prior), checks
+        request.problem, draws, metadata, derived, Extras(log_likelihood, posterior_predictive, prior), checks
     )
 
 
@@ -114,9 +119,9 @@ def stopping_as_python_does() -> Iterator[None]:
 
 
 @contextmanager
-def _laid_out(task: Task, results: Path) -> Iterator[Path]:
+def _laid_out(request: Request, results: Path) -> Iterator[Path]:
     """The problem's own folder, for this call alone, with what `load_posterior` reads beside the draws."""
-    name = task.problem.name
+    name = request.problem.name
     if Path(name).name != name or name == "..":
         raise InputError(f"'{name}' cannot name a folder; give load_problem another `name`")
     own = results / name
@@ -125,9 +130,9 @@ def _laid_out(task: Task, results: Path) -> Iterator[Path]:
             stack.enter_context(exclusively(own / ".lock", "another call of `sample`"))
             stored = own / "problem.json"
             # A workflow that shares the folder goes by this file's age.
-            if not stored.is_file() or stored.read_text(encoding="utf-8") != problem_to_json(task.problem):
-                write_problem(task.problem, stored)
-            write_derived(task.plan.questions, own / DERIVED)
+            if not stored.is_file() or stored.read_text(encoding="utf-8") != problem_to_json(request.problem):
+                write_problem(request.problem, stored)
+            write_derived(request.plan.questions, own / DERIVED)
         except OSError as error:
             raise InputError(f"cannot be written to ({error.strerror})", results) from None
         yield own

@@ -12,7 +12,7 @@ from chainwright import InputError
 from chainwright.analysis.answers.asking import Asked
 from chainwright.analysis.answers.information import Planned, about_parameters
 from chainwright.analysis.answers.verdict import Judged
-from chainwright.analysis.diagnostics.sample import Sample
+from chainwright.analysis.diagnostics.sample import PosteriorSample
 from chainwright.analysis.verdict.judge import judge
 
 PLACES = {"near": (0.0, 1), "far": (6.0, 1), "repeated": (3.0, 10)}
@@ -21,7 +21,7 @@ CANDIDATES = {name: {"set": {"x": x}, "replicates": count} for name, (x, count) 
 
 def run_of(problem, theta, evidence=np.nan):
     draws = draws_of(problem, theta)
-    sample = Sample("am", problem.prior, draws, len(theta) // 4)
+    sample = PosteriorSample("am", problem.prior, draws, len(theta) // 4)
     return Judged(problem, sample, judge(problem, draws, "am", None), {}, (evidence, 0))
 
 

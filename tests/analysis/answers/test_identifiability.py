@@ -6,8 +6,7 @@ from support.known import Line, draws_of, line_entry
 
 import chainwright
 from chainwright.analysis.answers.combinations import tight_combinations
-from chainwright.analysis.answers.identifiability import identifiability
-from chainwright.analysis.answers.power_scaling import sensitivity
+from chainwright.analysis.answers.identifiability import identifiability, sensitivity
 from chainwright.analysis.verdict.judge import judge
 
 COUNT = 20_000

@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from chainwright.analysis.words import listed as listed
 from chainwright.analysis.words import number
 
 if TYPE_CHECKING:

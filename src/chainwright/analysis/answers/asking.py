@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from importlib import import_module
+from types import ModuleType
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ import numpy as np
 from chainwright.analysis.answers.answer import Answer
 from chainwright.analysis.answers.kinds import KINDS
 from chainwright.analysis.answers.verdict import Judged, Verdict
+from chainwright.analysis.predictive.derived import Derived
 from chainwright.core.arrays import Array
 from chainwright.engines.problem import Problem
 from chainwright.inference.base import Seed
@@ -38,8 +40,21 @@ class Asked:
 
     def answer(self) -> Answer:
         """With the verdict of its draws."""
-        found: Answer = import_module(f"{__package__}.{KINDS[self.kind].module}").answer(self)
+        found: Answer = _module(self.kind).answer(self)
         if self.runs:
             found.verdict = Verdict(self.runs)
             found.warnings = found.verdict.warnings
         return found
+
+
+def check_questions(problem: Problem, questions: Mapping[str, Any]) -> None:
+    """Refuse what is wrong with an entry's questions, before there are any draws."""
+    Derived(problem, questions)
+    for kind in KINDS:
+        is_asked = questions.get(kind) or kind in questions.get("answers", ())
+        if is_asked and (check := getattr(_module(kind), "check", None)):
+            check(problem, questions)
+
+
+def _module(kind: str) -> ModuleType:
+    return import_module(f"{__package__}.{KINDS[kind].module}")

@@ -11,9 +11,8 @@ import pandas as pd
 from chainwright.analysis.answers.answer import Answer
 from chainwright.analysis.answers.asking import Asked
 from chainwright.analysis.diagnostics.rows import NO_EVIDENCE
-from chainwright.analysis.export.arviz_import import load_arviz
 from chainwright.analysis.export.contents import measurements
-from chainwright.analysis.export.groups import DITHER, container, pointwise_terms
+from chainwright.analysis.export.groups import DITHER, container, load_arviz, pointwise_terms
 from chainwright.analysis.words import listed, number
 from chainwright.core import noise
 from chainwright.core.arrays import Array
@@ -101,7 +100,7 @@ def comparison(contenders: Mapping[str, Contender]) -> Answer:
     rows = pd.concat(pointwise, names=["problem"]).reset_index(level=0).reset_index(drop=True)
 
     def draw() -> dict[str, Any]:
-        from chainwright.analysis.figures.comparison import comparison_figure
+        from chainwright.analysis.figures.answers import comparison_figure
 
         return {"comparison": comparison_figure(table, rows, MAX_PARETO_K)}
 

@@ -42,7 +42,7 @@ class _Candidate(NamedTuple):
     courses: list[Course]
 
 
-def check_design(problem: Problem, questions: Mapping[str, Any]) -> None:
+def check(problem: Problem, questions: Mapping[str, Any]) -> None:
     _candidates(problem, questions)
     _quantity(problem, questions, bool(questions["design"]["rivals"]))
 
@@ -92,7 +92,7 @@ def answer(asked: Asked) -> Answer:
     subject = "which model is right" if runs[1:] else about or "the parameters"
 
     def draw() -> dict[str, Any]:
-        from chainwright.analysis.figures.design import design_figure
+        from chainwright.analysis.figures.answers import design_figure
 
         curves = {one.name: (one.times, alone[one.name]) for one in own}
         return {"design": design_figure(asked.problem, table, curves, subject, asked.look)}

@@ -10,13 +10,14 @@ import pandas as pd
 from chainwright.analysis.answers.answer import Answer
 from chainwright.analysis.answers.asking import Asked
 from chainwright.analysis.answers.combinations import Combination, tight_combinations, width
-from chainwright.analysis.answers.power_scaling import SENSITIVE, sensitivity, top_level_log_prior
 from chainwright.analysis.population import MOST_OF_SUBJECTS, subjects_parameters
 from chainwright.analysis.predictive.draws import spread_points
 from chainwright.analysis.verdict.checks import Checks
 from chainwright.analysis.verdict.priors import WEAKLY_DETERMINED, bound_leant_on, conflicts
 from chainwright.analysis.words import listed, number
 from chainwright.core.arrays import Array
+from chainwright.core.expressions import evaluate, symbol
+from chainwright.core.priors import JointPrior
 from chainwright.engines.problem import Problem
 
 DETERMINED = 0.9
@@ -28,6 +29,10 @@ _DRAWS, _VALUES = 20_000, 500_000
 """Of the posterior and of the prior. Many parameters get fewer draws."""
 _COMBINATION_COLUMNS = ("combination", "kind", "q2.5", "q50", "q97.5", "gain", "parameters")
 _SENTENCES = 6
+SENSITIVE = 0.05
+"""The threshold that the paper recommends."""
+
+_POWER = 1.01
 
 
 def answer(asked: Asked) -> Answer:
@@ -173,3 +178,35 @@ def _on_priors(table: pd.DataFrame) -> Iterator[str]:
         yield f"The prior is at odds with the data for {listed(names)}; check it."
     if names := _named(table, "prior_influence", "the prior decides"):
         yield f"The prior, more than the data, decides {listed(names)}."
+
+
+def top_level_log_prior(prior: JointPrior, u: Array) -> Array:
+    """A prior that has parents is part of the model: scaling it as well would count its top level twice."""
+    total = np.zeros(len(u))
+    for marginal, values in zip(prior.marginals.values(), u.T, strict=True):
+        if not marginal.parents:
+            total += evaluate(marginal.log_density(symbol("u")), {"u": values})
+    return total
+
+
+def sensitivity(values: Array, log_density: Array) -> float:
+    """How fast one quantity's distribution moves, per doubling of the power of `log_density`."""
+    order = np.argsort(values)
+    gaps, centred = np.diff(values[order]), log_density[order] - log_density.mean()
+    if not gaps.any():
+        return math.nan
+    distances = []
+    for power in (1 / _POWER, _POWER):
+        exponents = (power - 1) * centred
+        weights = np.exp(exponents - exponents.max())
+        # The distance is not the same for x and -x, so the larger counts.
+        distances.append(max(_distance(gaps, weights), _distance(gaps[::-1], weights[::-1])))
+    return sum(distances) / (2 * math.log2(_POWER))
+
+
+def _distance(gaps: Array, weights: Array) -> float:
+    """The cumulative Jensen-Shannon distance between sorted draws with equal weights and with these."""
+    p, q = np.arange(1, len(weights)) / len(weights), np.cumsum(weights)[:-1] / weights.sum()
+    q = np.maximum(q, 1e-300)
+    divergence = gaps @ (p * np.log2(2 * p / (p + q)) + q * np.log2(2 * q / (p + q)))
+    return math.sqrt(max(divergence, 0) / (gaps @ (p + q)))

@@ -6,10 +6,10 @@ Rules import this, so it imports nothing heavy.
 from typing import NamedTuple
 
 
-class Kind(NamedTuple):
+class AnswerKind(NamedTuple):
     question: str
     module: str
-    """Within this package. Its `answer` takes an `Asked`, and gives an `Answer`."""
+    """The module's `answer` turns an `Asked` into an `Answer`. It may also have a `check` of the settings."""
     tables: tuple[str, ...]
     figures: tuple[str, ...]
     needs_draws: bool = False
@@ -22,29 +22,29 @@ class Kind(NamedTuple):
 _OF_SCENARIOS = ("shorthands", "starting_values")
 
 KINDS = {
-    "prior": Kind("Is the prior sensible?", "prior_check", ("prior_check", "prior_bands"), ("prior",)),
-    "fit": Kind(
+    "prior": AnswerKind("Is the prior sensible?", "prior_check", ("prior_check", "prior_bands"), ("prior",)),
+    "fit": AnswerKind(
         "What fits best?",
         "fit",
         ("fit", "waterfall", "residuals"),
         ("fit", "waterfall", "residuals"),
         settings=("fit",),
     ),
-    "profiles": Kind(
+    "profiles": AnswerKind(
         "How far can each parameter move?",
         "profiles",
         ("profile_intervals", "profiles"),
         ("profiles",),
         settings=("profiles",),
     ),
-    "identifiability": Kind(
+    "identifiability": AnswerKind(
         "What do the data determine?",
         "identifiability",
         ("identifiability", "combinations"),
         ("identifiability",),
         needs_draws=True,
     ),
-    "predict": Kind(
+    "predict": AnswerKind(
         "What would happen if?",
         "predict",
         ("predictions",),
@@ -53,7 +53,7 @@ KINDS = {
         settings=("predict", *_OF_SCENARIOS),
         by_key=True,
     ),
-    "design": Kind(
+    "design": AnswerKind(
         "Which experiment next?",
         "design",
         ("design",),
@@ -62,14 +62,14 @@ KINDS = {
         settings=("design", "derived", "predict", *_OF_SCENARIOS),
         by_key=True,
     ),
-    "recover": Kind(
+    "recover": AnswerKind(
         "Would it work if the model were true?",
         "recovery",
         ("recovery", "recovery_ranks"),
         ("recovery",),
         settings=("recover",),
     ),
-    "compare": Kind(
+    "compare": AnswerKind(
         "Which model is better?",
         "comparison",
         ("comparison", "pointwise_loo"),

@@ -27,6 +27,10 @@ _VALUES = 40_000_000
 _SENTENCES = 8
 
 
+def check(problem: Problem, questions: Mapping[str, Any]) -> None:
+    Predictor(problem, questions)
+
+
 def answer(asked: Asked) -> Answer:
     return predictions(asked.problem, asked.run.draws, asked.questions, asked.look)
 

@@ -42,7 +42,7 @@ def prior_check(problem: Problem, rng: np.random.Generator, look: Mapping[str, A
     )
 
     def draw() -> dict[str, Any]:
-        from chainwright.analysis.figures.prior import prior_figure
+        from chainwright.analysis.figures.answers import prior_figure
 
         return {"prior": prior_figure(problem, theta, bands, look)}
 

@@ -21,6 +21,10 @@ DROP_95 = 1.9207
 _BETTER_FIT = 0.05
 
 
+def check(problem: Problem, questions: Mapping[str, Any]) -> None:
+    profiled_indices(problem, questions["profiles"])
+
+
 def answer(asked: Asked) -> Answer:
     assert asked.best is not None
     return profile_likelihoods(asked.problem, asked.best, asked.questions["profiles"], asked.look)

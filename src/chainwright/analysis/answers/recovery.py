@@ -110,7 +110,7 @@ def recovery(
     )
 
     def draw() -> dict[str, Any]:
-        from chainwright.analysis.figures.recovery import recovery_figure
+        from chainwright.analysis.figures.answers import recovery_figure
 
         return {"recovery": recovery_figure(problem, ranks, calibrating, look)}
 

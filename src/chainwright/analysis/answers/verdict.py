@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from chainwright.analysis.answers.answer import Answer
-from chainwright.analysis.diagnostics.sample import Sample
+from chainwright.analysis.diagnostics.sample import PosteriorSample
 from chainwright.analysis.predictive.bands import posterior_bands
 from chainwright.analysis.verdict.checks import Checks
 from chainwright.analysis.verdict.words import HEADLINES, rows_of, warnings_of
@@ -18,7 +18,7 @@ from chainwright.engines.problem import Problem
 
 class Judged(NamedTuple):
     problem: Problem
-    sample: Sample
+    sample: PosteriorSample
     checks: Checks
     look: Mapping[str, Any]
     evidence: tuple[float, float]
@@ -71,15 +71,15 @@ class Verdict(Answer):
     def _fits(self) -> dict[str, Any]:
         from chainwright.analysis.figures.panels import fit_figure
         from chainwright.analysis.figures.population import predictive_checks
-        from chainwright.analysis.figures.subject import Result, Subject
+        from chainwright.analysis.figures.scene import Result, Scene
 
         figures = {}
         for name, run in self._runs.items():
             result = Result(run.sample, run.checks.converged, run.sample.best.theta, self._bands[name])
-            subject = Subject(run.problem, (result,), {**run.look, "panel_a": "bands"})
-            figures["fit" if len(self._runs) == 1 else name] = fit_figure(subject)
+            scene = Scene(run.problem, (result,), {**run.look, "panel_a": "bands"})
+            figures["fit" if len(self._runs) == 1 else name] = fit_figure(scene)
             prefix = "population" if len(self._runs) == 1 else f"{name}, population"
             figures |= {
-                f"{prefix}: {observable}": one for observable, one in predictive_checks(subject, result)
+                f"{prefix}: {observable}": one for observable, one in predictive_checks(scene, result)
             }
         return figures

@@ -6,13 +6,14 @@ so a long curved ridge is one mode however many searches ended on it.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from chainwright.analysis.diagnostics.sample import PosteriorSample
 from chainwright.analysis.diagnostics.valleys import Landmarks, heads_of
 from chainwright.core.arrays import Array
 from chainwright.inference.base import ChainState, Target
@@ -48,7 +49,7 @@ class Mode(NamedTuple):
     best_fit: Array
 
 
-class Location(NamedTuple):
+class ModeLocation(NamedTuple):
     """The mode that holds most of some draws; None stands for everywhere outside the listed modes."""
 
     mode: int | None
@@ -78,7 +79,7 @@ class Modes:
         theta = self.landmarks.posterior.space.to_natural(self.landmarks.point[best][None])[0]
         return theta, float(self.landmarks.log_likelihood[best])
 
-    def locate(self, theta: Array) -> Location:
+    def locate(self, theta: Array) -> ModeLocation:
         """Where draws of shape (n, d), in natural units, lie."""
         z = _to_z(self.landmarks.posterior.space, _spread(theta, _LOCATED_DRAWS))
         nearest, reached = self.landmarks.reach(z)
@@ -86,7 +87,7 @@ class Modes:
         number, share = int(counts.argmax()), float(counts.max() / len(z))
         if number == 0:
             message = f"{share:.0%} of the draws lie outside every mode that holds posterior weight"
-            return Location(None, share, 0.0, True, message)
+            return ModeLocation(None, share, 0.0, True, message)
         mode, main = self.modes[number - 1], self.modes[0]
         message = f"{share:.0%} of the draws lie in mode {number}, which has a weight of {mode.weight:.2g}"
         minor = number > 1 and (mode.weight < MINOR_WEIGHT or share > 0.5 + mode.weight)
@@ -95,7 +96,7 @@ class Modes:
                 f" and a best log-likelihood of {mode.best_log_likelihood:.1f};"
                 f" mode 1 has {main.weight:.2g} and {main.best_log_likelihood:.1f}"
             )
-        return Location(number, share, mode.weight, minor, message)
+        return ModeLocation(number, share, mode.weight, minor, message)
 
 
 def find_modes(target: Target, states: Sequence[ChainState], theta: Array) -> Modes:
@@ -205,3 +206,19 @@ def _spread(rows: Array, most: int) -> Array:
 
 def _to_z(space: Space, theta: Array) -> Array:
     return space.from_sampling(space.prior.to_sampling(theta))
+
+
+def modes_of(target: Target, sample: PosteriorSample, states: list[ChainState]) -> Modes:
+    theta = np.stack([sample.columns[name] for name in target.prior.names], axis=-1)
+    return find_modes(target, states, theta)
+
+
+def mode_rows(modes: Modes, names: list[str]) -> Iterator[tuple[str, dict[str, Any]]]:
+    """Each with its table's name."""
+    table = modes.table()
+    # By position, since a parameter may itself be called `weight`.
+    described, points = table.iloc[:, : -len(names)], table.iloc[:, -len(names) :]
+    for row, values in zip(described.to_dict("records"), points.to_numpy(), strict=True):
+        yield "modes", row
+        for name, value in zip(names, values, strict=True):
+            yield "mode_fits", {"mode": row["mode"], "parameter": name, "value": value}

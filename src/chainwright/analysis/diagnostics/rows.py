@@ -5,10 +5,11 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from chainwright.analysis.diagnostics.agreement import FALSE_ALARM_RATE, compare_marginals, compare_with_law
 from chainwright.analysis.diagnostics.exact import LinearPosterior
-from chainwright.analysis.diagnostics.sample import Sample
+from chainwright.analysis.diagnostics.sample import PosteriorSample
 from chainwright.analysis.verdict.checks import Checks
 from chainwright.analysis.verdict.words import shortfall, words_of
 from chainwright.core.arrays import Array
@@ -23,15 +24,19 @@ NO_EVIDENCE = (
 )
 
 _PERCENTILES = (2.5, 10, 25, 50, 75, 90, 97.5)
+_METHODS = ["am", "mh"]
+_COLUMNS = ["ess_am", "ess_mh", "ratio", "published_ess_am", "published_ess_mh", "published_ratio"]
+
+Published = Mapping[str, Mapping[str, float]]
 
 
-def diagnostics_rows(sample: Sample, diagnoses: Diagnoses) -> Iterator[Row]:
+def diagnostics_rows(sample: PosteriorSample, diagnoses: Diagnoses) -> Iterator[Row]:
     for name, diagnosis in diagnoses.items():
         scale = "log10" if sample.prior.marginals[name].log_scale else "linear"
         yield {**_parameter_row(sample, name, diagnosis), **diagnosis._asdict(), "scale": scale}
 
 
-def summary_rows(sample: Sample, diagnoses: Diagnoses) -> Iterator[Row]:
+def summary_rows(sample: PosteriorSample, diagnoses: Diagnoses) -> Iterator[Row]:
     for name, diagnosis in diagnoses.items():
         yield _parameter_row(sample, name, diagnosis) | _summary(sample.columns[name])
     parameters_converged = all(diagnosis.converged for diagnosis in diagnoses.values())
@@ -51,11 +56,11 @@ def _summary(values: Array) -> Row:
     return {"mean": values.mean(), "sd": values.std()} | {f"q{p:g}": q for p, q in percentiles}
 
 
-def _parameter_row(sample: Sample, name: str, diagnosis: Diagnosis) -> Row:
+def _parameter_row(sample: PosteriorSample, name: str, diagnosis: Diagnosis) -> Row:
     return {"parameter": name, "converged": diagnosis.converged, "thinning": sample.thinning}
 
 
-def convergence_row(sample: Sample, checks: Checks, stopping: Mapping[str, Any] | None) -> Row:
+def convergence_row(sample: PosteriorSample, checks: Checks, stopping: Mapping[str, Any] | None) -> Row:
     """`stopping` is the record of the method's own stopping rule, if it has one."""
     facts, notes = checks["convergence"].facts, [shortfall(checks)]
     if checks.converged:
@@ -94,7 +99,7 @@ def stage_row(summary: Mapping[str, Any]) -> Row:
     }
 
 
-def agreement_rows(samples: Sequence[Sample], diagnoses: Sequence[Diagnoses]) -> Iterator[Row]:
+def agreement_rows(samples: Sequence[PosteriorSample], diagnoses: Sequence[Diagnoses]) -> Iterator[Row]:
     first, second = samples
     names = first.prior.names
     for name in names:
@@ -104,7 +109,7 @@ def agreement_rows(samples: Sequence[Sample], diagnoses: Sequence[Diagnoses]) ->
         yield {"parameter": name, **methods, **found._asdict(), "verdict": verdict}
 
 
-def exact_rows(sample: Sample, diagnoses: Diagnoses, exact: LinearPosterior) -> Iterator[Row]:
+def exact_rows(sample: PosteriorSample, diagnoses: Diagnoses, exact: LinearPosterior) -> Iterator[Row]:
     for index, (name, diagnosis) in enumerate(diagnoses.items()):
         values = sample.columns[name]
         found = compare_with_law(values, partial(exact.quantile, index), FALSE_ALARM_RATE / len(diagnoses))
@@ -117,3 +122,19 @@ def exact_rows(sample: Sample, diagnoses: Diagnoses, exact: LinearPosterior) -> 
             **found._asdict(),
             "verdict": found.verdict(diagnosis.converged),
         }
+
+
+def ess_ratios(diagnostics: pd.DataFrame, published: Mapping[str, Published]) -> pd.DataFrame:
+    """`published` is by problem, method and parameter. A method that has not run leaves empty cells."""
+    ours = diagnostics.set_index(["problem", "parameter", "method"])["ess_tfp"].to_dict()
+    rows = []
+    for problem, sizes in published.items():
+        for name in diagnostics.loc[diagnostics["problem"] == problem, "parameter"].unique():
+            row = {"problem": problem, "parameter": name}
+            row |= {f"ess_{method}": ours.get((problem, name, method)) for method in _METHODS}
+            rows.append(row | {f"published_ess_{m}": sizes.get(m, {}).get(name) for m in _METHODS})
+    table = pd.DataFrame(rows, columns=["problem", "parameter", *_COLUMNS])
+    table = table.astype(dict.fromkeys(_COLUMNS, float))
+    for prefix in ("", "published_"):
+        table[f"{prefix}ratio"] = table[f"{prefix}ess_am"] / table[f"{prefix}ess_mh"]
+    return table

@@ -21,7 +21,7 @@ class BestFit(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Sample:
+class PosteriorSample:
     method: str
     prior: JointPrior
     columns: dict[str, Array]
@@ -48,19 +48,19 @@ class Sample:
             return self.derived[name][np.isfinite(self.derived[name])]
         return np.log10(self.columns[name]) if self.prior.marginals[name].log_scale else self.columns[name]
 
-    def with_derived(self, derived: Derived) -> "Sample":
+    def with_derived(self, derived: Derived) -> "PosteriorSample":
         stride = -(-self.columns["log_likelihood"].size // _SIMULATED_DRAWS) if derived.simulates else 1
         return replace(
             self, derived=derived.of({name: one[:, ::stride] for name, one in self.columns.items()})
         )
 
 
-def read_sample(stage_dir: Path, prior: JointPrior, max_draws: int = MAX_DRAWS) -> Sample:
+def read_sample(stage_dir: Path, prior: JointPrior, max_draws: int = MAX_DRAWS) -> PosteriorSample:
     metadata = read_metadata(stage_dir)
     per_chain = max(1, max_draws // metadata["chains"])
     columns = read_draws(stage_dir, [*prior.names, "log_likelihood"], per_chain)
     thinning = -(-metadata["iterations"] // per_chain)
-    return Sample(metadata["method"], prior, columns, metadata["iterations"], thinning)
+    return PosteriorSample(metadata["method"], prior, columns, metadata["iterations"], thinning)
 
 
 def read_best_fit(stage_dir: Path, names: list[str]) -> BestFit:

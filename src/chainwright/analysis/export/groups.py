@@ -1,11 +1,13 @@
 """Draws as ArviZ's groups, whether they come from a folder of results or straight from a sampler."""
 
+import warnings
 from collections.abc import Callable, Mapping
+from functools import cache
+from types import ModuleType
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from chainwright.analysis.export.arviz_import import load_arviz
 from chainwright.analysis.export.contents import (
     STATISTICS,
     attributes,
@@ -148,3 +150,15 @@ def _by_measurement(
         prediction = Prediction(*(part[places] for part in problem.predict(points)))
         found[first : first + size] = compute(prediction, theta[first : first + size])[:, measured]
     return found.reshape(shape)
+
+
+@cache
+def load_arviz() -> ModuleType:
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", FutureWarning)  # its daily notice of a coming release
+        try:
+            import arviz
+        except FileNotFoundError:
+            # Two jobs raced to rename the file in which it dates that notice. The winner has written it.
+            import arviz
+    return arviz

@@ -12,13 +12,13 @@ from matplotlib.lines import Line2D
 from chainwright.analysis.figures import style
 from chainwright.analysis.figures.facets import MAX_FACETS
 from chainwright.analysis.figures.layout import add_heading, add_key, fitted, grid
-from chainwright.analysis.figures.measurements import (
+from chainwright.analysis.figures.marks import (
     draw_measurements,
     errors_of,
     has_own_errors,
     measurements_key,
 )
-from chainwright.analysis.figures.subject import Result, Subject
+from chainwright.analysis.figures.scene import Result, Scene
 from chainwright.analysis.predictive.curves import TimeCourse, can_interpolate, time_courses
 from chainwright.core.errors import InputError, suggest
 from chainwright.core.problem import Observation
@@ -29,9 +29,9 @@ def _line(result: Result) -> dict[str, Any]:
     return {"color": result.colour, "linestyle": "-" if result.is_main else (0, (3, 2))}
 
 
-def regression_figure(subject: Subject) -> Figure:
+def regression_figure(scene: Scene) -> Figure:
     figure, (fits, widths) = grid(2, 2, 2.9)
-    first, exact = subject.results[0].rows(), subject.exact
+    first, exact = scene.results[0].rows(), scene.exact
     order = np.argsort(first["best_fit"].to_numpy() if exact is None else exact.output_mean)
     rank = np.arange(1, len(order) + 1)
     handles: list[Artist] = []
@@ -44,33 +44,33 @@ def regression_figure(subject: Subject) -> Figure:
             color=style.ORANGE,
             linewidth=3.2,
         )
-    for result in subject.results[::-1]:
+    for result in scene.results[::-1]:
         rows = result.rows()
         look: dict[str, Any] = {"color": result.colour, "linewidth": 1.0, "label": result.label}
         handles[:0] = fits.plot(rank, rows["best_fit"].to_numpy()[order], **look)
         widths.plot(rank, np.sort(rows["q97.5"] - rows["q2.5"]), **look)
-    name = subject.observable_label(subject.problem.observations[0].name)
+    name = scene.observable_label(scene.problem.observations[0].name)
     fits.set_xlabel(f"Data points, sorted by {'fitted' if exact is None else 'exact'} expected value")
     fits.set_ylabel(fitted(f"Expected {name} at the best fit", 2.6))
     widths.set_xlabel("Data points, sorted by width")
     widths.set_ylabel(fitted(f"Width of the 95% interval of expected {name}", 2.9))
     widths.set_ylim(bottom=0)
-    add_heading(figure, subject.title("expected outputs and their uncertainty"))
-    add_key(figure, [*handles, measurements_key("0.35", simulated=subject.is_simulated)])
+    add_heading(figure, scene.title("expected outputs and their uncertainty"))
+    add_key(figure, [*handles, measurements_key("0.35", simulated=scene.is_simulated)])
     return figure
 
 
-def time_course_figure(subject: Subject) -> Figure:
-    shown = _shown_series(subject.problem, subject.look.get("experiments"))
-    courses = time_courses(subject.problem, shown, np.array([result.best for result in subject.results]))
+def time_course_figure(scene: Scene) -> Figure:
+    shown = _shown_series(scene.problem, scene.look.get("experiments"))
+    courses = time_courses(scene.problem, shown, np.array([result.best for result in scene.results]))
     figure, cells = grid(len(courses), min(2, len(courses)), 2.8 if len(courses) <= 2 else 2.2)
     for axes, course in zip(cells, courses, strict=True):
-        _draw_course(axes, subject, course)
-    handles = [Line2D([], [], label=result.label, **_line(result)) for result in subject.results]
+        _draw_course(axes, scene, course)
+    handles = [Line2D([], [], label=result.label, **_line(result)) for result in scene.results]
     if any(course.changes for course in courses):
         handles.append(Line2D([], [], color="0.6", linestyle=":", linewidth=0.7, label="Start of a period"))
-    handles.append(measurements_key("black", any(map(has_own_errors, shown)), subject.is_simulated))
-    add_heading(figure, subject.title("time courses at the best fit"))
+    handles.append(measurements_key("black", any(map(has_own_errors, shown)), scene.is_simulated))
+    add_heading(figure, scene.title("time courses at the best fit"))
     add_key(figure, handles)
     return figure
 
@@ -95,18 +95,18 @@ def _shown_series(problem: Problem, experiments: list[str] | None) -> list[Obser
     return [series for name in experiments for series in timed if series.experiment == name][:MAX_FACETS]
 
 
-def _draw_course(axes: Axes, subject: Subject, course: TimeCourse) -> None:
+def _draw_course(axes: Axes, scene: Scene, course: TimeCourse) -> None:
     for moment in course.changes:
         axes.axvline(moment, color="0.6", linestyle=":", linewidth=0.7)
-    for result, values in zip(subject.results, course.values, strict=True):
+    for result, values in zip(scene.results, course.values, strict=True):
         axes.plot(course.times, values, **_line(result))
     for index, shift in course.measured:
-        series = subject.problem.observations[index]
+        series = scene.problem.observations[index]
         draw_measurements(axes, series.times + shift, series.values, errors_of(series), "black", series.sides)
     axes.set_title(fitted(course.series.experiment, 2.8))
-    axes.set_xlabel(subject.time_label)
-    axes.set_ylabel(fitted(subject.observable_label(course.series.name), 2.0))
-    if subject.wants_log_axis(course.series.name):
+    axes.set_xlabel(scene.time_label)
+    axes.set_ylabel(fitted(scene.observable_label(course.series.name), 2.0))
+    if scene.wants_log_axis(course.series.name):
         axes.set_yscale("log")
         style.log_ticks(axes.yaxis)
     else:

@@ -28,7 +28,7 @@ class Density(NamedTuple):
         return np.interp(masses, np.cumsum(ordered) / ordered.sum(), ordered)
 
 
-class _Axis(NamedTuple):
+class _Binning(NamedTuple):
     nodes: Array
     below: Array
     """Each draw's nearest node below it."""
@@ -37,7 +37,7 @@ class _Axis(NamedTuple):
     kernel: Array
 
 
-def _bin(z: Array, bandwidth: float) -> _Axis:
+def _bin(z: Array, bandwidth: float) -> _Binning:
     step = bandwidth / _NODES_PER_BANDWIDTH
     low, high = max(z.min(), -_REACH), min(z.max(), _REACH)
     nodes = np.arange(low - _MARGIN * bandwidth, high + _MARGIN * bandwidth + step, step)
@@ -46,7 +46,7 @@ def _bin(z: Array, bandwidth: float) -> _Axis:
     # Splitting a draw between two nodes has spread it already, by a variance of step²/6.
     width = np.sqrt(bandwidth**2 - step**2 / 6)
     kernel = np.exp(-0.5 * ((nodes[:, None] - nodes) / width) ** 2) / (width * np.sqrt(2 * np.pi))
-    return _Axis(nodes, below, ((1 - (place - below)) * inside, (place - below) * inside), kernel)
+    return _Binning(nodes, below, ((1 - (place - below)) * inside, (place - below) * inside), kernel)
 
 
 def density_1d(x: Array) -> Density | None:

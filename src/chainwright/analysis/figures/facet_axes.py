@@ -7,10 +7,14 @@ from matplotlib.axes import Axes
 
 from chainwright.analysis.figures import style
 from chainwright.analysis.figures.facets import MAX_CATEGORIES, Facet
-from chainwright.analysis.figures.interventions import draw_interventions, interventions_in
 from chainwright.analysis.figures.layout import fitted
-from chainwright.analysis.figures.measurements import draw_measurements, errors_of
-from chainwright.analysis.figures.subject import Subject
+from chainwright.analysis.figures.marks import (
+    draw_interventions,
+    draw_measurements,
+    errors_of,
+    interventions_in,
+)
+from chainwright.analysis.figures.scene import Scene
 from chainwright.analysis.predictive.bands import sides_of
 from chainwright.core import noise
 from chainwright.core.arrays import Array
@@ -21,12 +25,12 @@ _LOG_SPAN = 30  # the ratio of measurements with relative noise from which their
 class FacetAxes:
     """`width` and `height` are those of one plot, in inches."""
 
-    def __init__(self, subject: Subject, width: float, height: float) -> None:
-        self.subject, self.width, self.height = subject, width, height
-        observations = subject.problem.observations
+    def __init__(self, scene: Scene, width: float, height: float) -> None:
+        self.scene, self.width, self.height = scene, width, height
+        observations = scene.problem.observations
         self.values = np.concatenate([series.values for series in observations])
         self.errors = np.concatenate(list(map(errors_of, observations)))
-        self.sides = sides_of(subject.problem)
+        self.sides = sides_of(scene.problem)
         self.names = np.repeat([one.name for one in observations], [len(one.times) for one in observations])
         self.marks: set[str] = set()
         """The kinds of intervention that have been drawn."""
@@ -43,7 +47,7 @@ class FacetAxes:
     def draw_interventions(self, axes: Axes, facet: Facet, first: float) -> None:
         """From the time `first` on."""
         if facet.against == "time":
-            periods = self.subject.problem.experiments[facet.series[-1].experiment]
+            periods = self.scene.problem.experiments[facet.series[-1].experiment]
             found = interventions_in(periods, first, facet.x[-1])
             draw_interventions(axes, found, facet.x[-1], float(self.places(facet, np.zeros(1))[0]))
             self.marks.update(found.marks)
@@ -56,8 +60,8 @@ class FacetAxes:
         elif facet.against == "experiment":
             _set_categories(axes, facet.categories, self.width)
         else:
-            column = self.subject.with_unit(facet.series[0].abscissa)
-            label = {"time": self.subject.time_label, "column": column}.get(facet.against, "Measured value")
+            column = self.scene.with_unit(facet.series[0].abscissa)
+            label = {"time": self.scene.time_label, "column": column}.get(facet.against, "Measured value")
             axes.set_xlabel(fitted(label, 0.8 * self.width))
             if facet.against == "column" and _spans_decades(facet.x):
                 _set_dose_scale(axes, facet.x)
@@ -73,7 +77,7 @@ class FacetAxes:
         for axes in cells[1:]:
             axes.sharey(first)
             axes.tick_params(labelleft=False)
-        label = self.subject.observable_label(facet.observable)
+        label = self.scene.observable_label(facet.observable)
         label = f"{label}, predicted" if facet.against == "measurement" else label
         first.set_ylabel(fitted(label, self.height - 0.6))
         if logarithmic:
@@ -89,7 +93,7 @@ class FacetAxes:
             style.plain_ticks(first.yaxis, 6)
 
     def _origin(self, facet: Facet) -> str | None:
-        return self.subject.look.get("time_origin") if facet.against == "time" else None
+        return self.scene.look.get("time_origin") if facet.against == "time" else None
 
     def _measured(self, facet: Facet, alone: bool = True) -> Array:
         """A plot with no measurements, such as a new subject's, is scaled by those of its observable."""
@@ -99,7 +103,7 @@ class FacetAxes:
 
     def is_logarithmic(self, facet: Facet) -> bool:
         """Alike for all of an observable's plots."""
-        wanted = self.subject.wants_log_axis(facet.observable)
+        wanted = self.scene.wants_log_axis(facet.observable)
         if wanted is None:
             measured = self._measured(facet, alone=False)
             log_noise = all(series.family in noise.LOG_FAMILIES for series in facet.series)

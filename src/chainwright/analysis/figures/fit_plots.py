@@ -9,13 +9,12 @@ from matplotlib.figure import Figure
 
 from chainwright.analysis.figures import style
 from chainwright.analysis.figures.facet_axes import FacetAxes
-from chainwright.analysis.figures.facet_curves import Curve, curves_of
-from chainwright.analysis.figures.facets import Facet, facets_of
+from chainwright.analysis.figures.facets import Curve, Facet, curves_of, facets_of
 from chainwright.analysis.figures.fits import residuals_figure
 from chainwright.analysis.figures.layout import fitted, one_plot
 from chainwright.analysis.figures.population import predictive_checks
+from chainwright.analysis.figures.scene import Result, Scene
 from chainwright.analysis.figures.sketches import MODEL, NOISE, sketch
-from chainwright.analysis.figures.subject import Result, Subject
 from chainwright.analysis.figures.timeline import has_doses, timeline_figure
 from chainwright.analysis.predictive.bands import LEVELS, describe_rows
 from chainwright.analysis.predictive.draws import spread_points
@@ -38,43 +37,43 @@ _SHOWN = np.searchsorted(LEVELS, _SHOWN_LEVELS)
 _WIDE, _NARROW = (3.7, 2.5), (3.0, 2.25)  # inches, for two and for three in a row
 
 
-def save_plots(subject: Subject, result: Result, folder: Path) -> None:
+def save_plots(scene: Scene, result: Result, folder: Path) -> None:
     """Each as a picture, and then the record that the page reads."""
-    problem, sketched = subject.problem, subject.is_population and not subject.look.get("time_origin")
+    problem, sketched = scene.problem, scene.is_population and not scene.look.get("time_origin")
     facets = facets_of(problem, MAX_SKETCHES if sketched else MAX_PLOTS)
     facets = (
         facets if sum(one.against != "time" for one in facets) <= MAX_PLOTS else facets_of(problem, MAX_PLOTS)
     )
-    plotter, fits, drifts, checks = _Plotter(subject, _size(len(facets))), {}, {}, {}
+    plotter, fits, drifts, checks = _Plotter(scene, _size(len(facets))), {}, {}, {}
     curves = (curves_of(problem, facets, result, with_noise) for with_noise in (False, True))
     for number, (facet, expected, noisy) in enumerate(zip(facets, *curves, strict=True), start=1):
         if sketched and facet.against == "time" and expected.joined and len(expected.x):
             write_atomically(folder / (file := f"fit_{number}.svg"), plotter.sketch(facet, expected, noisy))
         else:
             style.save_png(plotter.plot(facet, expected, noisy), folder / (file := f"fit_{number}.png"))
-        words = ", ".join(filter(None, [subject.observable_label(facet.observable), facet.heading]))
+        words = ", ".join(filter(None, [scene.observable_label(facet.observable), facet.heading]))
         fits[file] = f"{words}: the model and the data"
-    for number, (name, figure) in enumerate(predictive_checks(subject, result), start=1):
+    for number, (name, figure) in enumerate(predictive_checks(scene, result), start=1):
         style.save_png(figure, folder / f"population_{number}.png")
-        checks[f"population_{number}.png"] = f"{subject.observable_label(name)}: a visual predictive check"
+        checks[f"population_{number}.png"] = f"{scene.observable_label(name)}: a visual predictive check"
     courses = [(drift, label) for drift in problem.drifts for label in drift.steps][:MAX_PLOTS]
     for number, (drift, label) in enumerate(courses, start=1):
-        figure = drift_plot(subject, result, drift, label, _size(len(courses)))
+        figure = drift_plot(scene, result, drift, label, _size(len(courses)))
         style.save_png(figure, folder / f"drift_{number}.png")
         drifts[f"drift_{number}.png"] = ", ".join(filter(None, [f"{drift.name} over time", label]))
     records = {"timeline.png": "Each subject's doses and samples"} if has_doses(problem) else {}
     for name in records:
         style.save_png(timeline_figure(problem), folder / name)
-    residuals = {"residuals.png": "The residuals"} if len(table := _residuals(subject, result)) else {}
+    residuals = {"residuals.png": "The residuals"} if len(table := _residuals(scene, result)) else {}
     for name in residuals:
-        style.save_png(residuals_figure(subject, table, "over the posterior"), folder / name)
+        style.save_png(residuals_figure(scene, table, "over the posterior"), folder / name)
     index = {"fits": fits, "drifts": drifts, "population": checks, "records": records, "residuals": residuals}
     write_record(folder / INDEX, index | {"key": sorted(plotter.key)})
 
 
-def _residuals(subject: Subject, result: Result) -> pd.DataFrame:
+def _residuals(scene: Scene, result: Result) -> pd.DataFrame:
     """The verdict's, averaged over some draws."""
-    problem = subject.problem
+    problem = scene.problem
     theta = spread_points(result.sample.columns, problem.parameter_names, _RESIDUAL_DRAWS)
     scores = normal_scores(problem, problem.predict(theta), np.random.default_rng(0), theta)
     return (
@@ -89,8 +88,8 @@ def _size(count: int) -> tuple[float, float]:
 
 
 class _Plotter:
-    def __init__(self, subject: Subject, size: tuple[float, float]) -> None:
-        self.size, self.frame, self.key = size, FacetAxes(subject, *size), {"median", "model"}
+    def __init__(self, scene: Scene, size: tuple[float, float]) -> None:
+        self.size, self.frame, self.key = size, FacetAxes(scene, *size), {"median", "model"}
 
     def plot(self, facet: Facet, expected: Curve, noisy: Curve) -> Figure:
         frame, (figure, axes) = self.frame, one_plot(*self.size)
@@ -149,10 +148,8 @@ def _draw_interval(axes: Axes, x: Array, quantiles: Array, joined: bool, colour:
         axes.vlines(x, low, high, color=colour, linewidth=_bar_width(x), zorder=1)
 
 
-def drift_plot(
-    subject: Subject, result: Result, drift: Drift, label: str, size: tuple[float, float]
-) -> Figure:
-    knots, origin = drift.knots(label), subject.look.get("time_origin")
+def drift_plot(scene: Scene, result: Result, drift: Drift, label: str, size: tuple[float, float]) -> Figure:
+    knots, origin = drift.knots(label), scene.look.get("time_origin")
     quantiles = np.array([np.quantile(result.sample.columns[knot], _SHOWN_LEVELS) for knot in knots]).T
     times = np.array([drift.time(index) for index in range(drift.count + 1)])
     # A value that holds until the next knot is a step.
@@ -161,13 +158,13 @@ def drift_plot(
     (figure, axes), x = one_plot(*size), style.as_dates(times, origin) if origin else times
     _draw_interval(axes, x, quantiles, True, MODEL)
     axes.plot(x, quantiles[1], color=style.BLUE)
-    axes.set(ylabel=fitted(subject.parameter_label(drift.name), size[1] - 0.6), title=fitted(label, 2, 2))
-    if subject.problem.prior.marginals[knots[-1]].log_scale:
+    axes.set(ylabel=fitted(scene.parameter_label(drift.name), size[1] - 0.6), title=fitted(label, 2, 2))
+    if scene.problem.prior.marginals[knots[-1]].log_scale:
         axes.set_yscale("log")
         style.log_ticks(axes.yaxis)
     else:
         style.plain_ticks(axes.yaxis, 6)
-    axes.set_xlabel("Date" if origin else subject.time_label)
+    axes.set_xlabel("Date" if origin else scene.time_label)
     if origin:
         style.date_axis(axes)
     else:

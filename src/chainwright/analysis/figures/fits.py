@@ -14,7 +14,7 @@ from chainwright.analysis.figures.facets import MAX_FACETS
 from chainwright.analysis.figures.layout import add_heading, add_key, fitted, grid
 from chainwright.analysis.figures.marginals import MAX_PARAMETERS
 from chainwright.analysis.figures.predictions import predictions_figure
-from chainwright.analysis.figures.subject import Subject, unsampled_result
+from chainwright.analysis.figures.scene import Scene, unsampled_result
 from chainwright.analysis.predictive.bands import predictive_bands
 from chainwright.core.arrays import Array
 from chainwright.engines.problem import Problem
@@ -32,17 +32,17 @@ def fit_figures(
 ) -> dict[str, Figure]:
     bands = predictive_bands(problem, theta[None], theta[None], np.random.default_rng(0))
     result = unsampled_result("Best fit", problem, theta[None], bands)
-    subject = Subject(problem, (result,), {**look, "panel_a": "line", "with_noise": False})
-    curves = predictions_figure(subject)
-    add_heading(curves, subject.title("the best fit"))
+    scene = Scene(problem, (result,), {**look, "panel_a": "line", "with_noise": False})
+    curves = predictions_figure(scene)
+    add_heading(curves, scene.title("the best fit"))
     return {
         "fit": curves,
-        "waterfall": _waterfall_figure(subject, waterfall["log_likelihood"].to_numpy(), same_fit),
-        "residuals": residuals_figure(subject, residuals, "of the best fit"),
+        "waterfall": _waterfall_figure(scene, waterfall["log_likelihood"].to_numpy(), same_fit),
+        "residuals": residuals_figure(scene, residuals, "of the best fit"),
     }
 
 
-def _waterfall_figure(subject: Subject, heights: Array, same_fit: float) -> Figure:
+def _waterfall_figure(scene: Scene, heights: Array, same_fit: float) -> Figure:
     figure, (axes,) = grid(1, 1, 2.6, 5.2)
     gaps = np.sort(heights[0] - heights[np.isfinite(heights)])
     for chosen, colour, label in (
@@ -60,13 +60,13 @@ def _waterfall_figure(subject: Subject, heights: Array, same_fit: float) -> Figu
     axes.locator_params(axis="y", numticks=8)
     style.log_ticks(axes.yaxis)
     add_heading(
-        figure, subject.title(f"where each climb ended; the best is {heights[0]:.2f}".replace("-", "−"))
+        figure, scene.title(f"where each climb ended; the best is {heights[0]:.2f}".replace("-", "−"))
     )
     add_key(figure, axes.get_lines())
     return figure
 
 
-def residuals_figure(subject: Subject, residuals: pd.DataFrame, which: str) -> Figure:
+def residuals_figure(scene: Scene, residuals: pd.DataFrame, which: str) -> Figure:
     groups = list(residuals.groupby("observable", sort=False))
     if len(groups) > MAX_FACETS:
         groups = [("All observables", residuals.assign(x=np.nan))]
@@ -82,12 +82,12 @@ def residuals_figure(subject: Subject, residuals: pd.DataFrame, which: str) -> F
         x = rows["x"] if has_axis else 1 + np.arange(len(rows))
         axes.plot(x, rows["residual"], ".", color=style.BLUE, markersize=4, rasterized=len(rows) > 1_000)
         against = rows["abscissa"].iloc[0] if has_axis else "Measurement"
-        axes.set_xlabel(subject.time_label if against == "time" else fitted(against, 0.8 * width / columns))
-        axes.set_title(fitted(subject.observable_label(str(name)), 0.8 * width / columns, 2))
+        axes.set_xlabel(scene.time_label if against == "time" else fitted(against, 0.8 * width / columns))
+        axes.set_title(fitted(scene.observable_label(str(name)), 0.8 * width / columns, 2))
         axes.set_ylabel("Residual, in SDs" if index % columns == 0 else "")
         style.plain_ticks(axes.xaxis, 5)
         style.plain_ticks(axes.yaxis, 5)
-    add_heading(figure, subject.title(f"residuals {which}"))
+    add_heading(figure, scene.title(f"residuals {which}"))
     add_key(figure, [Patch(color=_SHADE, label="About 95% should lie here, with no trend")])
     return figure
 
@@ -95,13 +95,13 @@ def residuals_figure(subject: Subject, residuals: pd.DataFrame, which: str) -> F
 def profiles_figure(
     problem: Problem, points: pd.DataFrame, intervals: pd.DataFrame, drop: float, look: Mapping[str, Any]
 ) -> Figure:
-    subject, shown = Subject(problem, (), dict(look)), intervals.head(MAX_PARAMETERS).to_dict("records")
+    scene, shown = Scene(problem, (), dict(look)), intervals.head(MAX_PARAMETERS).to_dict("records")
     columns = len(shown) if len(shown) <= 3 else 3 if len(shown) in (5, 6, 9) else 4
     width = style.PAGE_WIDTH if columns > 1 else 4.5
     figure, cells = grid(len(shown), columns, 1.7, width)
     for index, (axes, row) in enumerate(zip(cells, shown, strict=True)):
         own = points[points["parameter"] == row["parameter"]]
-        scaled = np.log10 if subject.is_logarithmic(row["parameter"]) else np.asarray
+        scaled = np.log10 if scene.is_logarithmic(row["parameter"]) else np.asarray
         x = scaled(own["value"].to_numpy())
         limits = scaled(np.array([row["lower"], row["upper"]], dtype=float))
         axes.axvspan(*np.where(np.isnan(limits), x[[0, -1]], limits), color=_SHADE, linewidth=0)
@@ -111,13 +111,13 @@ def profiles_figure(
         )
         axes.set(
             ylim=(-2.2 * drop, 0.3),
-            xlabel=fitted(subject.parameter_label(row["parameter"]), 0.9 * width / columns),
+            xlabel=fitted(scene.parameter_label(row["parameter"]), 0.9 * width / columns),
         )
         axes.set_ylabel("Log-likelihood\nless the best" if index % columns == 0 else "")
-        style.coordinate_ticks(axes.xaxis, subject.is_logarithmic(row["parameter"]), 3)
+        style.coordinate_ticks(axes.xaxis, scene.is_logarithmic(row["parameter"]), 3)
         style.plain_ticks(axes.yaxis, 5)
     cut = f", first {len(shown)} of {len(intervals)} parameters" if len(shown) < len(intervals) else ""
-    add_heading(figure, subject.title(f"profile likelihoods{cut}"))
+    add_heading(figure, scene.title(f"profile likelihoods{cut}"))
     threshold = Line2D([], [], color=style.GREY, linewidth=0.6, linestyle="--", label="95% threshold")
     add_key(figure, [threshold, Patch(color=_SHADE, label="95% confidence interval")])
     return figure

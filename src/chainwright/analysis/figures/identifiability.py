@@ -13,7 +13,7 @@ from matplotlib.ticker import PercentFormatter
 from chainwright.analysis.figures import style
 from chainwright.analysis.figures.layout import add_heading, add_key, fitted
 from chainwright.analysis.figures.marginals import MAX_PARAMETERS
-from chainwright.analysis.figures.subject import Subject
+from chainwright.analysis.figures.scene import Scene
 from chainwright.core.arrays import Array
 from chainwright.engines.problem import Problem
 
@@ -30,8 +30,8 @@ def identifiability_figure(
     look: Mapping[str, Any],
 ) -> Figure:
     """`u` and `prior_u` are draws in sampling coordinates; a ridge is its words and its two parameters."""
-    subject, ridges = Subject(problem, (), dict(look)), ridges[:_RIDGES]
-    shown = table[table["parameter"].isin(subject.parameter_names)].head(MAX_PARAMETERS)
+    scene, ridges = Scene(problem, (), dict(look)), ridges[:_RIDGES]
+    shown = table[table["parameter"].isin(scene.parameter_names)].head(MAX_PARAMETERS)
     heights = [0.75 + 0.19 * len(shown), *([2.1] if ridges else [])]
     figure = style.new_figure(height=sum(heights) + 0.6)
     parts = figure.subfigures(len(heights), 1, height_ratios=heights, squeeze=False)[:, 0]
@@ -68,11 +68,11 @@ def identifiability_figure(
     if ridges:
         cells = parts[1].subplots(1, _RIDGES)
         for axes, (words, pair) in zip(cells, ridges, strict=False):
-            _draw_ridge(axes, subject, words, pair, u)
+            _draw_ridge(axes, scene, words, pair, u)
         for axes in cells[len(ridges) :]:
             axes.set_axis_off()
     cut = f", {len(shown)} of {len(table)} parameters" if len(shown) < len(table) else ""
-    add_heading(figure, subject.title(f"what the data determine{cut}"))
+    add_heading(figure, scene.title(f"what the data determine{cut}"))
     interval = Line2D([], [], color=style.BLUE, linewidth=3, label="Posterior: 50% and 95%")
     bound = Line2D([], [], color=style.ORANGE, marker="<", linestyle="", label="Leans on the bound")
     add_key(figure, [interval, *([bound] if shown["leans_on"].notna().any() else []), *keys])
@@ -93,11 +93,11 @@ def _draw_within_prior(axes: Axes, table: pd.DataFrame, u: Array, prior_u: Array
     axes.xaxis.set_major_formatter(PercentFormatter(1))
 
 
-def _draw_ridge(axes: Axes, subject: Subject, words: str, pair: tuple[int, ...], u: Array) -> None:
+def _draw_ridge(axes: Axes, scene: Scene, words: str, pair: tuple[int, ...], u: Array) -> None:
     x, y = u[:: max(1, len(u) // _RIDGE_DRAWS), pair].T
     axes.plot(x, y, ".", color=style.BLUE, markersize=1.5, alpha=0.4, rasterized=True)
-    names = [subject.problem.parameter_names[index] for index in pair]
+    names = [scene.problem.parameter_names[index] for index in pair]
     for axis, name, room in zip((axes.xaxis, axes.yaxis), names, (1.9, 1.4), strict=True):
-        axis.set_label_text(fitted(subject.parameter_label(name), room))
-        style.coordinate_ticks(axis, subject.is_logarithmic(name))
+        axis.set_label_text(fitted(scene.parameter_label(name), room))
+        style.coordinate_ticks(axis, scene.is_logarithmic(name))
     axes.set_title(fitted(f"{words} is tight", 2, 2))

@@ -12,7 +12,7 @@ from matplotlib.patches import Patch
 
 from chainwright.analysis.figures import style
 from chainwright.analysis.figures.layout import add_heading, add_key, fitted, grid
-from chainwright.analysis.figures.subject import Subject
+from chainwright.analysis.figures.scene import Scene
 from chainwright.analysis.population import MOST_OF_SUBJECTS, labels_of
 from chainwright.core.arrays import Array
 
@@ -40,18 +40,18 @@ def histogram(draws: Array, edges: Array) -> Array:
     return np.histogram(draws, edges)[0] / (draws.size * np.diff(edges))
 
 
-def first_parameters(subject: Subject) -> tuple[list[str], str]:
+def first_parameters(scene: Scene) -> tuple[list[str], str]:
     """Those that fit a panel, and the words that say so if some do not."""
-    names, total = subject.parameter_names[:MAX_PARAMETERS], len(subject.problem.parameter_names)
+    names, total = scene.parameter_names[:MAX_PARAMETERS], len(scene.problem.parameter_names)
     return names, f", {len(names)} of {total} parameters" if len(names) < total else ""
 
 
-def marginals_figure(subject: Subject, chosen: Sequence[str] | None = None) -> Figure:
-    names, cut = (chosen, "") if chosen else first_parameters(subject)
+def marginals_figure(scene: Scene, chosen: Sequence[str] | None = None) -> Figure:
+    names, cut = (chosen, "") if chosen else first_parameters(scene)
     if not chosen:
-        samples = [result.sample for result in subject.results]
+        samples = [result.sample for result in scene.results]
         derived = [name for name in samples[0].derived if all(one.coordinate(name).size for one in samples)]
-        copies = labels_of(derived) if subject.is_population else {}
+        copies = labels_of(derived) if scene.is_population else {}
         derived = [
             name for name in derived if len(copies.get(name.partition("[")[0], ())) <= MOST_OF_SUBJECTS
         ]
@@ -61,26 +61,26 @@ def marginals_figure(subject: Subject, chosen: Sequence[str] | None = None) -> F
     figure, cells = grid(len(names), columns, 1.75 if columns < 4 else 1.5, width)
     figure.set_layout_engine("constrained", wspace=0.08)  # no vertical axes part the plots
     for index, (axes, name) in enumerate(zip(cells, names, strict=True)):
-        runs = [result.sample.coordinate(name) for result in subject.results]
-        logarithmic, (low, high) = subject.is_logarithmic(name), shown_range(runs)
+        runs = [result.sample.coordinate(name) for result in scene.results]
+        logarithmic, (low, high) = scene.is_logarithmic(name), shown_range(runs)
         # A derived quantity has no prior to give it a scale.
-        if name not in subject.problem.parameter_names and min(map(np.min, runs)) > 0:
+        if name not in scene.problem.parameter_names and min(map(np.min, runs)) > 0:
             logarithmic = high > _LINEAR_SPAN * low
             runs = list(map(np.log10, runs)) if logarithmic else runs
-        _draw_marginal(axes, subject, name, runs)
+        _draw_marginal(axes, scene, name, runs)
         style.coordinate_ticks(axes.xaxis, logarithmic, 3 if columns == 4 else 4)
-        axes.set_xlabel(fitted(subject.parameter_label(name), 0.9 * width / columns))
+        axes.set_xlabel(fitted(scene.parameter_label(name), 0.9 * width / columns))
         if index % columns == 0:
             axes.set_ylabel("Density")
     figure.align_ylabels()
-    add_heading(figure, subject.title(f"marginal posteriors{cut}"))
-    add_key(figure, _key(subject))
+    add_heading(figure, scene.title(f"marginal posteriors{cut}"))
+    add_key(figure, _key(scene))
     return figure
 
 
-def _draw_marginal(axes: Axes, subject: Subject, name: str, runs: Sequence[Array]) -> None:
-    names = subject.problem.parameter_names
-    exact, index = (subject.exact, names.index(name)) if name in names else (None, 0)
+def _draw_marginal(axes: Axes, scene: Scene, name: str, runs: Sequence[Array]) -> None:
+    names = scene.problem.parameter_names
+    exact, index = (scene.exact, names.index(name)) if name in names else (None, 0)
     known = [] if exact is None else [exact.quantile(index, np.array([_TAIL, 1 - _TAIL]))]
     low, high = shown_range([*runs, *known])
     # Shared edges make the overlap exact. A run much narrower than the other needs more of them.
@@ -88,7 +88,7 @@ def _draw_marginal(axes: Axes, subject: Subject, name: str, runs: Sequence[Array
     bins = int(np.clip(0.6 * _BINS * (high - low) / narrowest, _BINS, 3 * _BINS))
     edges = np.linspace(low, high, bins + 1)
     heights = [histogram(run, edges) for run in runs]
-    for result, height in zip(subject.results, heights, strict=True):
+    for result, height in zip(scene.results, heights, strict=True):
         axes.stairs(height, edges, fill=True, color=result.fill, linewidth=0)
     if len(heights) == 2:
         axes.stairs(np.minimum(*heights), edges, fill=True, color=style.DARK_RED, linewidth=0)
@@ -102,10 +102,10 @@ def _draw_marginal(axes: Axes, subject: Subject, name: str, runs: Sequence[Array
     axes.spines["left"].set_visible(False)
 
 
-def _key(subject: Subject) -> list[Artist]:
-    handles: list[Artist] = [Patch(color=result.fill, label=result.label) for result in subject.results]
-    if len(subject.results) == 2:
+def _key(scene: Scene) -> list[Artist]:
+    handles: list[Artist] = [Patch(color=result.fill, label=result.label) for result in scene.results]
+    if len(scene.results) == 2:
         handles.append(Patch(color=style.DARK_RED, label="Overlap"))
-    if subject.exact is not None:
+    if scene.exact is not None:
         handles.append(Line2D([], [], color=style.ORANGE, label="Exact posterior"))
     return handles

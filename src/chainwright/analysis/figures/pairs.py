@@ -14,7 +14,7 @@ from chainwright.analysis.figures import style
 from chainwright.analysis.figures.density import density_1d, density_2d
 from chainwright.analysis.figures.layout import fitted
 from chainwright.analysis.figures.marginals import histogram, shown_range
-from chainwright.analysis.figures.subject import Result, Subject
+from chainwright.analysis.figures.scene import Result, Scene
 from chainwright.analysis.predictive.draws import spread_points
 from chainwright.core.arrays import Array
 
@@ -28,7 +28,7 @@ _TOP, _RIGHT, _GAP, _MIN_CELL, _MAX_CELL = 0.4, 0.1, 0.05, 0.66, 2.0
 _CHARACTER, _LINE, _PADDING = 0.062, 0.135, 0.25
 
 
-class _Scale(NamedTuple):
+class _Marginal(NamedTuple):
     draws: Array
     limits: tuple[float, float]
     ticks: list[float]
@@ -36,12 +36,12 @@ class _Scale(NamedTuple):
     label: str
 
 
-def pairs_figure(subject: Subject, result: Result) -> Figure:
-    names, total = subject.parameter_names, len(subject.problem.parameter_names)
+def pairs_figure(scene: Scene, result: Result) -> Figure:
+    names, total = scene.parameter_names, len(scene.problem.parameter_names)
     u = spread_points({name: result.sample.coordinate(name) for name in names}, names, _DRAWS)
     chosen = _most_correlated(u)
     cell = float(np.clip((style.PAGE_WIDTH - 1) / len(chosen), _MIN_CELL, _MAX_CELL))
-    scales = [_scale(subject, names[index], np.ascontiguousarray(u[:, index]), cell) for index in chosen]
+    scales = [_scale(scene, names[index], np.ascontiguousarray(u[:, index]), cell) for index in chosen]
     figure, cells = _frame(scales, cell)
     for row, column in np.transpose(np.tril_indices(len(scales))).tolist():
         axes, x, y = figure.add_subplot(cells[row, column]), scales[column], scales[row]
@@ -58,7 +58,7 @@ def pairs_figure(subject: Subject, result: Result) -> Figure:
     figure.align_labels()
     cut = f", the {len(chosen)} most correlated of {total}" if len(chosen) < len(names) else ""
     cut = cut or (f", {len(names)} of {total} parameters" if len(names) < total else "")
-    _add_words(figure, subject.title(f"parameter pairs{cut}"), result, contours=len(chosen) > 1)
+    _add_words(figure, scene.title(f"parameter pairs{cut}"), result, contours=len(chosen) > 1)
     return figure
 
 
@@ -70,19 +70,19 @@ def _most_correlated(u: Array) -> Array:
     return np.sort(np.argsort(-strength, kind="stable")[:MAX_PARAMETERS])
 
 
-def _scale(subject: Subject, name: str, draws: Array, cell: float) -> _Scale:
+def _scale(scene: Scene, name: str, draws: Array, cell: float) -> _Marginal:
     low, high = shown_range([draws])
     pad = 0.04 * (high - low)
-    logarithmic, linear = subject.is_logarithmic(name), MaxNLocator(4, steps=[1, 2, 5, 10], min_n_ticks=3)
+    logarithmic, linear = scene.is_logarithmic(name), MaxNLocator(4, steps=[1, 2, 5, 10], min_n_ticks=3)
     places = style.log_places(low, high, 4) if logarithmic else linear.tick_values(low, high)
     ticks = [float(place) for place in places if low - pad / 4 <= place <= high + pad / 4]
     ticks = ticks[::2] if len(ticks) > 4 else ticks
     numbers = style.log_labels(ticks) if logarithmic else style.tick_labels(ticks)
-    label = fitted(subject.parameter_label(name, " " if cell > 1.5 else "\n"), cell + 0.02, lines=4)
-    return _Scale(draws, (low - pad, high + pad), ticks, numbers, label)
+    label = fitted(scene.parameter_label(name, " " if cell > 1.5 else "\n"), cell + 0.02, lines=4)
+    return _Marginal(draws, (low - pad, high + pad), ticks, numbers, label)
 
 
-def _frame(scales: list[_Scale], cell: float) -> tuple[Figure, GridSpec]:
+def _frame(scales: list[_Marginal], cell: float) -> tuple[Figure, GridSpec]:
     """With a margin that holds the longest number and the tallest label."""
     longest = max((len(text) for scale in scales for text in scale.numbers), default=0)
     margin = _PADDING + _CHARACTER * longest + _LINE * max(scale.label.count("\n") + 1 for scale in scales)
@@ -116,7 +116,7 @@ def _draw_pair(axes: Axes, x: Array, y: Array, colour: str) -> None:
         axes.contourf(*density.coordinates, density.values, increasing, colors=_shades(colour))
 
 
-def _label_edge(axis: Axis, scale: _Scale | None, rotation: float = 0) -> None:
+def _label_edge(axis: Axis, scale: _Marginal | None, rotation: float = 0) -> None:
     """Only the outer cells get ticks, which are most of the cost of drawing."""
     axis.set_visible(scale is not None)
     if scale is not None:

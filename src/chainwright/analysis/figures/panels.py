@@ -12,10 +12,10 @@ from chainwright.analysis.figures.best_fits import regression_figure, time_cours
 from chainwright.analysis.figures.marginals import marginals_figure
 from chainwright.analysis.figures.pairs import pairs_figure
 from chainwright.analysis.figures.predictions import predictions_figure
-from chainwright.analysis.figures.subject import Result, Subject
+from chainwright.analysis.figures.scene import Result, Scene
 from chainwright.analysis.figures.traces import traces_figure
+from chainwright.analysis.predictive.bands import read_predictions
 from chainwright.analysis.predictive.derived import Derived
-from chainwright.analysis.predictive.files import read_predictions
 from chainwright.engines.problem import Problem
 from chainwright.store.tables import read_table
 
@@ -23,13 +23,13 @@ _DRAWS = 100_000
 _PANEL_A = {"regression": regression_figure, "time_course": time_course_figure}
 
 
-def read_subject(
+def read_scene(
     problem: Problem,
     stages: Mapping[str, Path],
     analysis: Path,
     look: dict[str, Any],
     derived: Derived | None = None,
-) -> Subject:
+) -> Scene:
     """`stages` holds each method's stationary folder, the main one first."""
     verdicts = read_table(analysis / "convergence.tsv").set_index("method")["verdict"]
     fits = read_table(analysis / "best_fit.tsv")
@@ -44,17 +44,17 @@ def read_subject(
         )
         for index, (method, folder) in enumerate(stages.items())
     )
-    return Subject(problem, results, look, linear_posterior(problem) if look.get("exact") else None)
+    return Scene(problem, results, look, linear_posterior(problem) if look.get("exact") else None)
 
 
-def fit_figure(subject: Subject) -> Figure:
-    return _PANEL_A.get(subject.look.get("panel_a", ""), predictions_figure)(subject)
+def fit_figure(scene: Scene) -> Figure:
+    return _PANEL_A.get(scene.look.get("panel_a", ""), predictions_figure)(scene)
 
 
-def panels(subject: Subject) -> Iterator[tuple[str, Figure]]:
+def panels(scene: Scene) -> Iterator[tuple[str, Figure]]:
     """A to D, and E if there is a second method."""
-    yield "A", fit_figure(subject)
-    yield "B", marginals_figure(subject)
-    yield "C", traces_figure(subject)
-    for letter, result in zip("DE", subject.results, strict=False):
-        yield letter, pairs_figure(subject, result)
+    yield "A", fit_figure(scene)
+    yield "B", marginals_figure(scene)
+    yield "C", traces_figure(scene)
+    for letter, result in zip("DE", scene.results, strict=False):
+        yield letter, pairs_figure(scene, result)

@@ -12,7 +12,7 @@ from matplotlib.patches import Patch
 from chainwright.analysis.figures import style
 from chainwright.analysis.figures.facets import MAX_FACETS
 from chainwright.analysis.figures.layout import add_key, fitted, one_plot
-from chainwright.analysis.figures.subject import Result, Subject
+from chainwright.analysis.figures.scene import Result, Scene
 from chainwright.analysis.predictive.population_check import PERCENTILES, population_check
 from chainwright.core import noise
 
@@ -21,12 +21,12 @@ _MIDDLE, _OUTER = style.RED, style.BLUE
 _OPACITY = 0.25
 
 
-def predictive_checks(subject: Subject, result: Result) -> Iterator[tuple[str, Figure]]:
+def predictive_checks(scene: Scene, result: Result) -> Iterator[tuple[str, Figure]]:
     """By observable; none unless the problem is a population."""
-    if not subject.is_population:
+    if not scene.is_population:
         return
     table, rows = (
-        population_check(subject.problem, result.sample.columns, np.random.default_rng(0)),
+        population_check(scene.problem, result.sample.columns, np.random.default_rng(0)),
         result.rows(),
     )
     for name, own in list(table.groupby("observable", sort=False))[:MAX_FACETS]:
@@ -34,7 +34,7 @@ def predictive_checks(subject: Subject, result: Result) -> Iterator[tuple[str, F
         axes.plot(data["x"], data["measured"], ".", color="0.55", markersize=2.2, mew=0, rasterized=True)
         for percentile, bins in own.groupby("percentile"):
             _draw_percentile(axes, bins, percentile == 50)
-        _label(axes, subject, str(name), data)
+        _label(axes, scene, str(name), data)
         low, _, high = PERCENTILES
         outer = f"{low}th and {high}th percentiles"
         key = [
@@ -56,14 +56,12 @@ def _draw_percentile(axes: Axes, bins: pd.DataFrame, is_median: bool) -> None:
     axes.plot(x, bins["measured"], "o-" if is_median else "o--", color="black", markersize=2.5, linewidth=0.9)
 
 
-def _label(axes: Axes, subject: Subject, name: str, data: pd.DataFrame) -> None:
-    against, wanted = data["abscissa"].iloc[0], subject.wants_log_axis(name)
-    axes.set_xlabel(subject.time_label if against == "time" else subject.with_unit(against))
-    axes.set_ylabel(fitted(subject.observable_label(name), 2.4))
+def _label(axes: Axes, scene: Scene, name: str, data: pd.DataFrame) -> None:
+    against, wanted = data["abscissa"].iloc[0], scene.wants_log_axis(name)
+    axes.set_xlabel(scene.time_label if against == "time" else scene.with_unit(against))
+    axes.set_ylabel(fitted(scene.observable_label(name), 2.4))
     style.plain_ticks(axes.xaxis, 7)
-    relative = all(
-        one.family in noise.LOG_FAMILIES for one in subject.problem.observations if one.name == name
-    )
+    relative = all(one.family in noise.LOG_FAMILIES for one in scene.problem.observations if one.name == name)
     if (relative if wanted is None else wanted) and (data["measured"] > 0).any():
         axes.set_yscale("log")
         style.log_ticks(axes.yaxis)

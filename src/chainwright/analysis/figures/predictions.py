@@ -10,40 +10,38 @@ from matplotlib.patches import Patch
 from chainwright.analysis.figures import style
 from chainwright.analysis.figures.bands import add_band_scale, draw_bands, draw_bars
 from chainwright.analysis.figures.facet_axes import FacetAxes
-from chainwright.analysis.figures.facet_curves import Curve, curves_of
-from chainwright.analysis.figures.facets import Facet, facets_of
-from chainwright.analysis.figures.interventions import interventions_key
+from chainwright.analysis.figures.facets import Curve, Facet, curves_of, facets_of
 from chainwright.analysis.figures.layout import add_heading, add_key, fitted, grid
-from chainwright.analysis.figures.measurements import has_own_errors, limits_key, measurements_key
-from chainwright.analysis.figures.subject import Result, Subject
+from chainwright.analysis.figures.marks import has_own_errors, interventions_key, limits_key, measurements_key
+from chainwright.analysis.figures.scene import Result, Scene
 from chainwright.analysis.predictive.bands import LEVELS
 from chainwright.core import noise
 
 _PERCENTILES = (LEVELS > 0.04) & (LEVELS < 0.96)
 
 
-def predictions_figure(subject: Subject) -> Figure:
-    return _Panel(subject).draw()
+def predictions_figure(scene: Scene) -> Figure:
+    return _Panel(scene).draw()
 
 
 class _Panel:
-    def __init__(self, subject: Subject) -> None:
-        self.subject, self.facets = subject, facets_of(subject.problem)
-        observations = subject.problem.observations
-        self.percentiles = subject.look.get("panel_a") == "percentiles"
-        self.one_line = subject.look.get("panel_a") == "line"  # of a single point, such as the best fit
-        self.with_noise = bool(subject.look.get("with_noise", not all(map(has_own_errors, observations))))
+    def __init__(self, scene: Scene) -> None:
+        self.scene, self.facets = scene, facets_of(scene.problem)
+        observations = scene.problem.observations
+        self.percentiles = scene.look.get("panel_a") == "percentiles"
+        self.one_line = scene.look.get("panel_a") == "line"  # of a single point, such as the best fit
+        self.with_noise = bool(scene.look.get("with_noise", not all(map(has_own_errors, observations))))
         counts = all(series.family in noise.COUNT_FAMILIES for series in observations)
         self.data_colour = style.DATA_RED if counts else "black"
-        plots = len(self.facets) * len(subject.results)
-        self.columns = min(plots, 2) if plots in (1, 2, 4) or len(subject.results) == 2 else 3
+        plots = len(self.facets) * len(scene.results)
+        self.columns = min(plots, 2) if plots in (1, 2, 4) or len(scene.results) == 2 else 3
         self.columns = 4 if plots > 12 else self.columns
         self.width = {1: 5.6, 4: 1.3 * style.PAGE_WIDTH}.get(self.columns, style.PAGE_WIDTH)
-        self.frame = FacetAxes(subject, self.width / self.columns, 2.7 if plots <= 2 else 2.1)
+        self.frame = FacetAxes(scene, self.width / self.columns, 2.7 if plots <= 2 else 2.1)
 
     def draw(self) -> Figure:
-        results = self.subject.results
-        curves = [curves_of(self.subject.problem, self.facets, result, self.with_noise) for result in results]
+        results = self.scene.results
+        curves = [curves_of(self.scene.problem, self.facets, result, self.with_noise) for result in results]
         figure, cells = grid(len(self.facets) * len(results), self.columns, self.frame.height, self.width)
         for index, facet in enumerate(self.facets):
             own = cells[index * len(results) : (index + 1) * len(results)]
@@ -54,7 +52,7 @@ class _Panel:
             figure.set_figheight(figure.get_figheight() + 0.7 * len(cells) / self.columns)
         figure.align_ylabels()
         kind = "predictions with" if self.with_noise else "predictions without"
-        add_heading(figure, self.subject.title(f"{kind} measurement noise"))
+        add_heading(figure, self.scene.title(f"{kind} measurement noise"))
         if not (self.percentiles or self.one_line):
             add_band_scale(figure, cells, shrink=min(1, self.columns * 1.2 / len(cells)))
         add_key(figure, self._key())
@@ -75,15 +73,15 @@ class _Panel:
         self.frame.draw_data(axes, facet, self.data_colour, with_errors=not self.with_noise)
         self.frame.draw_interventions(axes, facet, curve.x.min(initial=facet.x[0]))
         self.frame.set_abscissa(axes, facet)
-        named = [result.heading] if len(self.subject.results) > 1 and len(self.facets) == 1 else []
-        if len(self.subject.results) > 1 and not named:
+        named = [result.heading] if len(self.scene.results) > 1 and len(self.facets) == 1 else []
+        if len(self.scene.results) > 1 and not named:
             named = [result.sample.method]
         title = ": ".join(filter(None, [*named, facet.heading]))
         axes.set_title(fitted(title, 0.72 * self.frame.width, lines=2))
 
     def _key(self) -> list[Artist]:
         with_errors = not self.with_noise and bool(np.isfinite(self.frame.errors).any())
-        handles: list[Artist] = [measurements_key(self.data_colour, with_errors, self.subject.is_simulated)]
+        handles: list[Artist] = [measurements_key(self.data_colour, with_errors, self.scene.is_simulated)]
         handles += limits_key(self.data_colour, self.frame.sides)
         handles += interventions_key(self.frame.marks)
         if self.percentiles:
@@ -91,8 +89,8 @@ class _Panel:
             handles.append(
                 Line2D([], [], color=style.GREY, linewidth=0.4, label="5th, 10th, … 95th percentile")
             )
-        if len(self.subject.results) == 1 or len(self.facets) > 1:
-            handles += [self._swatch(result) for result in self.subject.results]
+        if len(self.scene.results) == 1 or len(self.facets) > 1:
+            handles += [self._swatch(result) for result in self.scene.results]
         return handles
 
     def _swatch(self, result: Result) -> Patch:

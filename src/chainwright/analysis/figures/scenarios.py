@@ -12,7 +12,7 @@ from matplotlib.patches import Patch
 
 from chainwright.analysis.figures import style
 from chainwright.analysis.figures.layout import add_heading, add_key, fitted, grid
-from chainwright.analysis.figures.subject import Subject
+from chainwright.analysis.figures.scene import Scene
 from chainwright.engines.problem import Problem
 
 MAX_OUTPUTS = 12
@@ -20,7 +20,7 @@ _JOINED = 8  # fewer times than this are drawn as bars: a line between them woul
 
 
 def scenarios_figure(problem: Problem, table: pd.DataFrame, look: Mapping[str, Any]) -> Figure:
-    subject = Subject(problem, (), dict(look))
+    scene = Scene(problem, (), dict(look))
     table = table.assign(
         label=table["scenario"] + table["versus"].map(" − {}".format, na_action="ignore").fillna("")
     )
@@ -42,19 +42,19 @@ def scenarios_figure(problem: Problem, table: pd.DataFrame, look: Mapping[str, A
     for index, output in enumerate(shown):
         for side, rows in enumerate(sides):
             axes = cells[index * len(sides) + side]
-            _draw(axes, rows[rows["output"] == output], colours[side], subject)
-            label = subject.observable_label(output)
+            _draw(axes, rows[rows["output"] == output], colours[side], scene)
+            label = scene.observable_label(output)
             axes.set_ylabel(fitted(f"Difference in {label}" if side else label, 1.9))
             if side:
                 axes.axhline(0, color=style.GREY, linewidth=0.6)
                 axes.legend(handles=_lines(colours[1]), fontsize=7)
-            elif subject.wants_log_axis(output):
+            elif scene.wants_log_axis(output):
                 axes.set_yscale("log")
                 style.log_ticks(axes.yaxis)
     is_cut = len(shown) < len(outputs) or any(
         len(c) < s["label"].nunique() for c, s in zip(colours, sides, strict=True)
     )
-    add_heading(figure, subject.title("predictions" + (", the first few of the table's" if is_cut else "")))
+    add_heading(figure, scene.title("predictions" + (", the first few of the table's" if is_cut else "")))
     add_key(
         figure,
         [*_lines(colours[0]), Patch(color=style.GREY, alpha=0.3, linewidth=0, label="50% and 95% intervals")],
@@ -66,9 +66,9 @@ def _lines(colours: Mapping[str, str]) -> list[Line2D]:
     return [Line2D([], [], color=colour, label=fitted(label, 2.6, 1)) for label, colour in colours.items()]
 
 
-def _draw(axes: Axes, table: pd.DataFrame, colours: Mapping[str, str], subject: Subject) -> None:
+def _draw(axes: Axes, table: pd.DataFrame, colours: Mapping[str, str], scene: Scene) -> None:
     times = np.unique(table["time"])
-    joined, origin = np.isfinite(times).sum() >= _JOINED, subject.look.get("time_origin")
+    joined, origin = np.isfinite(times).sum() >= _JOINED, scene.look.get("time_origin")
     for index, (label, colour) in enumerate(colours.items()):
         rows = table[(table["label"] == label) & (np.isfinite(table["time"]) | (not joined))]
         if joined:
@@ -82,7 +82,7 @@ def _draw(axes: Axes, table: pd.DataFrame, colours: Mapping[str, str], subject: 
                 axes.vlines(x, rows[low], rows[high], color=colour, alpha=0.3, linewidth=5)
             axes.plot(x, rows["q50"], "o", color=colour, markersize=3)
     style.plain_ticks(axes.yaxis, 5)
-    axes.set_xlabel("Date" if joined and origin else subject.time_label)
+    axes.set_xlabel("Date" if joined and origin else scene.time_label)
     if not joined:
         axes.set_xticks(range(len(times)), [f"{time:g}".replace("inf", "steady\nstate") for time in times])
         axes.set_xlim(-0.5, len(times) - 0.5)

@@ -11,7 +11,7 @@ from matplotlib.ticker import MaxNLocator
 from chainwright.analysis.figures import style
 from chainwright.analysis.figures.facet_axes import FacetAxes
 from chainwright.analysis.figures.facets import Facet
-from chainwright.analysis.figures.interventions import COLOUR, interventions_in
+from chainwright.analysis.figures.marks import COLOUR, interventions_in
 from chainwright.core.arrays import Array
 from chainwright.core.noise import ABOVE, BELOW
 
@@ -23,7 +23,7 @@ _LEFT, _RIGHT, _TOP, _BOTTOM = 580, 2920, 260, 1700
 _LONGEST_LABEL = 42
 
 
-class _Scale:
+class _PixelScale:
     def __init__(self, values: Array, logarithmic: bool, ends: tuple[int, int]) -> None:
         self._logarithmic, self._ends = logarithmic, ends
         known = self._coordinate(values)[np.isfinite(self._coordinate(values))]
@@ -61,7 +61,7 @@ def sketch(frame: FacetAxes, facet: Facet, times: Array, expected: Array, noisy:
     )
     if logarithmic:  # a curve that starts from nothing would squeeze the data into the top of the plot
         shown = np.maximum(shown, np.min(values, where=values > 0, initial=np.nanmax(shown)) / 10)
-    x, y = _Scale(times, False, (_LEFT, _RIGHT)), _Scale(shown, logarithmic, (_BOTTOM, _TOP + 80))
+    x, y = _PixelScale(times, False, (_LEFT, _RIGHT)), _PixelScale(shown, logarithmic, (_BOTTOM, _TOP + 80))
     bands, around = {NOISE: noisy, MODEL: expected}, x(np.r_[times, times[::-1]])
     parts = [
         f'<path fill="{colour}" d="M{_joined(around, y(np.r_[band[0], band[2, ::-1]]))}"/>'
@@ -84,9 +84,9 @@ def sketch(frame: FacetAxes, facet: Facet, times: Array, expected: Array, noisy:
     return f"<svg {picture} {look}>{''.join(parts)}</svg>"
 
 
-def _interventions(frame: FacetAxes, facet: Facet, times: Array, x: _Scale) -> list[str]:
+def _interventions(frame: FacetAxes, facet: Facet, times: Array, x: _PixelScale) -> list[str]:
     found = interventions_in(
-        frame.subject.problem.experiments[facet.series[-1].experiment], times[0], times[-1]
+        frame.scene.problem.experiments[facet.series[-1].experiment], times[0], times[-1]
     )
     frame.marks.update(found.marks)
     doses = "".join(f"M{place - 35},{_TOP}h70l-35,70z" for place in np.unique(x(found.doses)))
@@ -96,19 +96,19 @@ def _interventions(frame: FacetAxes, facet: Facet, times: Array, x: _Scale) -> l
     return [f'<path fill="{COLOUR}" d="{doses}"/>', _stroke(infusions, COLOUR, 40), dotted]
 
 
-def _axes(frame: FacetAxes, facet: Facet, x: _Scale, y: _Scale) -> list[str]:
+def _axes(frame: FacetAxes, facet: Facet, x: _PixelScale, y: _PixelScale) -> list[str]:
     across, up, middle = x.ticks(), y.ticks(), (_LEFT + _RIGHT) // 2
     lines = [f"M{_LEFT},{_TOP}V{_BOTTOM}H{_RIGHT}"]
     lines += [
         *(f"M{one},{_BOTTOM}v35" for one in across.values()),
         *(f"M{_LEFT},{one}h-35" for one in up.values()),
     ]
-    label = frame.subject.observable_label(facet.observable)
+    label = frame.scene.observable_label(facet.observable)
     return [
         _stroke("".join(lines), "#262626", 8),
         *(_text(words, place, _BOTTOM + 150) for words, place in across.items()),
         *(_text(words, _LEFT - 60, place + 35, 'text-anchor="end"') for words, place in up.items()),
-        _text(frame.subject.time_label, middle, _BOTTOM + 310, 'font-size="112"'),
+        _text(frame.scene.time_label, middle, _BOTTOM + 310, 'font-size="112"'),
         _text(label, -(_TOP + _BOTTOM) // 2, 110, 'font-size="112" transform="rotate(-90)"'),
         _text(facet.heading, middle, _TOP - 80, 'font-size="118"'),
     ]

@@ -1,10 +1,14 @@
-"""Quantile bands of every row's prediction, and how much of the data they cover."""
+"""Quantile bands of every row's prediction, how much of the data they cover, and their Parquet files."""
 
+import json
 from collections.abc import Iterator, Mapping
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
 
 from chainwright.analysis.predictive.draws import (
     MAX_CELLS,
@@ -14,12 +18,16 @@ from chainwright.analysis.predictive.draws import (
     spread_points,
 )
 from chainwright.core.arrays import Array
+from chainwright.core.errors import InputError
+from chainwright.core.version import __version__
 from chainwright.engines.problem import Problem
+from chainwright.files import atomic_path
 
 LEVELS = np.array([0.01, 0.025, *np.arange(1, 20) / 20, 0.975, 0.99])
 COVERED_INTERVALS = (0.5, 0.8, 0.95)
 
 _NOISE_REPEATS = 10  # noise is cheap beside a simulation, and more of it steadies the outer quantiles
+FORMAT_VERSION = 1
 
 
 def column_of(level: float) -> str:
@@ -108,3 +116,21 @@ def coverage_rows(bands: pd.DataFrame) -> Iterator[dict[str, Any]]:
                 "covered": covered,
                 "coverage": covered / len(rows),
             }
+
+
+def write_predictions(frame: pd.DataFrame, path: Path, seed: int) -> None:
+    metadata = {"format_version": str(FORMAT_VERSION), "package_version": __version__, "seed": str(seed)}
+    table = pa.Table.from_pandas(frame, preserve_index=False).replace_schema_metadata(metadata)
+    with atomic_path(path) as partial:
+        pq.write_table(table, partial, compression="zstd")
+
+
+def read_predictions(path: Path) -> pd.DataFrame:
+    try:
+        table = pq.ParquetFile(path).read()
+        version = json.loads((table.schema.metadata or {})[b"format_version"])
+    except (OSError, KeyError, pa.ArrowException) as error:
+        raise InputError(f"cannot be read as stored predictions ({error})", path) from error
+    if version > FORMAT_VERSION:
+        raise InputError(f"has format version {version}; upgrade chainwright to read it", path)
+    return table.to_pandas()

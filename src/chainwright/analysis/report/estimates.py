@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from chainwright.analysis.report.numbers import rounded
-from chainwright.analysis.report.priors import prior_words
+from chainwright.analysis.report.model import prior_words
+from chainwright.analysis.words import rounded
 from chainwright.core.priors import JointPrior
 
 COLUMNS = ("problem", "parameter", "kind", "median", "lower_95", "upper_95", "unit", "estimate", "interval")
@@ -16,7 +16,7 @@ COLUMNS = ("problem", "parameter", "kind", "median", "lower_95", "upper_95", "un
 _LOG_SPAN = 30  # the ratio of a family's ends from which its bars share a logarithmic scale
 
 
-class Estimate(NamedTuple):
+class QuotedEstimate(NamedTuple):
     parameter: str
     kind: str
     """`parameter` or `derived`."""
@@ -42,7 +42,7 @@ class Family:
     """The copies of one quantity, such as each patient's."""
 
     name: str
-    members: Sequence[Estimate]
+    members: Sequence[QuotedEstimate]
 
     @property
     def origin(self) -> str:
@@ -83,22 +83,24 @@ def estimates_of(
     units: Mapping[str, str],
     formulas: Mapping[str, str],
     determined: Mapping[str, str],
-) -> list[Estimate]:
+) -> list[QuotedEstimate]:
     """`summary` holds one method's rows."""
 
-    def estimate(row: Mapping[Any, Any]) -> Estimate:
+    def estimate(row: Mapping[Any, Any]) -> QuotedEstimate:
         name, ends = row["parameter"], (row["q50"], row["q2.5"], row["q97.5"])
         stem, marginal = name.partition("[")[0], prior.marginals.get(name)
         kind, origin = ("parameter", prior_words(marginal)) if marginal else ("derived", formulas.get(stem))
         unit = units.get(name) or units.get(stem, "")
-        return Estimate(name, kind, *ends, unit, *rounded(*ends), origin or "", determined.get(name, ""))
+        return QuotedEstimate(
+            name, kind, *ends, unit, *rounded(*ends), origin or "", determined.get(name, "")
+        )
 
     return list(map(estimate, summary.to_dict("records")))
 
 
-def arranged(estimates: Sequence[Estimate], kind: str) -> tuple[list[Estimate], list[Family]]:
+def arranged(estimates: Sequence[QuotedEstimate], kind: str) -> tuple[list[QuotedEstimate], list[Family]]:
     """Those of one kind that stand alone, and the families of the others."""
-    by_stem: dict[str, list[Estimate]] = {}
+    by_stem: dict[str, list[QuotedEstimate]] = {}
     for one in estimates:
         if one.kind == kind:
             by_stem.setdefault(one.stem, []).append(one)
@@ -106,7 +108,7 @@ def arranged(estimates: Sequence[Estimate], kind: str) -> tuple[list[Estimate], 
     return alone, [Family(stem, members) for stem, members in by_stem.items() if len(members) > 1]
 
 
-def filled_columns(estimates: Sequence[Estimate]) -> dict[str, bool]:
+def filled_columns(estimates: Sequence[QuotedEstimate]) -> dict[str, bool]:
     return {
         "unit": any(one.unit for one in estimates),
         "determined": any(one.determined for one in estimates),

@@ -6,10 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from chainwright.analysis.report.numbers import counted
 from chainwright.analysis.report.outlook import Outlook
-from chainwright.analysis.report.trust import least_ess
-from chainwright.analysis.words import listed
+from chainwright.analysis.words import counted, listed
 from chainwright.core.noise import LAWS
 from chainwright.core.problem import ProblemSpec
 from chainwright.inference.methods import DEFAULT_METHOD
@@ -144,6 +142,11 @@ def _solver(provenance: Mapping[str, Any]) -> list[str]:
         for word, words in _SOLVERS.items()
         if word in engine
     ]
+
+
+def least_ess(run: Mapping[Any, Any]) -> float:
+    """The smaller of the two sizes in a row of `convergence`, or NaN if either is missing."""
+    return float(np.array([run["min_ess_bulk"], run["min_ess_tail"]], dtype=float).min())
 
 
 def _convergence(run: Mapping[Any, Any]) -> str:

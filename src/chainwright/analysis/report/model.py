@@ -1,17 +1,27 @@
-"""What was fitted, written out for a reviewer: equations, observations, fixed values and experiments."""
+"""What was fitted, written out for a reviewer: equations, observations, experiments and priors."""
 
 import math
+import re
 from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
-from chainwright.analysis.report.numbers import plain
+from chainwright.analysis.words import plain
 from chainwright.core.expressions import Expr, symbols_in, to_text
 from chainwright.core.noise import LAWS
+from chainwright.core.priors import Prior
+from chainwright.core.priors.marginal import Argument
 from chainwright.core.problem import Observation, Period, ProblemSpec
 from chainwright.engines.scenarios import whole_experiments
 
 _MOST_LINES, _MOST_EXPERIMENTS, _LONGEST_LINE = 150, 12, 400
 """The page stays readable; `problem.json` has everything."""
+_NAMES = {
+    "student_t": "Student's t",
+    "inverse_gamma": "inverse gamma",
+    **{family: family.title() for family in ("laplace", "gumbel", "cauchy", "weibull")},
+}
+_SHAPES = {"student_t": ("df",), "beta": ("α", "β")}
+_HALF = (0, 0, math.inf)  # the centre and the bounds
 
 
 class Listing(NamedTuple):
@@ -84,3 +94,43 @@ def _period(period: Period) -> str:
 
 def _shortened(line: str) -> str:
     return line if len(line) <= _LONGEST_LINE else f"{line[:_LONGEST_LINE]} …"
+
+
+def prior_words(prior: Prior) -> str:
+    name = ("log-" if prior.log_scale else "") + _NAMES.get(prior.family, prior.family)
+    lower, upper = (_natural(prior, bound) for bound in (prior.lower, prior.upper))
+    if prior.family == "uniform" and not prior.parents:
+        return f"{name}, {lower} to {upper}"
+    arguments = _arguments(prior)
+    if not prior.is_cut:
+        return ", ".join([name, *arguments])
+    if prior.law.symmetric and not prior.log_scale and (prior.location, prior.lower, prior.upper) == _HALF:
+        return ", ".join([f"half-{name}", *arguments[:-2], arguments[-1]])
+    bounds = [f"above {lower}"] * math.isfinite(prior.lower) + [f"below {upper}"] * math.isfinite(prior.upper)
+    return ", ".join([name, *arguments, " and ".join(bounds)])
+
+
+def _arguments(prior: Prior) -> list[str]:
+    """The shapes, the centre and the spread, less those that the family's usual form does not have."""
+    labels = _SHAPES.get(prior.family, ("shape",))
+    words = [f"{label} {_argument_text(shape)}" for label, shape in zip(labels, prior.shapes, strict=False)]
+    if prior.law.symmetric or prior.location != 0:
+        centre = "location" if prior.family != "normal" else "median" if prior.log_scale else "mean"
+        words.append(f"{centre} {_natural(prior, prior.location)}")
+    if prior.family != "beta" or prior.spread != 1:
+        spread = {"normal": "SD", "uniform": "width"}.get(prior.family, "scale")
+        words.append(f"{'log₁₀ ' * prior.log_scale}{spread} {_argument_text(prior.spread)}")
+    return words
+
+
+def _argument_text(argument: Argument) -> str:
+    return to_text(argument) if isinstance(argument, Expr) else plain(argument)
+
+
+def _natural(prior: Prior, argument: Argument) -> str:
+    if not prior.log_scale:
+        return _argument_text(argument)
+    if not isinstance(argument, Expr):
+        return plain(10.0**argument if argument < 308 else math.inf)
+    logarithm = re.fullmatch(rf"ln\(([^()]*)\) / {math.log(10)}", text := to_text(argument))
+    return logarithm[1] if logarithm else f"10^({text})"

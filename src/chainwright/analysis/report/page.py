@@ -1,9 +1,11 @@
 """The report as one HTML page, with no scripts and nothing fetched but the figures beside it."""
 
+import base64
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
+from urllib.parse import quote
 
 import pandas as pd
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
@@ -14,12 +16,9 @@ from chainwright.analysis.diagnostics.columns import TABLES
 from chainwright.analysis.report.estimates import arranged, filled_columns
 from chainwright.analysis.report.methods import forecast_methods
 from chainwright.analysis.report.model import listings
-from chainwright.analysis.report.numbers import counted
 from chainwright.analysis.report.outlook import TRENDS, Outlook
-from chainwright.analysis.report.parts import Part
-from chainwright.analysis.report.pictures import Pictures
-from chainwright.analysis.report.sections import Section
-from chainwright.analysis.report.terms import meanings
+from chainwright.analysis.report.sections import Part, ProblemSection
+from chainwright.analysis.words import counted
 from chainwright.core.version import __version__
 from chainwright.inference.methods import METHODS
 
@@ -27,6 +26,73 @@ MAX_ROWS = 300
 """Of one problem's table on the page; its file has them all."""
 
 _FORMATS = {"rhat": ".3f", "max_rhat": ".3f", "log_likelihood": ".2f", "best_log_likelihood": ".2f"}
+MAX_BYTES = 8_000_000
+"""Of the pictures in one page. More would not pass as an attachment, and would be slow on a phone."""
+_RHAT = "compares the chains, and is 1 when they agree"
+_BULK = "effective sample size: how many independent draws the run is worth for the middle of a distribution"
+_TAIL = "the same for the 5th and 95th percentiles"
+_LOG_LIKELIHOOD = "the log of the probability of the data; higher is a better fit"
+
+_MEANINGS = {
+    "chains": "separate runs of the sampler",
+    "iterations": "of each chain",
+    "rhat": f"R-hat {_RHAT}",
+    "max_rhat": f"the worst parameter's R-hat, which {_RHAT}",
+    "ess_bulk": _BULK,
+    "min_ess_bulk": f"the worst parameter's {_BULK}",
+    "ess_tail": _TAIL,
+    "min_ess_tail": _TAIL,
+    "ess_tfp": "an older effective sample size, which cannot see that chains disagree",
+    "stopped_at": "bar if it stopped on converging, cap if it ran out of work, length if that was fixed",
+    "solver_error": "how far a more accurate solver would move the posterior; up to 0.1 is harmless",
+    "stuck_chains": "chains that never moved",
+    "thinning": "one draw in this many was used",
+    "q50": "the median; q2.5 to q97.5 is the 95% interval",
+    "stage": "only the stationary one gives posterior draws; the others warm up",
+    "acceptance": "the share of iterations that moved",
+    "evaluations": "of the likelihood, a measure of work",
+    "log_likelihood": _LOG_LIKELIHOOD,
+    "best_log_likelihood": _LOG_LIKELIHOOD,
+    "distance": "between two distributions, from 0 (the same) to 1 (no overlap)",
+    "allowance": "the distance that chance alone could give",
+    "noise": "whether the interval includes measurement noise; only then should coverage match it",
+    "coverage": "the share of the measurements inside the interval",
+    "log_evidence": "the log of the probability of the data under the model and its priors",
+    "mode": "a separate peak of the posterior; 1 is the heaviest",
+    "weight": "the mode's share of the probability",
+    "contraction": "how much narrower the posterior is than the prior, from 0 (not at all) to 1",
+    "leans_on": "a bound of the prior that the posterior presses against",
+    "prior_sensitivity": "how far the posterior moves when the prior is given more weight",
+    "likelihood_sensitivity": "the same for the data",
+    "pareto_k": "above about 0.7, leaving this measurement out cannot be estimated reliably",
+    "elpd_difference": "in how well each measurement is predicted from the others; 0 is the best model",
+    "log_bayes_factor": "the log evidence less the best model's",
+}
+
+
+def meanings(columns: Iterable[str]) -> dict[str, str]:
+    return {column: _MEANINGS[column] for column in columns if column in _MEANINGS}
+
+
+class Pictures:
+    """Each tier, the most important first, goes in whole if it still fits. The others stay links."""
+
+    def __init__(self, results: Path, tiers: Sequence[Iterable[str]], whole: bool = False) -> None:
+        """With `whole`, all go in, whatever their size."""
+        self._results, self._inside, room = results, set[str](), MAX_BYTES
+        for tier in tiers:
+            sizes = {path: (results / path).stat().st_size for path in tier if (results / path).is_file()}
+            room -= sum(sizes.values())
+            if room < 0 and not whole:
+                break
+            self._inside.update(path for path, size in sizes.items() if size)
+
+    def source(self, path: str) -> str:
+        """Of a PNG or SVG file, given its path within the results."""
+        if path not in self._inside:
+            return quote(path)
+        kind = "svg+xml" if path.endswith(".svg") else "png"
+        return f"data:image/{kind};base64,{base64.b64encode((self._results / path).read_bytes()).decode()}"
 
 
 def _cell(value: Any, column: str) -> str:
@@ -58,7 +124,7 @@ def existing(files: Mapping[str, str], results: Path) -> dict[str, str]:
 
 def render_page(
     results: Path,
-    sections: Sequence[Section],
+    sections: Sequence[ProblemSection],
     comparisons: Sequence[Part],
     outlooks: Sequence[Outlook],
     links: Mapping[str, str],

@@ -12,6 +12,7 @@ from pathlib import Path
 
 from chainwright.inference.methods import DEFAULT_METHOD
 from chainwright.inputs.plan import Campaign
+from chainwright.locations import bundled_root
 from chainwright.store.derived_file import DERIVED
 from chainwright.store.layout import SUMMARY
 from chainwright.store.plots import plots_folder
@@ -45,7 +46,7 @@ def any_of(names: Iterable[str]) -> str:
     return "|".join(map(re.escape, names)) or "(?!)"
 
 
-class Scope:
+class ReportScope:
     def __init__(self, campaign: Campaign, results: str) -> None:
         self.campaign, self.results = campaign, results
         self.by_prefix = {group.prefix: group for name in campaign.problems for group in self._possible(name)}
@@ -137,3 +138,12 @@ class Scope:
     def _possible(self, problem: str) -> list[Group]:
         methods = self.campaign.problems[problem].methods
         return [self.group(problem, chosen) for count in (1, 2) for chosen in permutations(methods, count)]
+
+
+def caption_file(name: str) -> str:
+    return str(bundled_root() / "workflow" / "report" / f"{name}.rst")
+
+
+def captions() -> dict[str, str]:
+    files = Path(caption_file("workflow")).parent.glob("*.rst")
+    return {path.stem: " ".join(path.read_text(encoding="utf-8").split()) for path in files}

@@ -3,27 +3,102 @@
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import pandas as pd
 
+from chainwright.analysis.answers.kinds import FINDINGS, KINDS
 from chainwright.analysis.population import knots_of, subjects_parameters
-from chainwright.analysis.report import estimates, trust
-from chainwright.analysis.report.methods import Methods, methods_of
+from chainwright.analysis.report import estimates
+from chainwright.analysis.report.methods import Methods, least_ess, methods_of
 from chainwright.analysis.report.outlook import Outlook
-from chainwright.analysis.report.parts import Part
 from chainwright.analysis.report.scope import Group, main_method
-from chainwright.analysis.verdict.checks import Checks
+from chainwright.analysis.verdict.checks import Check, Checks, Level
+from chainwright.analysis.verdict.words import HEADLINES, LABELS, Words, advice, words_of
 from chainwright.analysis.words import listed
 from chainwright.core.problem import ProblemSpec
 from chainwright.inference.methods import METHODS
+from chainwright.store.layout import read_record
 from chainwright.store.plots import Plots
+from chainwright.store.tables import read_table
 
 _STOPS = {"bar": "met the bar", "cap": "hit its cap"}
 _OVERVIEW_COLUMNS = "problem method convergence agreement panel_a warning role trust headline advice"
+Row = Mapping[Any, Any]
 
 
-class Verdict(NamedTuple):
+class Part(NamedTuple):
+    owner: str
+    """A problem's name, or a comparison's."""
+    kind: str
+    folder: str
+    """Within the results."""
+    question: str
+    warnings: list[str]
+    findings: list[str]
+    tables: dict[str, pd.DataFrame]
+    figures: tuple[str, ...]
+
+
+def read_part(results: Path, kind: str, folder: str) -> Part:
+    record = read_record(results / folder / FINDINGS)
+    tables = {name: read_table(results / folder / f"{name}.tsv") for name in KINDS[kind].tables}
+    words = (KINDS[kind].question, record["warnings"], record["findings"])
+    return Part(record["owner"], kind, folder, *words, tables, KINDS[kind].figures)
+
+
+def is_current(answer: Mapping[str, Any]) -> bool:
+    """Whether it is no older than what it was made from. The page shows earlier runs' answers too."""
+    made, *sources = (Path(file) for file in (answer["findings"], *answer["sources"]))
+    return made.is_file() and all(
+        path.is_file() and path.stat().st_mtime <= made.stat().st_mtime for path in sources
+    )
+
+
+@dataclass(frozen=True)
+class Trust:
+    checks: Checks
+
+    @property
+    def doubts(self) -> list[Words]:
+        return list(map(words_of, self.checks.failed))
+
+    @property
+    def passed(self) -> list[Words]:
+        return list(map(words_of, self.checks.at("good")))
+
+    @property
+    def level(self) -> Level:
+        return self.checks.level
+
+    @property
+    def label(self) -> str:
+        return LABELS[self.level]
+
+    @property
+    def headline(self) -> str:
+        return HEADLINES[self.level]
+
+    @property
+    def advice(self) -> str:
+        return advice(self.checks)
+
+
+def comparison_checks(method: str, rows: pd.DataFrame | None, mode_checks: Sequence[Row]) -> Iterator[Check]:
+    """`rows` of `agreement`. A comparison says nothing if it has not converged or is in a minor mode."""
+    minor = {row["method"]: row["message"] for row in mode_checks if row["minor"]}
+    if method in minor:
+        yield Check("minor_mode", False, {"message": minor[method]})
+    if rows is None or not len(own := rows[(rows["method"] == method) | (rows["versus"] == method)]):
+        return
+    (other,) = {own["method"].iloc[0], own["versus"].iloc[0]} - {method}
+    names = list(own.loc[own["verdict"] == "disagree", "parameter"])
+    if minor.keys().isdisjoint([method, other]) and (names or (own["verdict"] == "agree").all()):
+        yield Check("agreement", not names, {"versus": other, "parameters": names})
+
+
+class SamplerRow(NamedTuple):
     subject: str
     verdict: str
     detail: str = ""
@@ -43,7 +118,7 @@ class MainResult:
 
 
 @dataclass(frozen=True)
-class Section:
+class ProblemSection:
     name: str
     title: str
     groups: Sequence[Group]
@@ -98,7 +173,7 @@ class Section:
         return rows[~rows["parameter"].isin(self.knots)]
 
     @cached_property
-    def estimates(self) -> list[estimates.Estimate]:
+    def estimates(self) -> list[estimates.QuotedEstimate]:
         if self.result is None:
             return []
         summary, known = self.tables["summary"], self._identifiability
@@ -111,10 +186,10 @@ class Section:
         )
 
     @cached_property
-    def trust(self) -> trust.Trust:
+    def trust(self) -> Trust:
         assert self.result is not None
-        others = trust.comparison_checks(self.main, self.tables.get("agreement"), self._rows("mode_check"))
-        return trust.Trust(Checks([*self.result.checks.every, *others]))
+        others = comparison_checks(self.main, self.tables.get("agreement"), self._rows("mode_check"))
+        return Trust(Checks([*self.result.checks.every, *others]))
 
     @property
     def undetermined(self) -> str:
@@ -131,17 +206,17 @@ class Section:
         return methods_of(self.result.problem, self._run, self.result.provenance)
 
     @property
-    def convergence(self) -> Iterator[Verdict]:
+    def convergence(self) -> Iterator[SamplerRow]:
         for row in self._rows("convergence"):
-            worst = trust.least_ess(row)
+            worst = least_ess(row)
             measures = (
                 [] if pd.isna(worst + row["max_rhat"]) else [f"R-hat {row['max_rhat']:.3f}, ESS {worst:,.0f}"]
             )
             remarks = [_STOPS.get(row["stopped_at"]), "one chain" if row["chains"] == 1 else None]
-            yield Verdict(row["method"], row["verdict"], ", ".join(filter(None, [*measures, *remarks])))
+            yield SamplerRow(row["method"], row["verdict"], ", ".join(filter(None, [*measures, *remarks])))
 
     @property
-    def agreement(self) -> Iterator[Verdict]:
+    def agreement(self) -> Iterator[SamplerRow]:
         for table in ("agreement", "exact"):
             if table in self.tables:
                 rows = self.tables[table]
@@ -160,15 +235,17 @@ class Section:
         return [f"{method} sits in a MINOR MODE: {row['message']}." for row in rows if row["minor"]]
 
 
-def _overall(subject: str, rows: pd.DataFrame) -> Verdict:
+def _overall(subject: str, rows: pd.DataFrame) -> SamplerRow:
     """Parameters that converged and disagree are a finding, whatever became of the others."""
     counts = rows["verdict"].value_counts()
     present = [verdict for verdict in ("disagree", "not converged", "agree") if verdict in counts]
     tally = [f"{counts[verdict]} {verdict}" for verdict in present if len(present) > 1]
-    return Verdict(subject, present[0], ", ".join([f"distance up to {rows['distance'].max():.2f}", *tally]))
+    return SamplerRow(
+        subject, present[0], ", ".join([f"distance up to {rows['distance'].max():.2f}", *tally])
+    )
 
 
-def overview(sections: Sequence[Section]) -> pd.DataFrame:
+def overview(sections: Sequence[ProblemSection]) -> pd.DataFrame:
     """One row for each problem and method."""
     rows = [
         {
@@ -187,10 +264,10 @@ def overview(sections: Sequence[Section]) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=_OVERVIEW_COLUMNS.split())
 
 
-def _as_main(found: trust.Trust) -> dict[str, str]:
+def _as_main(found: Trust) -> dict[str, str]:
     return {"role": "main", "trust": found.level, "headline": found.headline, "advice": found.advice}
 
 
-def estimates_table(sections: Sequence[Section]) -> pd.DataFrame:
+def estimates_table(sections: Sequence[ProblemSection]) -> pd.DataFrame:
     rows = [{"problem": section.name, **one._asdict()} for section in sections for one in section.estimates]
     return pd.DataFrame(rows, columns=estimates.COLUMNS)

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
 
-from chainwright.analysis.answers.checks import check_questions
+from chainwright.analysis.answers.asking import check_questions
 from chainwright.analysis.answers.comparison import matching_rows
 from chainwright.campaign.build import build_problem
 from chainwright.campaign.stages.methods import build_sampler

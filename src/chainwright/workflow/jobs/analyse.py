@@ -6,12 +6,11 @@ from pathlib import Path
 
 import pandas as pd
 
-from chainwright.analysis.diagnostics.analysis import Analysis
+from chainwright.analysis.diagnostics.analysis import PROVENANCE, Analysis, provenance_of
 from chainwright.analysis.diagnostics.rows import stage_row
 from chainwright.analysis.diagnostics.sample import read_best_fit, read_sample
+from chainwright.analysis.predictive.bands import write_predictions
 from chainwright.analysis.predictive.derived import Derived
-from chainwright.analysis.predictive.files import write_predictions
-from chainwright.analysis.report.provenance import PROVENANCE, provenance_of
 from chainwright.analysis.verdict.judge import stage_checks
 from chainwright.analysis.verdict.words import shortfall
 from chainwright.core.progress import VERDICT

@@ -4,7 +4,7 @@ import pandas as pd
 
 from chainwright.analysis.answers.kinds import KINDS
 from chainwright.analysis.report.page import render_answers
-from chainwright.analysis.report.parts import read_part
+from chainwright.analysis.report.sections import read_part
 from chainwright.files import write_atomically
 from chainwright.store.tables import write_table
 from chainwright.workflow.jobs.job import Job, run

@@ -5,7 +5,7 @@ import logging
 import pandas as pd
 
 from chainwright.analysis.diagnostics.columns import columns_of
-from chainwright.analysis.diagnostics.mode_rows import modes_of
+from chainwright.analysis.diagnostics.modes import modes_of
 from chainwright.analysis.diagnostics.sample import read_sample
 from chainwright.analysis.predictive.draws import spread_points
 from chainwright.core.progress import VERDICT

@@ -1,6 +1,6 @@
 """Write one method's posterior as NetCDF."""
 
-from chainwright.analysis.export.netcdf import write_netcdf
+from chainwright.analysis.export.files import write_netcdf
 from chainwright.analysis.predictive.derived import Derived
 from chainwright.store.derived_file import read_derived
 from chainwright.store.problem_file import read_problem

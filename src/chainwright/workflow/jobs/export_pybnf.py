@@ -1,6 +1,6 @@
 """Write one method's posterior as PyBNF's combined_params.txt."""
 
-from chainwright.analysis.export.pybnf import write_combined_params
+from chainwright.analysis.export.files import write_combined_params
 from chainwright.workflow.jobs.job import Job, run
 
 

@@ -2,7 +2,7 @@
 
 from chainwright.analysis.figures.fit_plots import save_plots
 from chainwright.analysis.figures.marginals import marginals_figure
-from chainwright.analysis.figures.panels import panels, read_subject
+from chainwright.analysis.figures.panels import panels, read_scene
 from chainwright.analysis.figures.style import save_figure
 from chainwright.analysis.predictive.derived import Derived
 from chainwright.analysis.report.scope import main_method
@@ -15,7 +15,7 @@ def main(job: Job) -> None:
     problem = read_problem(job.input("problem"))
     stages = {summary.parent.parent.name: summary.parent for summary in job.inputs["draws"]}
     derived = Derived(problem, read_derived(job.input("derived")))
-    subject = read_subject(problem, stages, job.inputs["analysis"][0].parent, job.spec["look"], derived)
+    subject = read_scene(problem, stages, job.inputs["analysis"][0].parent, job.spec["look"], derived)
     if "figure_1" in job.outputs:
         figure = marginals_figure(subject, job.spec["look"]["figure_1"])
         save_figure(figure, job.output("figure_1").with_suffix(""))

@@ -1,6 +1,6 @@
 """Build a problem, check it, and store it for the jobs that sample and analyse it."""
 
-from chainwright.analysis.answers.checks import check_questions
+from chainwright.analysis.answers.asking import check_questions
 from chainwright.campaign.stages.prepare import prepare_problem
 from chainwright.store.problem_file import write_problem
 from chainwright.workflow.jobs.job import Job, run

@@ -6,12 +6,19 @@ from typing import Any
 
 import pandas as pd
 
+from chainwright.analysis.diagnostics.analysis import PROVENANCE
 from chainwright.analysis.report.outlook import Outlook, read_outlooks
 from chainwright.analysis.report.page import existing, render_page
-from chainwright.analysis.report.parts import Part, is_current, read_part
-from chainwright.analysis.report.provenance import PROVENANCE
 from chainwright.analysis.report.scope import Group, main_method
-from chainwright.analysis.report.sections import MainResult, Section, estimates_table, overview
+from chainwright.analysis.report.sections import (
+    MainResult,
+    Part,
+    ProblemSection,
+    estimates_table,
+    is_current,
+    overview,
+    read_part,
+)
 from chainwright.analysis.verdict.judge import stage_checks
 from chainwright.engines.problem import Problem
 from chainwright.files import write_atomically
@@ -46,11 +53,11 @@ def _section(
     tables: Mapping[str, pd.DataFrame],
     parts: Sequence[Part],
     outlooks: Sequence[Outlook],
-) -> Section:
+) -> ProblemSection:
     name, problem = entry["name"], read_problem(prepared)
     own = {table: rows[rows["problem"] == name] for table, rows in tables.items()}
     groups = [Group(name, tuple(group["methods"]), group["prefix"]) for group in entry["groups"]]
-    return Section(
+    return ProblemSection(
         name=name,
         title=entry["title"],
         groups=groups,

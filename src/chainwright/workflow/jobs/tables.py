@@ -6,7 +6,7 @@ from pathlib import Path
 import pandas as pd
 
 from chainwright.analysis.diagnostics.columns import columns_of
-from chainwright.analysis.diagnostics.ess_ratios import ess_ratios
+from chainwright.analysis.diagnostics.rows import ess_ratios
 from chainwright.store.tables import read_table, write_table
 from chainwright.workflow.jobs.job import Job, run
 

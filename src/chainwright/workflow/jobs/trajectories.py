@@ -1,8 +1,8 @@
 """Simulate the trajectories that a problem asks for, at one method's posterior draws."""
 
 from chainwright.analysis.diagnostics.sample import read_sample
+from chainwright.analysis.predictive.bands import write_predictions
 from chainwright.analysis.predictive.draws import affordable_draws, spread_points
-from chainwright.analysis.predictive.files import write_predictions
 from chainwright.analysis.predictive.trajectories import TRAJECTORY_DRAWS, trajectories
 from chainwright.inference.base import Seed
 from chainwright.store.problem_file import read_problem

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from chainwright.analysis.answers.kinds import FINDINGS, KINDS
-from chainwright.analysis.report.scope import Scope
+from chainwright.analysis.report.scope import ReportScope
 from chainwright.inference.methods import DEFAULT_METHOD
 from chainwright.inputs.plan import ProblemPlan
 from chainwright.locations import PACKAGE
@@ -29,7 +29,7 @@ def _method(plan: ProblemPlan) -> str:
 class AnswerJobs:
     """An answer's owner is a problem, or for `compare` a comparison."""
 
-    def __init__(self, scope: Scope) -> None:
+    def __init__(self, scope: ReportScope) -> None:
         self.scope, self.campaign = scope, scope.campaign
 
     def folder(self, kind: str, owner: str) -> str:

@@ -4,8 +4,7 @@ from collections.abc import Collection, Sequence
 from pathlib import Path
 from typing import Any
 
-from chainwright.analysis.report.captions import captions
-from chainwright.analysis.report.scope import Group, Scope
+from chainwright.analysis.report.scope import Group, ReportScope, captions
 from chainwright.workflow.rules.answers import AnswerJobs
 
 # Other targets make these. The page links to those that exist when it is written.
@@ -23,13 +22,13 @@ _SHARED_FILES = {
 _TABLE_OF_TARGET = {"forecast": "forecasts", "periods": "periods", "backtest": "backtest"}
 
 
-def awaited(scope: Scope, targets: Collection[str]) -> list[str]:
+def awaited(scope: ReportScope, targets: Collection[str]) -> list[str]:
     """The tables that the run's other targets are about to make, so that the page is written after them."""
     names = (name for target, name in _TABLE_OF_TARGET.items() if target in targets)
     return [f"{scope.results}/{_SHARED_FILES[name]}" for name in names]
 
 
-def page_contents(scope: Scope, answers: AnswerJobs, targets: Collection[str]) -> dict[str, Any]:
+def page_contents(scope: ReportScope, answers: AnswerJobs, targets: Collection[str]) -> dict[str, Any]:
     groups = scope.groups(targets)
     return {
         "seed": scope.campaign.seed,
@@ -49,11 +48,11 @@ def page_contents(scope: Scope, answers: AnswerJobs, targets: Collection[str]) -
     }
 
 
-def forecast_contents(scope: Scope) -> dict[str, Any]:
+def forecast_contents(scope: ReportScope) -> dict[str, Any]:
     return {"seed": scope.campaign.seed, "regions": _regions(scope), "links": _SHARED_FILES}
 
 
-def _entry(scope: Scope, name: str, groups: Sequence[Group]) -> dict[str, Any]:
+def _entry(scope: ReportScope, name: str, groups: Sequence[Group]) -> dict[str, Any]:
     files = {label: path.format(problem=name) for label, path in _REGION_FILES.items()}
     for group in groups:
         made = {f"predictive bands ({', '.join(group.methods)})": scope.analysis(group, "predictive.parquet")}
@@ -63,7 +62,7 @@ def _entry(scope: Scope, name: str, groups: Sequence[Group]) -> dict[str, Any]:
     return {"name": name, **look, "groups": list(groups), "files": files}
 
 
-def _regions(scope: Scope) -> dict[str, str]:
+def _regions(scope: ReportScope) -> dict[str, str]:
     """Their titles."""
     every = scope.campaign.problems | scope.campaign.batched
     plans = [plan for plan in every.values() if plan.definition.get("kind") == "region"]

@@ -3,13 +3,12 @@
 import math
 from typing import NamedTuple
 
-from chainwright.analysis.export.petab.language import cannot_express
-from chainwright.analysis.export.petab.model import estimated
+from chainwright.analysis.export.petab.language import cannot_express, estimated
 from chainwright.core.expressions import Expr, number, resolve, substitute, symbol, symbols_in
 from chainwright.core.problem import Period, ProblemSpec
 
 
-class Change(NamedTuple):
+class TimedChange(NamedTuple):
     time: float
     """-inf for a run to steady state before the rest."""
     values: dict[str, Expr]
@@ -19,17 +18,19 @@ def dose_times(period: Period) -> list[float]:
     return [change.time for change in _doses(period)]
 
 
-def _doses(period: Period) -> list[Change]:
+def _doses(period: Period) -> list[TimedChange]:
     if (table := period.timetable) is None:
         return []
     doses = []
     for row in table.within(period.start, period.end):
         given = {name: number(column[row]) for name, column in table.columns.items()}
-        doses.append(Change(table.times[row], {n: substitute(f, given) for n, f in table.changes.items()}))
+        doses.append(
+            TimedChange(table.times[row], {n: substitute(f, given) for n, f in table.changes.items()})
+        )
     return doses
 
 
-def changes_of(problem: ProblemSpec, experiment: str, until: float = math.inf) -> list[Change]:
+def changes_of(problem: ProblemSpec, experiment: str, until: float = math.inf) -> list[TimedChange]:
     """Without the doses from `until` on in the last period."""
     periods, model = problem.experiments[experiment], problem.model
     rules = resolve(model.assignments)
@@ -39,7 +40,9 @@ def changes_of(problem: ProblemSpec, experiment: str, until: float = math.inf) -
         raise cannot_express(
             f"the run to steady state of '{experiment}', which has doses or a start other than 0"
         )
-    changes = [Change(-math.inf if settles else periods[0].start, {n: start[n] for n in periods[0].changes})]
+    changes = [
+        TimedChange(-math.inf if settles else periods[0].start, {n: start[n] for n in periods[0].changes})
+    ]
     for index, period in enumerate(periods):
         later = [dose for dose in _doses(period) if index < len(periods) - 1 or dose.time < until]
         if index:
@@ -48,7 +51,7 @@ def changes_of(problem: ProblemSpec, experiment: str, until: float = math.inf) -
                 raise cannot_express(
                     f"'{experiment}', whose clock starts again or which reaches a steady state midway"
                 )
-            later.insert(0, Change(period.start, period.changes))
+            later.insert(0, TimedChange(period.start, period.changes))
         for change in map(_without_clock, later):
             if _is_due(problem, start, change.time) and not (
                 index and periods[index - 1].end < change.time == period.start
@@ -68,10 +71,10 @@ def changes_of(problem: ProblemSpec, experiment: str, until: float = math.inf) -
     return changes
 
 
-def _without_clock(change: Change) -> Change:
+def _without_clock(change: TimedChange) -> TimedChange:
     """The specification allows `time` in a condition, but the `petab` library's validator does not."""
     now = {"time": number(change.time)}
-    return Change(change.time, {name: substitute(value, now) for name, value in change.values.items()})
+    return TimedChange(change.time, {name: substitute(value, now) for name, value in change.values.items()})
 
 
 def _is_due(problem: ProblemSpec, start: dict[str, Expr], time: float) -> bool:
@@ -92,16 +95,20 @@ def _starting_values(problem: ProblemSpec, first: Period) -> dict[str, Expr]:
 
 
 def _joined(
-    problem: ProblemSpec, first: Change, second: Change, rules: dict[str, Expr], start: dict[str, Expr] | None
-) -> Change:
+    problem: ProblemSpec,
+    first: TimedChange,
+    second: TimedChange,
+    rules: dict[str, Expr],
+    start: dict[str, Expr] | None,
+) -> TimedChange:
     """One change with the effect of two in a row. `start` is given if they begin the experiment."""
     before = (start or {}) | first.values
     values = {name: substitute(substitute(value, rules), before) for name, value in second.values.items()}
     if start is None:
-        return Change(first.time, first.values | values)
+        return TimedChange(first.time, first.values | values)
     # An initial value that is a formula of a changed one would follow it, which it must not do for a dose.
     formulas = {name: substitute(formula, rules) for name, formula in problem.model.initial.items()}
     followers = [
         n for n, f in formulas.items() if n not in problem.parameter_names and values.keys() & symbols_in(f)
     ]
-    return Change(first.time, {name: before[name] for name in followers} | first.values | values)
+    return TimedChange(first.time, {name: before[name] for name in followers} | first.values | values)

@@ -9,8 +9,13 @@ from pathlib import Path
 import numpy as np
 import yaml
 
-from chainwright.analysis.export.petab.language import cannot_express, formula_text, number_text
-from chainwright.analysis.export.petab.model import estimated, export_model
+from chainwright.analysis.export.petab.language import (
+    cannot_express,
+    estimated,
+    export_model,
+    formula_text,
+    number_text,
+)
 from chainwright.analysis.export.petab.protocol import changes_of, dose_times
 from chainwright.core.errors import InputError
 from chainwright.core.expressions import symbols_in
@@ -29,7 +34,7 @@ Row = dict[str, str]
 def write_petab(problem: ProblemSpec, folder: Path) -> Path:
     """Returns the path of the YAML file, which is written last."""
     try:
-        tables = _Tables(problem)
+        tables = _PetabTables(problem)
     except InputError as error:
         raise InputError(error.cause, place=problem.name) from None
     write_atomically(folder / _MODEL, tables.sbml)
@@ -46,7 +51,7 @@ def write_petab(problem: ProblemSpec, folder: Path) -> Path:
     return folder / INDEX
 
 
-class _Tables:
+class _PetabTables:
     def __init__(self, problem: ProblemSpec) -> None:
         if problem.prior.constraints:
             raise cannot_express("`constraints` between parameters")

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from chainwright.analysis.diagnostics.exact import LinearPosterior
-from chainwright.analysis.diagnostics.sample import Sample
+from chainwright.analysis.diagnostics.sample import PosteriorSample
 from chainwright.analysis.figures import style
 from chainwright.analysis.population import MOST_OF_SUBJECTS, labels_of, subjects_parameters
 from chainwright.analysis.predictive.bands import QUANTILE_COLUMNS
@@ -24,7 +24,7 @@ _FEWEST_SUBJECTS = 4
 
 @dataclass(frozen=True, eq=False)
 class Result:
-    sample: Sample
+    sample: PosteriorSample
     converged: bool
     best: Array
     bands: pd.DataFrame
@@ -62,11 +62,11 @@ class Result:
 def unsampled_result(label: str, problem: Problem, theta: Array, bands: pd.DataFrame) -> Result:
     """For points that come from no method, such as the prior's."""
     columns = dict(zip(problem.parameter_names, theta.T[:, None], strict=True))
-    return Result(Sample(label, problem.prior, columns, len(theta)), True, theta[0], bands)
+    return Result(PosteriorSample(label, problem.prior, columns, len(theta)), True, theta[0], bands)
 
 
 @dataclass(frozen=True, eq=False)
-class Subject:
+class Scene:
     problem: Problem
     results: tuple[Result, ...]
     look: dict[str, Any] = field(default_factory=dict)

@@ -1,4 +1,4 @@
-"""A stage's draws as a NetCDF file that `arviz.from_netcdf` opens, written a batch at a time."""
+"""A stage's draws as files for ArviZ and for PyBNF's tools, written a batch at a time."""
 
 from pathlib import Path
 
@@ -84,3 +84,12 @@ def _write_measurements(group: h5netcdf.Group, problem: Problem) -> None:
         kind = h5py.string_dtype() if values.dtype == object else float
         group.create_variable(name, ("row",), kind)[:] = values
     group["y"].attrs["coordinates"] = " ".join(name for name in columns if name != "y")
+
+
+def write_combined_params(stage_dir: Path, path: Path) -> None:
+    """As in PyBNF, tabs part the names and spaces the numbers. Chain follows chain, one draw a line."""
+    names = read_metadata(stage_dir)["parameters"]
+    with atomic_path(path) as partial, partial.open("w", encoding="utf-8") as file:
+        file.write("\t".join(names) + "\n")
+        for batch in iter_batches(stage_dir, names):
+            np.savetxt(file, np.column_stack([batch[name] for name in names]))
