@@ -16,7 +16,7 @@ from chainwright.analysis.answers.verdict import Judged
 from chainwright.api.origin import given, request_for
 from chainwright.api.posteriors import judged
 from chainwright.api.progress_bar import progress_bar
-from chainwright.api.sampling import cores_to_use, sample, stopping_as_python_does
+from chainwright.api.sampling import cores_to_use, sample_rivals, stopping_as_python_does
 from chainwright.campaign.refits import refitter
 from chainwright.core.errors import InputError
 from chainwright.engines.problem import Problem
@@ -158,10 +158,12 @@ def _runs(problems: Mapping[str, Any], seed: int | None) -> dict[str, Judged]:
     pairs = {name: one if isinstance(one, tuple) else (one, None) for name, one in problems.items()}
     comparison.matching_rows({name: problem for name, (problem, _) in pairs.items()})
     runs = {}
-    # A wrong posterior is refused before any sampling.
-    for name, (problem, posterior) in sorted(pairs.items(), key=lambda item: item[1][1] is None):
-        with request_for(problem, None) as request:
-            runs[name] = judged(request, sample(problem, seed=seed) if posterior is None else posterior)
+    for name, (problem, posterior) in pairs.items():  # a wrong posterior is refused before any sampling
+        if posterior is not None:
+            with request_for(problem, None) as request:
+                runs[name] = judged(request, posterior)
+    unsampled = {name: problem for name, (problem, _) in pairs.items() if name not in runs}
+    runs |= sample_rivals(unsampled, seed, [run.evidence[0] for run in runs.values()])
     return {name: runs[name] for name in pairs}
 
 

@@ -1,25 +1,30 @@
 """`chainwright.sample`."""
 
+import math
 import multiprocessing
 import os
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager, nullcontext
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from chainwright.analysis.answers.verdict import Judged
 from chainwright.analysis.export.groups import Extras, inference_data
 from chainwright.analysis.export.posterior import check_max_draws
 from chainwright.analysis.predictive.derived import Derived
+from chainwright.analysis.verdict.checks import Checks
 from chainwright.analysis.verdict.judge import judge, stage_checks
 from chainwright.analysis.verdict.words import warnings_of
 from chainwright.api.origin import Request, request_for, retrieve_files
 from chainwright.api.progress_bar import progress_bar
 from chainwright.campaign.stages.loop import StoppedError
-from chainwright.campaign.stages.run import run_to_verdict
+from chainwright.campaign.stages.run import run_method, run_to_verdict, warm_up_evidence
 from chainwright.core.arrays import Array
 from chainwright.core.errors import ConvergenceWarning, InputError, VerdictWarning, suggest
 from chainwright.core.version import __version__
@@ -81,8 +86,7 @@ def sample(
                 if stages is None
                 else stage_checks(request.problem, stages / METHODS[method].stages[-1])
             )
-    for index, text in enumerate(warnings_of(problem.name, checks)):
-        warnings.warn(text, VerdictWarning if index or checks.converged else ConvergenceWarning, stacklevel=2)
+    _warn(problem.name, checks, stacklevel=3)
     chains, length = run.draws["accepted"].shape
     chain, iteration = np.meshgrid(np.arange(chains), np.arange(length), indexing="ij")
     columns: dict[str, Array] = run.draws | {"chain": chain.astype(np.int32), "iteration": iteration}
@@ -98,6 +102,46 @@ def sample(
     return inference_data(
         request.problem, draws, metadata, derived, Extras(log_likelihood, posterior_predictive, prior), checks
     )
+
+
+def sample_rivals(
+    problems: Mapping[str, Problem], seed: int | None, known: Sequence[float]
+) -> dict[str, Judged]:
+    """Sample models that are compared, with each other and with runs whose log evidence is `known`.
+
+    All warm up first, as in the workflow, so that none is sampled at length after it has clearly lost.
+    """
+    method, cores, runs = DEFAULT_METHOD, cores_to_use(None), {}
+    *warm_up, last = METHODS[method].stages
+    with ExitStack() as stack, progress_bar(None), stopping_as_python_does():
+        scratch = Path(stack.enter_context(TemporaryDirectory(prefix="chainwright-")))
+        requests = {
+            name: stack.enter_context(request_for(problem, seed, {"methods": [method]}))
+            for name, problem in problems.items()
+        }
+        folders, rough = {name: scratch / str(index) for index, name in enumerate(problems)}, {}
+        for name, request in requests.items():
+            plan = request.plan.methods[method]
+            retrieve_files(request.campaign, plan.files)
+            plan = replace(plan, lengths={stage: plan.lengths[stage] for stage in warm_up})
+            rough[name] = warm_up_evidence(
+                run_method(request.problem, method, plan, request.seed, folders[name], cores)
+            )
+        for name, request in requests.items():
+            plan, others = request.plan.methods[method], [rough[other] for other in rough if other != name]
+            to_beat = max(filter(math.isfinite, [*others, *known]), default=-math.inf)
+            rule = plan.stage_settings[last] | {"evidence_to_beat": to_beat}
+            plan = replace(plan, stage_settings=plan.stage_settings | {last: rule})
+            stage = run_method(request.problem, method, plan, request.seed, folders[name], cores)
+            runs[name] = Judged.read(request.problem, stage, request.plan.presentation)
+            if runs[name].checks["convergence"].facts["stopped_at"] != "lost":
+                _warn(name, runs[name].checks, stacklevel=5)
+    return runs
+
+
+def _warn(name: str, checks: Checks, stacklevel: int) -> None:
+    for index, text in enumerate(warnings_of(name, checks)):
+        warnings.warn(text, VerdictWarning if index or checks.converged else ConvergenceWarning, stacklevel)
 
 
 def cores_to_use(cores: int | None) -> int:

@@ -1,5 +1,6 @@
 """Putting a question to its module, from a job of the workflow or from Python."""
 
+import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from importlib import import_module
@@ -12,9 +13,14 @@ from chainwright.analysis.answers.answer import Answer
 from chainwright.analysis.answers.kinds import KINDS
 from chainwright.analysis.answers.verdict import Judged, Verdict
 from chainwright.analysis.predictive.derived import Derived
+from chainwright.analysis.verdict.words import warnings_of
+from chainwright.analysis.words import listed
 from chainwright.core.arrays import Array
 from chainwright.engines.problem import Problem
 from chainwright.inference.base import Seed
+
+_CLEARLY_LOST = 7.0
+"""Nats of evidence: odds of a thousand to one. The sampler asks for more, as it goes by a rough estimate."""
 
 
 @dataclass(frozen=True)
@@ -43,7 +49,16 @@ class Asked:
         found: Answer = _module(self.kind).answer(self)
         if self.runs:
             found.verdict = Verdict(self.runs)
-            found.warnings = found.verdict.warnings
+            excused = _clear_losers(self.runs)
+            found.warnings = [
+                text
+                for name, run in self.runs.items()
+                if name not in excused
+                for text in warnings_of(name, run.checks)
+            ]
+            if stopped := [name for name in excused if not self.runs[name].checks.converged]:
+                cause = "stopped early, after a clear loss"
+                found.findings.append(f"Sampling of {listed(stopped)} {cause}; quote only the evidence.")
         return found
 
 
@@ -54,6 +69,17 @@ def check_questions(problem: Problem, questions: Mapping[str, Any]) -> None:
         is_asked = questions.get(kind) or kind in questions.get("answers", ())
         if is_asked and (check := getattr(_module(kind), "check", None)):
             check(problem, questions)
+
+
+def _clear_losers(runs: Mapping[str, Judged]) -> list[str]:
+    """The models so far behind another that their misfit, or their early stop, cannot change the answer."""
+    best = max((run.evidence[0] for run in runs.values() if math.isfinite(run.evidence[0])), default=math.nan)
+    return [
+        name
+        for name, run in runs.items()
+        if run.evidence[0] < best - _CLEARLY_LOST
+        and all(check.facts.get("stopped_at") == "lost" for check in run.checks.at("bad"))
+    ]
 
 
 def _module(kind: str) -> ModuleType:

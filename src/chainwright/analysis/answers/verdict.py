@@ -2,18 +2,21 @@
 
 from collections.abc import Mapping
 from functools import cached_property
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from chainwright.analysis.answers.answer import Answer
-from chainwright.analysis.diagnostics.sample import PosteriorSample
+from chainwright.analysis.diagnostics.sample import PosteriorSample, read_sample
 from chainwright.analysis.predictive.bands import posterior_bands
 from chainwright.analysis.verdict.checks import Checks
+from chainwright.analysis.verdict.judge import stage_checks
 from chainwright.analysis.verdict.words import HEADLINES, rows_of, warnings_of
 from chainwright.core.arrays import Array
 from chainwright.engines.problem import Problem
+from chainwright.store.layout import read_summary
 
 
 class Judged(NamedTuple):
@@ -23,6 +26,16 @@ class Judged(NamedTuple):
     look: Mapping[str, Any]
     evidence: tuple[float, float]
     """Its logarithm and the standard error of that; NaN if the run has none."""
+
+    @classmethod
+    def read(cls, problem: Problem, stage_dir: Path, look: Mapping[str, Any]) -> "Judged":
+        """The run whose last stage is stored in that folder."""
+        stopping = read_summary(stage_dir)["stopping"] or {}
+        value, error = np.array(
+            [stopping.get("log_evidence"), stopping.get("standard_error")], float
+        ).tolist()
+        sample, checks = read_sample(stage_dir, problem.prior), stage_checks(problem, stage_dir)
+        return cls(problem, sample, checks, look, (value, error))
 
     @property
     def draws(self) -> dict[str, Array]:

@@ -43,7 +43,7 @@ _MEANINGS = {
     "ess_tail": _TAIL,
     "min_ess_tail": _TAIL,
     "ess_tfp": "an older effective sample size, which cannot see that chains disagree",
-    "stopped_at": "bar if it stopped on converging, cap if it ran out of work, length if that was fixed",
+    "stopped_at": "bar if it converged, cap if it ran out of work, lost if a rival was far ahead, or length",
     "solver_error": "how far a more accurate solver would move the posterior; up to 0.1 is harmless",
     "stuck_chains": "chains that never moved",
     "thinning": "one draw in this many was used",

@@ -23,7 +23,7 @@ from chainwright.store.layout import read_record
 from chainwright.store.plots import Plots
 from chainwright.store.tables import read_table
 
-_STOPS = {"bar": "met the bar", "cap": "hit its cap"}
+_STOPS = {"bar": "met the bar", "cap": "hit its cap", "lost": "lost its comparison"}
 _OVERVIEW_COLUMNS = "problem method convergence agreement panel_a warning role trust headline advice"
 Row = Mapping[Any, Any]
 

@@ -34,7 +34,9 @@ def convergence(
     worst = {"rhat": known(rhat.max()), "ess_bulk": known(bulk.min()), "ess_tail": known(tail.min())}
     facts = {"parameters": len(names), "chains": len(u), "stuck": stuck, **worst, **short, **rule}
     facts["each"] = [list(map(known, values)) for values in measures]
-    return Check("convergence", not (any(short.values()) or stuck or rule["stopped_at"] == "cap"), facts)
+    return Check(
+        "convergence", not (any(short.values()) or stuck or rule["stopped_at"] in ("cap", "lost")), facts
+    )
 
 
 def _rule_facts(method: str, stopping: Mapping[str, Any] | None) -> dict[str, Any]:
@@ -50,7 +52,7 @@ def _rule_facts(method: str, stopping: Mapping[str, Any] | None) -> dict[str, An
     if released:
         return {"stopped_at": "cap", "released_message": stopping["message"]}
     kept = {key: stopping[key] for key in ("failed", "cause", "advice")}
-    return {"stopped_at": "cap", "section": section, **kept}
+    return {"stopped_at": "lost" if stopping["cause"] == "lost" else "cap", "section": section, **kept}
 
 
 def simulation(problem: Problem, theta: Array, log_likelihood: Array) -> Iterator[Check]:

@@ -104,6 +104,12 @@ def _convergence(passed: bool, facts: Facts) -> Words:
     if facts["stopped_at"] == "bar":
         settings = f"`{facts['section']}.rhat` or raise `{facts['section']}.ess`"
         return Words(title, finding, f"If these are all the run's draws, lower {settings}.")
+    if facts["stopped_at"] == "lost":
+        return Words(
+            "The sampler was stopped early, since this model has clearly lost its comparison",
+            f"Sampling stopped once the evidence was far below a rival's. {finding}",
+            "If you need its estimates, take it out of `compare` and run again, or `sample` it alone.",
+        )
     if not found:
         finding += " The run's own bar is stricter, and was not met."
     return Words("The sampler reached its limit of work before it converged", finding, _after_the_cap(facts))

@@ -87,6 +87,13 @@ def run_method(
     return folder / stage
 
 
+def warm_up_evidence(stage_dir: Path) -> float:
+    """A rough log evidence from the last stage of a warm-up, for the `evidence_to_beat` of a rival."""
+    from chainwright.inference.tempered.stopping import rough_evidence
+
+    return rough_evidence(read_states(stage_dir))
+
+
 def run_stage(
     problem: Problem,
     task: StageTask,

@@ -13,6 +13,7 @@ from chainwright.inference.tempered.kernel import BLOCK
 from chainwright.inference.tempered.ladder import Tuning
 from chainwright.inference.tempered.route import is_learning, is_plain, spent
 from chainwright.inference.tempered.schedule import WARM_UP_ITERATIONS, default_cap
+from chainwright.inference.tempered.weights import log_sum
 
 _FEWEST_SCANS, _FEWEST_DRAWS, _MOST_DRAWS = 512, 256, 1_000_000
 _SHARE_OF_WARM_UP = 0.15
@@ -26,6 +27,8 @@ _WORTH_LEARNING, _WORTH_RETUNING = 2.0, 10.0
 second is for plain chains, which have less to gain from a new tuning than a ladder has."""
 _ROOM_FOR_A_ROUND = 2
 """A further round is begun only if the cap is this many times the work so far."""
+_CLEARLY_BEHIND = 10.0
+"""Nats of evidence by which a model has lost a comparison. Less gives up sooner, on rough estimates."""
 _SLOWEST_KEPT = 10
 _MORE_EFFORT, _MOST_EFFORT = 4, 100
 _CAUSES = {
@@ -58,7 +61,7 @@ class Verdict(NamedTuple):
     slowest: list[str]
     """The first few of the parameters that miss the bar, the worst first."""
     cause: str | None
-    """A key of `_CAUSES`, if the run ended at its cap."""
+    """A key of `_CAUSES` if the run ended at its cap, or `lost` if it ended far behind a rival."""
     advice: dict[str, float]
     """The settings to try next."""
     attempts: int
@@ -75,6 +78,8 @@ class StoppingRule:
     effort: float = 1.0
     section: str = "tempered"
     """Where the settings stand in the config."""
+    evidence_to_beat: float = -math.inf
+    """The highest log evidence of the models that this one is compared with."""
 
     @property
     def round_bar(self) -> tuple[float, float]:
@@ -126,6 +131,12 @@ class StoppingRule:
         sentences, cause, advice = " ".join(dict.fromkeys(doubts.values())), None, {}
         if not doubts:
             message = f"converged after {evaluations:,} evaluations, with {measures}"
+        elif self._has_lost(found, states, theta.shape[1]):
+            cause = "lost"
+            message = (
+                f"stopped before converging, with {measures}, since its log evidence is "
+                f"{self.evidence_to_beat - found.evidence.value:.0f} below that of another model"
+            )
         elif capped:
             warm_up, block = _costs(states)
             needed = warm_up + found.growth_needed(self.rhat, self.ess) * block * theta.shape[1] / BLOCK
@@ -142,7 +153,7 @@ class StoppingRule:
         else:
             message = f"going on after {evaluations:,} evaluations, with {measures}. {sentences}"
         return Verdict(
-            stop=capped or not doubts,
+            stop=capped or not doubts or cause == "lost",
             converged=not doubts,
             rhat=_known(rhat),
             ess_bulk=_known(bulk),
@@ -160,6 +171,17 @@ class StoppingRule:
             attempts=states[0].round + 1,
             ends_round=not capped and self._ends_round(found, states, names, theta.shape[1]),
         )
+
+    def _has_lost(self, found: Findings, states: Sequence[ChainState], length: int) -> bool:
+        """Whether every chain puts the model far behind a rival, and converging would take much longer.
+
+        Chains that an earlier run took further are not cut back.
+        """
+        is_behind = all(
+            one.value + 3 * one.error < self.evidence_to_beat - _CLEARLY_BEHIND for one in found.evidences
+        )
+        is_slow = found.cause != "slow" or found.growth_needed(self.rhat, self.ess) > _WORTH_LEARNING
+        return is_behind and is_slow and not found.unreached and states[0].iteration == length
 
     def _ends_round(
         self, found: Findings, states: Sequence[ChainState], names: Sequence[str], length: int
@@ -184,6 +206,12 @@ class StoppingRule:
 
     def _cap(self, states: Sequence[ChainState], chains: int) -> int:
         return self.max_evaluations or chains * default_cap(len(states[0].arrays["z"]), max(1, self.effort))
+
+
+def rough_evidence(states: Sequence[ChainState]) -> float:
+    """The lowest of the chains' guesses at the log evidence, as their warm-up has left them."""
+    guesses = ((state.arrays["log_ratios"], is_plain(state)) for state in states)
+    return min(float(log_sum(ratios) if by_mode else ratios.sum()) for ratios, by_mode in guesses)
 
 
 def _first_blocks(state: ChainState, ess: float) -> int:
