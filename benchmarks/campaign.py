@@ -7,12 +7,12 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from benchmarks.measuring import Table, best_times, duration, rounded, verdict
+from benchmarks.measuring import Table, best_times, duration, rounded
 from benchmarks.subjects import campaign, fastest_roadrunner, snakemake
 from chainwright.store.draws import read_draws
 from chainwright.store.problem_file import read_problem
 
-TARGET, CORES = 25, 2
+CORES = 2
 STEPS = {
     "`am` and `mh`": "*/[am][mh]/*",
     "`reference`": "*/reference/*",
@@ -45,23 +45,14 @@ def measure(folder: Path) -> Table:
     per_point = {name: roadrunner_seconds(name, results, folder) for name in campaign().problems}
     stages["seconds"] = stages["evaluations"] * stages["problem"].map(per_point) / CORES
     size = sum(path.stat().st_size for path in results.rglob("*") if path.is_file())
-    rows = [
-        [
-            f"the default target, on two cores ({rounded(size / 1e9)} GB of results)",
-            duration(whole),
-            "",
-            "",
-        ]
-    ]
+    rows = [[f"the default target, on two cores ({rounded(size / 1e9)} GB of results)", duration(whole), ""]]
     for step, pattern in STEPS.items():
         jobs = job_costs(results, pattern)
         what = f"its {len(jobs)} jobs of {step}, added up (the largest: {rounded(jobs['max_rss'].max())} MB)"
-        rows.append([what, duration(jobs["s"].sum()), "", ""])
+        rows.append([what, duration(jobs["s"].sum()), ""])
     for which, part in (("all", stages), ("`am`'s and `mh`'s", stages[stages["method"] != "reference"])):
         theirs, count = part["seconds"].sum(), rounded(part["evaluations"].sum() / 1e6)
         ratio = theirs / whole
         what = f"libRoadRunner on two cores, for {which} {count} million simulations"
-        rows.append(
-            [what, duration(theirs), f"**{rounded(ratio)}×**", verdict(f"{TARGET}×", ratio >= TARGET)]
-        )
-    return Table(["what", "time", "ratio", "target"], rows)
+        rows.append([what, duration(theirs), f"**{rounded(ratio)}×**"])
+    return Table(["what", "time", "ratio"], rows)

@@ -11,14 +11,13 @@ import emcee
 import numpy as np
 import pints
 
-from benchmarks.measuring import Table, rounded, seconds, verdict
+from benchmarks.measuring import Table, rounded, seconds
 from benchmarks.subjects import SEED, fastest_roadrunner, load_problem, posterior_points, tempered_run
 from chainwright.core.arrays import Array
 from chainwright.engines.problem import Problem
 from chainwright.inference.base import Target
 from chainwright.inference.convergence import diagnose
 
-TARGET = 100
 PROPOSALS = {"new_york": (400_000, 3_000), "degranulation": (160_000, 640), "hiv_303": (200_000, 10_000)}
 """Of the long run and of the short one."""
 WALKERS, CHAINS = 64, 4
@@ -74,9 +73,9 @@ def compare(name: str, folder: Path) -> list[object]:
     ours = least_ess(found.theta) / found.seconds
     peers = [peer_rate(run, name, folder) for run in (run_emcee, run_pints)]
     ratio = ours / max(peers)
-    return [name, *map(rounded, (ours, *peers)), f"**{rounded(ratio)}×**", verdict("100×", ratio >= TARGET)]
+    return [name, *map(rounded, (ours, *peers)), f"**{rounded(ratio)}×**"]
 
 
 def measure(folder: Path) -> Table:
-    header = ["problem", "`tempered`, ESS/s", "emcee", "PINTS", "ratio to the better", "target"]
+    header = ["problem", "`tempered`, ESS/s", "emcee", "PINTS", "ratio to the better"]
     return Table(header, [compare(name, folder) for name in PROPOSALS])

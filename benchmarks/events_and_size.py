@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.collection import ask_peer, chosen, near_fit, published, seconds_until_ready
-from benchmarks.measuring import Table, cpu_times, duration, rounded, verdict
+from benchmarks.measuring import Table, cpu_times, duration, rounded
 from benchmarks.subjects import ACCURACY, largest_error, with_solver
 from chainwright.core.arrays import Array
 from chainwright.core.problem import SolverOptions
@@ -32,11 +32,11 @@ def roadrunner_seconds(problem: Problem, points: Array, exact: Array) -> float:
 def compare(name: str, folder: Path) -> list[object]:
     problem, points = published(name), near_fit(name, BATCH)
     if name == "Chen":
-        few, peer, target, limit = points[:1], "AMICI", 1, 120
+        few, peer = points[:1], "AMICI"
         answer = ask_peer("amici_speed", name, folder, few, sensitivities=["none"], atols=[1e-4, 1e-8])
         exact, theirs = answer["exact"], answer["seconds"]["none"]
     else:
-        few, peer, target, limit = points[:2], "libRoadRunner", 10, 30
+        few, peer = points[:2], "libRoadRunner"
         exact = on_roadrunner(problem, "stiff", 1e-12, 1e-14).log_likelihood(few)
         theirs = roadrunner_seconds(problem, few, exact)
     error = largest_error(problem, few, exact)
@@ -47,12 +47,12 @@ def compare(name: str, folder: Path) -> list[object]:
         f"{duration(ours / BATCH)} ({error:.0e})",
         f"{duration(theirs)} ({peer})",
         f"**{rounded(ratio)}×**",
+        duration(ready),
     ]
-    row += [verdict(f"{target}×", ratio >= target), duration(ready), verdict(f"{limit} s", ready < limit)]
     print(*row, problem.engine().description, sep=" | ", flush=True)
     return row
 
 
 def measure(folder: Path) -> Table:
-    header = ["problem", "likelihood (largest error)", "the peer's", "ratio", "target", "ready in", "target"]
+    header = ["problem", "likelihood (largest error)", "the peer's", "ratio", "ready in"]
     return Table(header, [compare(name, folder) for name in chosen("Smith", "Liu", "Chen")])

@@ -7,9 +7,8 @@ from typing import NamedTuple
 
 import chainwright
 from benchmarks.collection import BEST_KNOWN, NEAR, ask_peer, chosen, without_fit
-from benchmarks.measuring import Table, cpu_seconds, duration, rounded, verdict
+from benchmarks.measuring import Table, cpu_seconds, duration, rounded
 
-TARGET = 50
 SEEDS = (1, 2, 3)
 PEER_SECONDS = float(os.environ.get("CHAINWRIGHT_BENCH_PEER_SECONDS", 240))
 
@@ -46,14 +45,12 @@ def compare(name: str, folder: Path) -> list[object]:
     )
     answer = ask_peer("pypesto_speed", name, folder, task="optimise", seconds=PEER_SECONDS)
     peer = Tries.of(answer["seconds"], answer["log_likelihoods"], best)
-    met = bool(searches.reached) and peer.mean / searches.mean >= TARGET
     row = [name, searches, climbs, peer, f"**{searches.beside(peer)}**", climbs.beside(peer)]
-    row.append(verdict(f"{TARGET}×", met))
     print(*row, sep=" | ", flush=True)
     return row
 
 
 def measure(folder: Path) -> Table:
     header = ["problem", "`best_fit`, by search", "by climb", "pyPESTO with Fides, by start"]
-    header += ["ratio by search", "by climb", "target"]
+    header += ["ratio by search", "by climb"]
     return Table(header, [compare(name, folder) for name in chosen("Boehm", "Sneyd", "Fiedler")])

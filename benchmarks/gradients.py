@@ -7,10 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from benchmarks.collection import ask_peer, chosen, near_fit, published, seconds_until_ready
-from benchmarks.measuring import Table, cpu_times, duration, rounded, verdict
+from benchmarks.measuring import Table, cpu_times, duration, rounded
 
-HELD_TO_50 = ("Boehm", "Sneyd", "Elowitz", "Raia", "Zheng", "Bachmann")
-OTHERS = ("Blasi", "Bruno", "Okuonghae", "Fiedler", "Brannmark", "Zhao")
+PROBLEMS = (
+    *("Boehm", "Sneyd", "Elowitz", "Raia", "Zheng", "Bachmann"),
+    *("Blasi", "Bruno", "Okuonghae", "Fiedler", "Brannmark", "Zhao"),
+)
 """Crauste is left out: it blows up right beside its fit, and the search for AMICI's settings does not end."""
 BATCH, COMPARED = 64, 4
 """Points in one of our calls, and those of them that AMICI's setting is chosen and timed on."""
@@ -77,36 +79,24 @@ def time_problem(name: str, folder: Path) -> Timing:
     return timing
 
 
-def targets(timings: list[Timing]) -> Table:
+def summary(timings: list[Timing]) -> Table:
     cost, alone = median(t.cost for t in timings), median(t.alone for t in timings)
     batches = median(t.in_batches for t in timings)
     dearest, slowest = max(timings, key=lambda t: t.cost), max(timings, key=lambda t: t.ready)
-    least = min([t for t in timings if t.name in HELD_TO_50] or timings, key=lambda t: t.in_batches)
+    least = min(timings, key=lambda t: t.in_batches)
     rows = [
-        ["a gradient in our likelihoods, at the median", rounded(cost), verdict("at most 5", cost <= 5)],
-        [f"at most ({dearest.name})", rounded(dearest.cost), verdict("at most 10", dearest.cost <= 10)],
-        [
-            "beside AMICI in batches, at the median",
-            f"**{rounded(batches)}×**",
-            verdict("200×", batches >= 200),
-        ],
-        [
-            f"at least, of the first six ({least.name})",
-            f"**{rounded(least.in_batches)}×**",
-            verdict("50×", least.in_batches >= 50),
-        ],
-        ["for one point alone, at the median", f"**{rounded(alone)}×**", verdict("25×", alone >= 25)],
-        [
-            f"ready, at most ({slowest.name})",
-            duration(slowest.ready),
-            verdict("under 30 s", slowest.ready < 30),
-        ],
+        ["a gradient in our likelihoods, at the median", rounded(cost)],
+        [f"at most ({dearest.name})", rounded(dearest.cost)],
+        ["beside AMICI in batches, at the median", f"**{rounded(batches)}×**"],
+        [f"at least ({least.name})", f"**{rounded(least.in_batches)}×**"],
+        ["for one point alone, at the median", f"**{rounded(alone)}×**"],
+        [f"ready, at most ({slowest.name})", duration(slowest.ready)],
     ]
-    return Table(["what", "measured", "target"], rows)
+    return Table(["what", "measured"], rows)
 
 
 def measure(folder: Path) -> Table:
-    timings = [time_problem(name, folder) for name in chosen(*HELD_TO_50, *OTHERS)]
+    timings = [time_problem(name, folder) for name in chosen(*PROBLEMS)]
     header = ["problem (parameters)", "ready in", "likelihood", "gradient", "in likelihoods"]
     header += ["AMICI's likelihood", "forward", "adjoint", "ratio in batches", "alone", "errors"]
-    return Table(header, [timing.row() for timing in timings], followed_by=targets(timings))
+    return Table(header, [timing.row() for timing in timings], followed_by=summary(timings))

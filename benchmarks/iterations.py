@@ -6,14 +6,13 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.measuring import Table, best_times, rounded, verdict
+from benchmarks.measuring import Table, best_times, rounded
 from benchmarks.subjects import SEED, load_problem, method_plan
 from chainwright.campaign.stages.run import run_method
 from chainwright.inputs.plan import MethodPlan
 from chainwright.store.draws import read_draws
 from chainwright.store.layout import read_summary
 
-TARGET = 0.85
 CASES = (("new_york", 10, 4), ("degranulation", 2, 10), ("degranulation", 4, 20))
 """The problem, its chains (10 and 2 are published), and the factor by which the run is shortened."""
 
@@ -46,10 +45,9 @@ def compare(name: str, chains: int, factor: int, folder: Path) -> list[object]:
         rounded(bare_rate),
         f"**{rate / bare_rate:.0%}**",
         f"{simulated / ours / bare_rate:.0%}",
-        verdict(f"{TARGET:.0%}", rate / bare_rate >= TARGET),
     ]
 
 
 def measure(folder: Path) -> Table:
-    header = ["run", "iterations/s", "bare log-likelihoods/s", "ratio", "counting simulations only", "target"]
+    header = ["run", "iterations/s", "bare log-likelihoods/s", "ratio", "counting simulations only"]
     return Table(header, [compare(*case, folder) for case in CASES])

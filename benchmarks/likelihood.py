@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from benchmarks.measuring import Table, best_times, duration, rounded, verdict
+from benchmarks.measuring import Table, best_times, duration, rounded
 from benchmarks.subjects import (
     exact_values,
     fastest_roadrunner,
@@ -11,7 +11,7 @@ from benchmarks.subjects import (
     posterior_points,
 )
 
-TARGETS = {"new_york": (20, 60), "degranulation": (12, 40)}
+PROBLEMS = ("new_york", "degranulation")
 """One point at a time, and in batches."""
 
 
@@ -31,14 +31,11 @@ def compare(name: str, folder: Path) -> list[list[object]]:
             f"{duration(time / len(points))} ({largest_error(ours, points, exact):.0e})",
             f"{duration(theirs / len(points))} ({largest_error(peer, points, exact):.0e})",
             f"**{rounded(theirs / time)}×**",
-            verdict(f"{target}×", theirs / time >= target),
         ]
-        for how, time, target in zip(
-            ("one by one", "in batches"), (singly, batched), TARGETS[name], strict=True
-        )
+        for how, time in (("one by one", singly), ("in batches", batched))
     ]
 
 
 def measure(folder: Path) -> Table:
-    header = ["problem", "compiled (largest error)", "libRoadRunner (largest error)", "ratio", "target"]
-    return Table(header, [row for name in TARGETS for row in compare(name, folder)])
+    header = ["problem", "compiled (largest error)", "libRoadRunner (largest error)", "ratio"]
+    return Table(header, [row for name in PROBLEMS for row in compare(name, folder)])

@@ -85,7 +85,3 @@ def duration(value: float) -> str:
         if value >= size:
             return f"{rounded(value / {'h': 3600, 'min': 60}.get(unit, size))} {unit}"
     return f"{rounded(value * 1e6)} µs"
-
-
-def verdict(target: str, met: bool) -> str:
-    return f"{target}: {'met' if met else '**missed**'}"

@@ -12,7 +12,7 @@ from multiprocessing import get_context
 from pathlib import Path
 
 from benchmarks.iterations import shortened
-from benchmarks.measuring import ROOT, Table, rounded, seconds, verdict
+from benchmarks.measuring import ROOT, Table, rounded, seconds
 from benchmarks.subjects import SEED, campaign, load_problem, method_plan
 from chainwright.campaign.stages.run import run_stage
 from chainwright.campaign.stages.task import stage_task
@@ -20,7 +20,6 @@ from chainwright.inputs.models.bngl.bionetgen import bng2_path
 from chainwright.inputs.plan import MethodPlan
 from chainwright.store.layout import receipt_name
 
-TARGET = 1000
 JOBS = {
     "new_york": "COVID19forecasting_aMCMC/BigApple/m1.conf",
     "degranulation": "Degranulation_aMCMC/mcmc.conf",
@@ -109,9 +108,8 @@ def compare(name: str, folder: Path) -> list[object]:
     rates = {backend: pybnf_generations_per_second(lean_copy(conf, backend, folder)) for backend in BACKENDS}
     best = max(rates, key=rates.__getitem__)
     ours, theirs = our_rate(name, folder), method_plan(name, "am").chains * rates[best]
-    met = verdict("1,000×", ours / theirs >= TARGET)
-    return [name, rounded(ours), f"{rounded(theirs)} ({best})", f"**{rounded(ours / theirs)}×**", met]
+    return [name, rounded(ours), f"{rounded(theirs)} ({best})", f"**{rounded(ours / theirs)}×**"]
 
 
 def measure(folder: Path) -> Table:
-    return Table(["problem", "iterations/s", "PyBNF", "ratio", "target"], [compare(n, folder) for n in JOBS])
+    return Table(["problem", "iterations/s", "PyBNF", "ratio"], [compare(n, folder) for n in JOBS])

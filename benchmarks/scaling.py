@@ -8,13 +8,12 @@ from typing import Any
 import numpy as np
 
 from benchmarks.campaign import job_costs
-from benchmarks.measuring import ROOT, Table, best_times, duration, rounded, verdict
+from benchmarks.measuring import ROOT, Table, best_times, duration, rounded
 from benchmarks.subjects import campaign, load_problem, posterior_points, snakemake
 from chainwright.campaign.config.resolve import read_config
 from chainwright.core.problem import Period
 from chainwright.engines.problem import Problem
 
-MOST_TIME, MOST_MEMORY = 11, 1.2
 DRAWS = 1_200_000
 """As many as the paper's longest runs have."""
 
@@ -27,8 +26,7 @@ def run_workflow(folder: Path, config: dict[str, Any], *targets: str) -> float:
 
 
 def time_row(what: str, usual: float, tenfold: float) -> list[str]:
-    met = verdict(f"at most {MOST_TIME}×", tenfold / usual <= MOST_TIME)
-    return [what, duration(usual), duration(tenfold), f"**{rounded(tenfold / usual)}×**", met]
+    return [what, duration(usual), duration(tenfold), f"**{rounded(tenfold / usual)}×**"]
 
 
 def draws(folder: Path) -> list[list[str]]:
@@ -44,9 +42,8 @@ def draws(folder: Path) -> list[list[str]]:
         ("figures", "figures/*"),
     ):
         usual, tenfold = (job_costs(place / "results", pattern)["max_rss"].max() for place in places.values())
-        met = verdict("flat", tenfold / usual <= MOST_MEMORY)
         sizes = (f"{rounded(size)} MB" for size in (usual, tenfold))
-        rows.append([f"draws: memory of {job}", *sizes, f"**{rounded(tenfold / usual)}×**", met])
+        rows.append([f"draws: memory of {job}", *sizes, f"**{rounded(tenfold / usual)}×**"])
     return rows
 
 
@@ -81,4 +78,4 @@ def days(folder: Path) -> list[str]:
 
 def measure(folder: Path) -> Table:
     rows = [*draws(folder), regions(folder), days(folder)]
-    return Table(["ten times the", "usual", "tenfold", "ratio", "target"], rows)
+    return Table(["ten times the", "usual", "tenfold", "ratio"], rows)

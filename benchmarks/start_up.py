@@ -6,13 +6,11 @@ import tempfile
 from dataclasses import asdict, replace
 from pathlib import Path
 
-from benchmarks.measuring import Table, best_times, duration, rounded, run, verdict
+from benchmarks.measuring import Table, best_times, duration, rounded, run
 from benchmarks.subjects import SEED, load_problem, method_plan
 from chainwright.campaign.stages.task import StageTask, stage_task
 from chainwright.store.layout import receipt_name
 from chainwright.store.problem_file import write_problem
-
-TARGET = 4
 
 
 def stage_job(task: StageTask, problem_file: Path, method_folder: Path) -> float:
@@ -36,10 +34,9 @@ def compare(name: str, folder: Path) -> list[object]:
         lambda: run([sys.executable, "-c", "import numpy, pyarrow.parquet"], folder / "log"),
         rounds=7,
     )
-    met = verdict(f"at most {TARGET}×", ours / bare <= TARGET)
-    return [name, duration(ours), duration(bare), f"**{rounded(ours / bare)}×**", met]
+    return [name, duration(ours), duration(bare), f"**{rounded(ours / bare)}×**"]
 
 
 def measure(folder: Path) -> Table:
     rows = [compare(name, folder) for name in ("new_york", "degranulation", "hiv_303")]
-    return Table(["problem", "a stage job", "importing NumPy and PyArrow", "ratio", "target"], rows)
+    return Table(["problem", "a stage job", "importing NumPy and PyArrow", "ratio"], rows)

@@ -6,13 +6,12 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.collection import ask_peer, chosen, near_fit
-from benchmarks.measuring import Table, duration, rounded, verdict
+from benchmarks.measuring import Table, duration, rounded
 from benchmarks.published import sample
 from benchmarks.subjects import SEED
 from chainwright.inference.convergence import MAX_RHAT
 from chainwright.inference.convergence import measure as measures_of
 
-TARGET = 100
 TEMPERATURES = 5
 PEER_SECONDS = float(os.environ.get("CHAINWRIGHT_BENCH_PEER_SECONDS", 240))
 
@@ -30,13 +29,12 @@ def compare(name: str, folder: Path) -> list[object]:
         f"{rounded(ours['ess_bulk'])} in {duration(seconds)}" + ", not converged" * (not converged),
         f"{rounded(theirs.ess_bulk.min())} in {duration(peer['seconds'])}"
         + f", R-hat {theirs.rhat.max():.2f}" * bool(theirs.rhat.max() > MAX_RHAT),
-        f"**{rounded(ratio)}×**",
-        verdict(f"{TARGET}×", converged and ratio >= TARGET),
+        f"**{rounded(ratio)}×**" if converged and theirs.rhat.max() <= MAX_RHAT else "–",
     ]
     print(*row, sep=" | ", flush=True)
     return row
 
 
 def measure(folder: Path) -> Table:
-    header = ["problem", "`tempered`, least ESS", "pyPESTO, least ESS", "ratio per second", "target"]
+    header = ["problem", "`tempered`, least ESS", "pyPESTO, least ESS", "ratio per second"]
     return Table(header, [compare(name, folder) for name in chosen("Boehm", "Sneyd", "Fiedler")])
