@@ -11,7 +11,7 @@ from benchmarks.measuring import ROOT
 
 BENCHMARKS = (
     *("likelihood", "iterations", "pybnf_rate", "effective_rate"),
-    *("start_up", "campaign", "scaling", "population", "population_gradients", "beside_stan", "model_size"),
+    *("start_up", "campaign", "scaling", "population_gradients", "beside_stan", "model_size"),
     *("gradients", "events_and_size", "tempering_rate", "best_fits", "fit_time", "loading"),
 )
 
