@@ -1,5 +1,7 @@
 import numpy as np
 import pytest
+import seaborn as sns
+from matplotlib.figure import Figure
 from scipy.stats import gaussian_kde
 
 from chainwright.analysis.figures.density import density_1d, density_2d
@@ -23,6 +25,18 @@ def test_binned_densities_equal_scipys_with_scotts_rule(shape):
     two = density_2d(x, y)
     nodes = np.array([axis.ravel()[::7] for axis in two.coordinates])
     assert np.abs(two.values.ravel()[::7] - gaussian_kde([x, y])(nodes)).max() < 0.005 * two.values.max()
+
+
+@pytest.mark.parametrize("shape", ["round", "banana", "two modes"])
+def test_curves_and_contours_are_those_that_seaborn_draws(shape):
+    x, y = shapes()[shape][0][:1_000], shapes()[shape][1][:1_000]
+    one, both = Figure().subplots(2)
+    places, heights = sns.kdeplot(x=x, ax=one).lines[0].get_xydata().T
+    ours = density_1d(x)
+    assert np.abs(np.interp(ours.coordinates[0], places, heights) - ours.values).max() < 0.01 * heights.max()
+    masses = (0.95, 0.8, 0.5, 0.2)
+    sns.kdeplot(x=x, y=y, levels=1 - np.array(masses), gridsize=100, ax=both)
+    assert density_2d(x, y).levels(masses) == pytest.approx(both.collections[0].levels, rel=0.03)
 
 
 def test_contours_enclose_their_share_of_a_gaussian():

@@ -3,7 +3,7 @@ import pytest
 from scipy import stats
 from support.analysis import formula_problem, series
 
-from chainwright.analysis.predictive.bands import LEVELS, coverage_rows, predictive_bands
+from chainwright.analysis.predictive.bands import LEVELS, coverage_rows, predictive_bands, quantiles_of
 from chainwright.analysis.predictive.curves import (
     can_interpolate,
     smooth_curves,
@@ -114,3 +114,10 @@ def test_a_trajectory_that_cannot_be_given_is_skipped_with_a_warning(caplog):
     problem = decay_problem(series("signal", "X", [1]))
     assert trajectories(problem, np.ones((2, 1)), **asked, rng=np.random.default_rng(4)).empty
     assert "Did you mean 'signal'" in caplog.text and "has no noise" in caplog.text
+
+
+def test_whole_quantiles_are_numpys_inverted_distribution_function():
+    counts = np.random.default_rng(0).permuted(np.tile(np.arange(2_000.0), (3, 1)), axis=1).T
+    for size in (1, 40, 1_999, 2_000):
+        expected = np.quantile(counts[:size], LEVELS, axis=0, method="inverted_cdf")
+        np.testing.assert_array_equal(quantiles_of(counts[:size], whole=True), expected)

@@ -21,6 +21,8 @@ class Plots(NamedTuple):
     population: Sequence[Plot] = ()
     """Visual predictive checks."""
     fits: Sequence[Plot] = ()
+    conditions: Sequence[Plot] = ()
+    """The conditions overlaid, if there are a few."""
     drifts: Sequence[Plot] = ()
     records: Sequence[Plot] = ()
     """The time line of doses and samples, if there are doses."""

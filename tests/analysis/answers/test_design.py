@@ -50,7 +50,7 @@ def test_the_gain_about_the_parameters_is_that_of_the_linear_gaussian_model(line
         exact = 0.5 * np.log1p(count * np.array([1, x]) @ Line().covariance @ [1, x])
         assert abs(row["information"] - exact) < 4 * row["standard_error"] < 0.12
     assert (
-        "Measure y at time 0, in 10 replicates (repeated)" in answer.findings[0]
+        "Measure y at time 0 under x = 3.0, in 10 replicates (repeated)" in answer.findings[0]
         and answer.figures["design"].axes
     )
 
@@ -136,6 +136,61 @@ def test_ranges_and_a_number_of_samples_give_a_design_that_beats_a_poor_one(tmp_
     own = 1 + np.diag(covariance)
     best = 0.5 * np.log((np.outer(own, own) - covariance**2).max())
     assert table["information"][0] > 0.95 * best - 4 * table["standard_error"][0]
+
+
+class Grid:
+    """The posterior of `chain_problem` by quadrature, which shares no code with the estimator."""
+
+    def __init__(self):
+        self.k2 = np.geomspace(0.04, 0.6, 600)
+        self.k1 = np.geomspace(0.5, 2.2, 151)[:, None] + 1e-7  # never equal to k2
+
+    def posterior(self, times, values):
+        misses = chain_b(times, self.k1[..., None], self.k2[:, None]) - values
+        log_density = -0.5 * (misses**2).sum(axis=-1) / 0.2**2
+        density = np.exp(log_density - log_density.max())
+        return density / density.sum()
+
+    def width(self, density):
+        marginal = density.sum(axis=0)
+        return np.ptp(np.interp([0.025, 0.975], np.cumsum(marginal) - marginal / 2, self.k2))
+
+
+def test_the_chosen_experiment_narrows_the_posterior_as_promised_and_more_than_a_poor_one(tmp_path):
+    rng, grid, truth = np.random.default_rng(0), Grid(), (1, 0.2)
+    times = np.array([0.5, 1, 1.5, 2])
+    values = rng.normal(chain_b(times, *truth), 0.2)
+
+    def fitted(times, values):
+        priors = {"k1": {"loguniform": [0.5, 2.2]}, "k2": {"loguniform": [0.04, 0.6]}}
+        data = pd.DataFrame({"time": times, "B": values})
+        problem = chain_problem(
+            tmp_path, data=data, parameters=priors, tempered={"effort": 0.25, "ess": 2_000}
+        )
+        return problem, chainwright.sample(problem, cores=1)
+
+    study, new = fitted(times, values), {"chosen": np.array([6.0, 8]), "poor": np.array([0.1, 0.2])}
+    candidates = {name: {"times": own} for name, own in new.items()}
+    gains, widths = (chainwright.design(*study, candidates, about=about).table for about in (None, "k2"))
+    assert list(gains["candidate"]) == list(widths["candidate"]) == ["chosen", "poor"]
+    before, refitted = grid.posterior(times, values), {}
+    for row, (name, own) in enumerate(new.items()):
+        # The promise is an average over the truths that the posterior allows.
+        rows, columns = np.unravel_index(rng.choice(before.size, 60, p=before.ravel()), before.shape)
+        outcomes = rng.normal(chain_b(own, grid.k1[rows], grid.k2[columns, None]), 0.2)
+        after = [grid.posterior(np.r_[times, own], np.r_[values, outcome]) for outcome in outcomes]
+        learnt = [stats.entropy(before.ravel()) - stats.entropy(one.ravel()) for one in after]
+        error = np.hypot(gains["standard_error"][row], stats.sem(learnt))
+        assert abs(gains["information"][row] - np.mean(learnt)) < 4 * error < 0.2
+        found, promised = list(map(grid.width, after)), widths["width_after"][row]
+        # A 95% width from n independent draws has a relative error of 0.95 / √n.
+        relative = np.hypot(widths["standard_error"][row], 0.95 / np.sqrt(2_000))
+        assert abs(promised - np.mean(found)) < 4 * np.hypot(stats.sem(found), promised * relative)
+        all_times, all_values = np.r_[times, own], np.r_[values, rng.normal(chain_b(own, *truth), 0.2)]
+        refitted[name] = np.ptp(np.quantile(fitted(all_times, all_values)[1].posterior["k2"], [0.025, 0.975]))
+        exact = grid.width(grid.posterior(all_times, all_values))
+        assert refitted[name] == pytest.approx(exact, rel=4 * 0.95 / np.sqrt(2_000))
+    assert refitted["chosen"] < 0.5 * refitted["poor"]
 
 
 @pytest.mark.parametrize(

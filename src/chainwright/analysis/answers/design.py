@@ -32,6 +32,10 @@ MAX_ROWS = 20_000
 
 _VALUES_OF_A_RANGE, _LOG_SPAN = 7, 30
 _LEAST_DRAWS = 100
+_SAME_GEL = (
+    "The gains assume that the new samples share a scale with the old ones. On a new gel or plate, load "
+    "some old samples beside them."
+)
 
 
 class _Candidate(NamedTuple):
@@ -40,6 +44,8 @@ class _Candidate(NamedTuple):
     times: Array
     series: list[Observation]
     courses: list[Course]
+    notes: list[str]
+    """What the user should know of it, should it be the best."""
 
 
 def check(problem: Problem, questions: Mapping[str, Any]) -> None:
@@ -97,7 +103,10 @@ def answer(asked: Asked) -> Answer:
         curves = {one.name: (one.times, alone[one.name]) for one in own}
         return {"design": design_figure(asked.problem, table, curves, subject, asked.look)}
 
-    return Answer([*_findings(table, subject), *_on_models(asked, probabilities)], {"design": table}, draw)
+    unit = asked.look.get("time_unit") or asked.problem.units.get("time")
+    notes = next(one.notes for one in own if one.name == table["candidate"][0])
+    findings = [*_findings(table, subject, unit), *_on_models(asked, probabilities), *notes]
+    return Answer(findings, {"design": table}, draw)
 
 
 def _candidates(
@@ -136,7 +145,10 @@ def _candidates(
             if (spec["samples"] or len(times)) * len(wanted) * spec["replicates"] > MAX_ROWS:
                 raise InputError(f"this is past the limit of {MAX_ROWS:,} measurements")
             courses = [Course(scenario, scenario.measured(one), times) for one in wanted]
-        found.append(_Candidate(name, spec, times, list(map(scenario.series_of, wanted)), courses))
+        notes = [one for one in scenarios.timings if one.startswith(f"In {name}, ")]
+        if any(map(scenarios.conditions.first_gel, wanted)):
+            notes.append(_SAME_GEL)
+        found.append(_Candidate(name, spec, times, list(map(scenario.series_of, wanted)), courses, notes))
     if (rows := sum(len(one.times) * len(one.series) for one in found)) > MAX_ROWS:
         cause = f"candidates × observations × times make {rows:,}; the limit is {MAX_ROWS:,}"
         raise InputError(cause, problem.name, "design")
@@ -253,6 +265,7 @@ def _row(candidate: _Candidate, chosen: Array) -> dict[str, Any]:
     words = ("steady state" if math.isinf(time) else number(time) for time in times)
     return {
         "candidate": candidate.name,
+        "condition": _condition(candidate.spec),
         "observations": listed([one.name for one in candidate.series], 100),
         "times": listed(
             [f"{one} (×{count})" if count > 1 else one for one, count in zip(words, counts, strict=True)], 100
@@ -262,11 +275,20 @@ def _row(candidate: _Candidate, chosen: Array) -> dict[str, Any]:
     }
 
 
-def _findings(table: pd.DataFrame, subject: str) -> Iterator[str]:
+def _condition(spec: Mapping[str, Any]) -> str:
+    """The candidate's experiment and changes in words, such as `control with EGF = 0.2`."""
+    changes = listed([f"{name} = {value}" for name, value in spec["set"].items()])
+    base = "its own periods" if spec["periods"] else spec["experiment"]
+    return " with ".join(filter(None, [base, changes]))
+
+
+def _findings(table: pd.DataFrame, subject: str, unit: str | None) -> Iterator[str]:
     best, *others = table.to_dict("records")
     repeated = f", in {best['replicates']} replicates" * (best["replicates"] > 1)
     gain = f"{best['information']:.2f} ± {number(best['standard_error'], 1)} nats about {subject}"
-    what = f"{best['observations']} at time {best['times']}{repeated}"
+    when = f"{best['times']} {unit}" if unit and "steady" not in best["times"] else f"time {best['times']}"
+    under = f" under {best['condition']}" * bool(best["condition"])
+    what = f"{best['observations']} at {when.replace('time steady', 'steady')}{under}{repeated}"
     yield f"Measure {what} ({best['candidate']}): that should give {gain}."
     if math.isfinite(best["width_now"]):
         now, after = (number(best[key], 2) for key in ("width_now", "width_after"))

@@ -3,6 +3,7 @@
 import math
 import warnings
 from collections.abc import Iterator, Mapping
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -11,12 +12,15 @@ import pandas as pd
 from chainwright.analysis.answers.answer import Answer
 from chainwright.analysis.answers.asking import Asked
 from chainwright.analysis.predictive.bands import QUANTILE_COLUMNS, quantiles_of
+from chainwright.analysis.predictive.conditions import times_on
 from chainwright.analysis.predictive.draws import PREDICTIVE_DRAWS, spread_points
 from chainwright.analysis.predictive.scenarios import Scenarios, located
 from chainwright.analysis.words import number
+from chainwright.core import expressions
 from chainwright.core.arrays import Array
 from chainwright.core.errors import ChainwrightError, InputError
-from chainwright.core.expressions import parse
+from chainwright.core.expressions import Expr, parse, substitute, symbols_in
+from chainwright.core.problem import Observation
 from chainwright.engines.courses import Course, CourseReader
 from chainwright.engines.problem import Problem
 from chainwright.engines.scenarios import Output, Scenario
@@ -25,6 +29,7 @@ MAX_ROWS = 200_000
 _VALUES = 40_000_000
 """Draws times rows held at once. Very many rows get fewer draws."""
 _SENTENCES = 8
+_MEASUREMENT_COLUMNS = ("label", "output", "time", "value", "side", "rescaled")
 
 
 def check(problem: Problem, questions: Mapping[str, Any]) -> None:
@@ -44,11 +49,15 @@ class Predictor:
         self.pairs = [tuple(pair) for pair in self._spec["differences"]]
         compared = [name for pair in self.pairs for name in pair]
         with located(problem, "predict", "differences"):
-            names = dict.fromkeys([*(self._spec["scenarios"] or self._scenarios.fitted), *compared])
-            chosen = {name: self._scenarios[name] for name in names}
-        self.timings = self._scenarios.timings
+            asked = self._spec["scenarios"] or self._scenarios.conditions.experiments
+            self.shown = list(dict.fromkeys([*asked, *compared]))
+            # By default the table also has each gel's own curve, which the figure leaves out.
+            by_gel = [] if self._spec["scenarios"] else self._scenarios.fitted
+            chosen = {name: self._scenarios[name] for name in (*self.shown, *by_gel)}
         with located(problem, "predict", "outputs"):
-            outputs = {name: dict(self._outputs(scenario)) for name, scenario in chosen.items()}
+            self._wanted = outputs = {
+                name: dict(self._outputs(scenario)) for name, scenario in chosen.items()
+            }
         with located(problem, "predict", "times"):
             self.times = times_of(self._spec["times"], list(chosen.values()))
             self._courses = {
@@ -70,6 +79,52 @@ class Predictor:
             key: np.where(np.isfinite(one), one, np.nan) for key, one in zip(self._courses, read, strict=True)
         }
 
+    def measurements(self, draws: Mapping[str, Array]) -> pd.DataFrame:
+        """The data of the scenarios' experiments, in the units of each output that they measure."""
+        point = {name: float(np.median(draws[name])) for name in self.problem.parameter_names}
+        conditions, parts, done = self._scenarios.conditions, [], set()
+        # An unchanged scenario comes first, and lends the data its name.
+        for name in sorted(self.shown, key=lambda name: self._scenarios.source_of(name)[1]):
+            source, is_changed = self._scenarios.source_of(name)
+            if source is None or source in done:
+                continue
+            done.add(source)
+            experiment = conditions.experiments.get(source, [source])[0]
+            for series, (label, output) in product(conditions.series(source), self._wanted[name].items()):
+                is_other = label != series.name and label in self._scenarios[name].observation_names
+                if is_other or (series.windows is None) != (output.window is None):
+                    continue
+                if change := conditions.rescaling(_with_constant_columns(series), output.formula, point):
+                    found = {
+                        "label": f"{source}, unchanged" if is_changed else name,
+                        "output": label,
+                        "time": times_on(self.problem, self.problem.experiments[experiment], series),
+                        "value": change[0] * series.values + change[1],
+                        "side": 0 if series.sides is None else series.sides,
+                        "rescaled": not np.allclose(change, (1, 0)),
+                    }
+                    parts.append(pd.DataFrame(found).dropna())
+        return pd.concat(parts, ignore_index=True) if parts else pd.DataFrame(columns=_MEASUREMENT_COLUMNS)
+
+    def notes(self) -> list[str]:
+        """Sentences that say when each change takes effect, and on which gel's scale the curves are."""
+        sources = (self._scenarios.source_of(name)[0] for name in self.shown)
+        conditions, notes = self._scenarios.conditions, self._scenarios.timings[:_SENTENCES]
+        if not any(source and conditions.has_gels(source) for source in sources):
+            return notes
+        scaled = {
+            label: ", ".join(map("=".join, conditions.first_gel(label).items()))
+            for own in self._wanted.values()
+            for label, output in own.items()
+            if conditions.first_gel(label) and conditions.scales.intersection(symbols_in(output.formula))
+        }
+        return (
+            notes
+            + [f"{label} is on the scale of {gel} in every condition." for label, gel in scaled.items()][
+                :_SENTENCES
+            ]
+        )
+
     def _outputs(self, scenario: Scenario) -> Iterator[tuple[str, Output]]:
         wanted = self._spec["outputs"]
         if wanted is None:
@@ -83,6 +138,13 @@ class Predictor:
                 label,
                 scenario.output(text) if named else scenario.output_of(self._scenarios.expanded(parse(text))),
             )
+
+
+def _with_constant_columns(series: Observation) -> Expr:
+    constant = {
+        name: expressions.number(column[0]) for name, column in series.columns.items() if np.ptp(column) == 0
+    }
+    return substitute(series.formula, constant)
 
 
 def times_of(spec: Any, scenarios: list[Scenario]) -> Array:
@@ -112,14 +174,20 @@ def predictions(
         if name == first and (second, output) in curves
     ]
     table = pd.concat(parts, ignore_index=True)
+    shown = table[table["scenario"].isin(predictor.shown)]
 
     def draw() -> dict[str, Any]:
         from chainwright.analysis.figures.scenarios import scenarios_figure
+        from chainwright.analysis.figures.scene import Scene
 
-        return {"predictions": scenarios_figure(problem, table, look)}
+        return {
+            "predictions": scenarios_figure(
+                Scene(problem, (), dict(look)), shown, predictor.measurements(draws)
+            )
+        }
 
     total = len(next(iter(curves.values())))
-    findings = [*_failures(table, total), *_findings(table), *predictor.timings[:_SENTENCES]]
+    findings = [*_failures(table, total), *_findings(shown), *predictor.notes()]
     return Answer(findings, {"predictions": table}, draw)
 
 

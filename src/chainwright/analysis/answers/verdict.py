@@ -84,6 +84,7 @@ class Verdict(Answer):
     def _fits(self) -> dict[str, Any]:
         from chainwright.analysis.figures.panels import fit_figure
         from chainwright.analysis.figures.population import predictive_checks
+        from chainwright.analysis.figures.scenarios import conditions_figure
         from chainwright.analysis.figures.scene import Result, Scene
 
         figures = {}
@@ -91,8 +92,11 @@ class Verdict(Answer):
             result = Result(run.sample, run.checks.converged, run.sample.best.theta, self._bands[name])
             scene = Scene(run.problem, (result,), {**run.look, "panel_a": "bands"})
             figures["fit" if len(self._runs) == 1 else name] = fit_figure(scene)
-            prefix = "population" if len(self._runs) == 1 else f"{name}, population"
+            owner = "" if len(self._runs) == 1 else f"{name}, "
+            if (overlay := conditions_figure(scene, result)) is not None:
+                figures[f"{owner}conditions"] = overlay
             figures |= {
-                f"{prefix}: {observable}": one for observable, one in predictive_checks(scene, result)
+                f"{owner}population: {observable}": one
+                for observable, one in predictive_checks(scene, result)
             }
         return figures

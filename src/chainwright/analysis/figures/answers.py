@@ -5,12 +5,14 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import seaborn as sns
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from chainwright.analysis.figures import style
+from chainwright.analysis.figures.bands import draw_interval
 from chainwright.analysis.figures.facets import facets_of
 from chainwright.analysis.figures.layout import add_heading, add_key, fitted, grid
 from chainwright.analysis.figures.predictions import predictions_figure
@@ -60,13 +62,14 @@ def comparison_figure(table: pd.DataFrame, pointwise: pd.DataFrame, limit: float
             table[name], rows, xerr=2 * table[f"{name}_error"], fmt="o", color=style.BLUE, markersize=4
         )
         axes.set_xlabel(label)
-    for row, name in enumerate(table["problem"]):
-        k = pointwise.loc[pointwise["problem"] == name, "pareto_k"].to_numpy()
-        k = np.minimum(k, np.max(k, where=np.isfinite(k), initial=1.0))
-        places = row + np.linspace(-0.25, 0.25, len(k))
-        last.scatter(
-            k, places, 5, np.where(k > limit, style.RED, style.BLUE), linewidth=0, rasterized=len(k) > 1_000
-        )
+    k = pointwise["pareto_k"].to_numpy()
+    places = pointwise["problem"].map(dict(zip(table["problem"], rows, strict=True)))
+    places += 0.5 * (pointwise.groupby("problem")["measured"].rank(pct=True, method="first") - 0.5)
+    k = np.minimum(k, np.max(k, where=np.isfinite(k), initial=1.0))
+    look = {"s": 5, "linewidth": 0, "legend": False, "rasterized": len(k) > 1_000}
+    sns.scatterplot(
+        x=k, y=places.to_numpy(), hue=k > limit, palette={True: style.RED, False: style.BLUE}, ax=last, **look
+    )
     last.axvline(limit, color=style.GREY, linewidth=0.6, linestyle="--")
     last.set(xlabel="Pareto k\nof each measurement", ylim=(len(table) - 0.5, -0.5))
     cells[0].set_yticks(rows, [fitted(name, 1.7, 2) for name in table["problem"]])
@@ -87,7 +90,7 @@ def design_figure(
     scene, shown = Scene(problem, (), dict(look)), table.head(_MOST_BARS)
     figure = style.new_figure(height=max(2.8, 1 + 0.2 * len(shown)))
     ranking, by_time = figure.subplots(1, 2)
-    colours = [*style.SERIES[:-1], *["0.75"] * _MOST_BARS][: len(shown)]
+    colours = [*style.SERIES, *["0.75"] * _MOST_BARS][: len(shown)]
     ranking.barh(shown.index, shown["information"], 0.65, xerr=2 * shown["standard_error"], color=colours)
     ranking.set_yticks(shown.index, [fitted(name, 1.8, 1) for name in shown["candidate"]])
     ranking.set(ylim=(len(shown) - 0.4, -0.6), xlabel="Expected gain (nats), ± 2 SE")
@@ -137,9 +140,7 @@ def _draw_ranks(axes: Axes, ranks: np.ndarray, calibrating: bool) -> None:
     levels = np.linspace(0, 1, 101)
     if calibrating:
         reach = kstwo.ppf(0.95, len(ranks))
-        axes.fill_between(
-            levels, (levels - reach).clip(0), (levels + reach).clip(max=1), color=_BAND, linewidth=0
-        )
+        draw_interval(axes, levels, (levels - reach).clip(0), (levels + reach).clip(max=1), _BAND)
     axes.plot(levels, levels, color=style.GREY, linewidth=0.6)
-    axes.ecdf(ranks, color=style.BLUE)
+    sns.ecdfplot(x=ranks, color=style.BLUE, ax=axes)
     axes.set(xlim=(0, 1), ylim=(0, 1.02), xticks=[0, 0.5, 1], yticks=[0, 0.5, 1], ylabel="Cumulative share")

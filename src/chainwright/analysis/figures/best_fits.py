@@ -106,8 +106,4 @@ def _draw_course(axes: Axes, scene: Scene, course: TimeCourse) -> None:
     axes.set_title(fitted(course.series.experiment, 2.8))
     axes.set_xlabel(scene.time_label)
     axes.set_ylabel(fitted(scene.observable_label(course.series.name), 2.0))
-    if scene.wants_log_axis(course.series.name):
-        axes.set_yscale("log")
-        style.log_ticks(axes.yaxis)
-    else:
-        style.plain_ticks(axes.yaxis, 6)
+    style.label_ordinate(axes, scene.wants_log_axis(course.series.name))

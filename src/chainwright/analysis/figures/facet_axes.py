@@ -35,6 +35,9 @@ class FacetAxes:
         self.marks: set[str] = set()
         """The kinds of intervention that have been drawn."""
 
+    def heading(self, facet: Facet) -> str:
+        return self.scene.conditions.heading(facet.heading, facet.observable)
+
     def places(self, facet: Facet, x: Array) -> Array:
         origin = self._origin(facet)
         return style.as_dates(x, origin) if origin else x

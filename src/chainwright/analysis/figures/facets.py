@@ -9,6 +9,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from chainwright.analysis.figures.scene import Result
+from chainwright.analysis.predictive.conditions import times_on
 from chainwright.analysis.predictive.curves import can_interpolate, smooth_curves
 from chainwright.analysis.predictive.draws import spread_points
 from chainwright.core.arrays import Array
@@ -18,6 +19,8 @@ from chainwright.engines.problem import Problem
 from chainwright.engines.scenarios import on_one_clock, whole_name
 
 MAX_FACETS = 24
+MAX_PLOTS = 100
+"""Panel A has up to `MAX_FACETS` plots, and the report's page up to this many."""
 MAX_CATEGORIES = 30
 _WIDEST_GAP = 0.02  # of a plot's width, that a straight line may span
 _SMOOTH_DRAWS, _DRAWS_OF_ALL = 1_000, 24_000
@@ -80,7 +83,9 @@ def _of_observable(problem: Problem, name: str, placed: _Placed, named: bool) ->
         if series.abscissa != "time":
             scans.setdefault((series.abscissa, _scan_of(series)), []).append((series, rows))
     for course in _courses(problem, [one for one in placed if one[0].abscissa == "time"]):
-        times = [_times_on(problem, course[-1][0], series) for series, _ in course]
+        times = [
+            times_on(problem, problem.experiments[course[-1][0].experiment], series) for series, _ in course
+        ]
         x = np.concatenate(times)
         is_timed = len(np.unique(x[np.isfinite(x)])) > 1
         if is_timed:
@@ -127,15 +132,6 @@ def _leads_up_to(problem: Problem, series: Observation, final: Observation) -> b
     index, first = len(own) - 1, on_one_clock(periods)[0]
     is_earlier = first <= index < len(periods) - 1 or (index == first - 1 and math.isinf(own[-1].end))
     return is_earlier and own[:-1] == periods[:index] and own[-1].changes == periods[index].changes
-
-
-def _times_on(problem: Problem, final: Observation, series: Observation) -> Array:
-    """The steady state that an experiment starts from stands at its start."""
-    periods = problem.experiments[final.experiment]
-    first = on_one_clock(periods)[0]
-    if len(problem.experiments[series.experiment]) > first:
-        return series.times
-    return np.where(np.isinf(series.times), periods[first].start, np.nan)
 
 
 def _scan_of(series: Observation) -> str:

@@ -4,30 +4,28 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from chainwright.analysis.figures import style
+from chainwright.analysis.figures.bands import bar_width, draw_interval
 from chainwright.analysis.figures.facet_axes import FacetAxes
-from chainwright.analysis.figures.facets import Curve, Facet, curves_of, facets_of
+from chainwright.analysis.figures.facets import MAX_PLOTS, Curve, Facet, curves_of, facets_of
 from chainwright.analysis.figures.fits import residuals_figure
 from chainwright.analysis.figures.layout import fitted, one_plot
 from chainwright.analysis.figures.population import predictive_checks
+from chainwright.analysis.figures.scenarios import conditions_figure
 from chainwright.analysis.figures.scene import Result, Scene
 from chainwright.analysis.figures.sketches import MODEL, NOISE, sketch
 from chainwright.analysis.figures.timeline import has_doses, timeline_figure
 from chainwright.analysis.predictive.bands import LEVELS, describe_rows
 from chainwright.analysis.predictive.draws import spread_points
 from chainwright.analysis.verdict.residuals import normal_scores
-from chainwright.core.arrays import Array
 from chainwright.core.drift import Drift
 from chainwright.core.noise import ABOVE, BELOW
 from chainwright.files import write_atomically
 from chainwright.store.layout import write_record
 from chainwright.store.plots import INDEX
 
-MAX_PLOTS = 100
-"""Of the fit, and of drifting parameters."""
 MAX_SKETCHES = 1_000
 """Of a population's fits."""
 
@@ -68,6 +66,9 @@ def save_plots(scene: Scene, result: Result, folder: Path) -> None:
     for name in residuals:
         style.save_png(residuals_figure(scene, table, "over the posterior"), folder / name)
     index = {"fits": fits, "drifts": drifts, "population": checks, "records": records, "residuals": residuals}
+    if (overlay := conditions_figure(scene, result)) is not None:
+        style.save_png(overlay, folder / "conditions.png")
+        index["conditions"] = {"conditions.png": "The conditions together"}
     write_record(folder / INDEX, index | {"key": sorted(plotter.key)})
 
 
@@ -97,16 +98,17 @@ class _Plotter:
         if not has_errors and len(noisy.x):
             # Between the rows, noise that is known only at them would not follow the model's curve.
             joined = noisy.joined and np.array_equal(noisy.x, expected.x)
-            _draw_interval(axes, frame.places(facet, noisy.x), noisy.quantiles[_SHOWN], joined, NOISE)
+            low, _, high = noisy.quantiles[_SHOWN]
+            draw_interval(axes, frame.places(facet, noisy.x), low, high, NOISE, joined)
             self.key.add("noise")
         x, quantiles = frame.places(facet, expected.x), expected.quantiles[_SHOWN]
-        _draw_interval(axes, x, quantiles, expected.joined, MODEL)
+        draw_interval(axes, x, quantiles[0], quantiles[2], MODEL, expected.joined)
         if facet.against == "measurement":
             axes.plot(facet.x[[0, -1]], facet.x[[0, -1]], "--", color=style.GREY, linewidth=0.7)
             axes.plot(x, quantiles[1], "_", color=style.BLUE, markersize=3)
             self.key.add("equal")
         else:
-            axes.plot(x, quantiles[1], "-" if expected.joined else "_", color=style.BLUE, ms=_bar_width(x))
+            axes.plot(x, quantiles[1], "-" if expected.joined else "_", color=style.BLUE, ms=bar_width(x))
             frame.draw_data(axes, facet, "black", has_errors, marker="o")
             frame.draw_interventions(axes, facet, expected.x.min(initial=facet.x[0]))
             self._note_marks(facet, has_errors)
@@ -118,7 +120,7 @@ class _Plotter:
             end = max([x[0], *x[quantiles[1] >= axes.get_ylim()[0]], *measured])
             if x[0] < end < x[-1]:
                 axes.set_xlim(x[0] - 0.05 * (end - x[0]), end)
-        axes.set_title(fitted(facet.heading, 0.75 * self.size[0], lines=2))
+        axes.set_title(fitted(frame.heading(facet), 0.75 * self.size[0], lines=2))
         return figure
 
     def sketch(self, facet: Facet, expected: Curve, noisy: Curve) -> str:
@@ -136,18 +138,6 @@ class _Plotter:
         self.key |= {mark for mark, is_used in used.items() if is_used} | self.frame.marks
 
 
-def _bar_width(x: Array) -> float:
-    return float(np.clip(70 / max(1, len(np.unique(x))), 1, 10))
-
-
-def _draw_interval(axes: Axes, x: Array, quantiles: Array, joined: bool, colour: str) -> None:
-    low, _, high = quantiles
-    if joined:
-        axes.fill_between(x, low, high, color=colour, linewidth=0)
-    else:
-        axes.vlines(x, low, high, color=colour, linewidth=_bar_width(x), zorder=1)
-
-
 def drift_plot(scene: Scene, result: Result, drift: Drift, label: str, size: tuple[float, float]) -> Figure:
     knots, origin = drift.knots(label), scene.look.get("time_origin")
     quantiles = np.array([np.quantile(result.sample.columns[knot], _SHOWN_LEVELS) for knot in knots]).T
@@ -156,17 +146,9 @@ def drift_plot(scene: Scene, result: Result, drift: Drift, label: str, size: tup
     times = times[:-1] if drift.linear else np.repeat(times, 2)[1:-1]
     quantiles = quantiles if drift.linear else np.repeat(quantiles, 2, axis=1)
     (figure, axes), x = one_plot(*size), style.as_dates(times, origin) if origin else times
-    _draw_interval(axes, x, quantiles, True, MODEL)
+    draw_interval(axes, x, quantiles[0], quantiles[2], MODEL)
     axes.plot(x, quantiles[1], color=style.BLUE)
     axes.set(ylabel=fitted(scene.parameter_label(drift.name), size[1] - 0.6), title=fitted(label, 2, 2))
-    if scene.problem.prior.marginals[knots[-1]].log_scale:
-        axes.set_yscale("log")
-        style.log_ticks(axes.yaxis)
-    else:
-        style.plain_ticks(axes.yaxis, 6)
-    axes.set_xlabel("Date" if origin else scene.time_label)
-    if origin:
-        style.date_axis(axes)
-    else:
-        style.plain_ticks(axes.xaxis, 6)
+    style.label_ordinate(axes, scene.is_logarithmic(knots[-1]))
+    scene.label_time_axis(axes)
     return figure

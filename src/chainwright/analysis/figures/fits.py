@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import seaborn as sns
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
@@ -67,6 +68,12 @@ def _waterfall_figure(scene: Scene, heights: Array, same_fit: float) -> Figure:
 
 
 def residuals_figure(scene: Scene, residuals: pd.DataFrame, which: str) -> Figure:
+    """Residuals against time or dose, coloured by condition if there are a few."""
+    residuals = residuals.assign(condition=residuals["experiment"].map(scene.conditions.name_of))
+    names = residuals["condition"].unique()
+    is_coloured = 1 < len(names) <= len(style.SERIES)
+    palette = dict(zip(names, style.SERIES, strict=False)) if is_coloured else {}
+    look = {"hue": "condition", "palette": palette, "legend": False} if palette else {"color": style.BLUE}
     groups = list(residuals.groupby("observable", sort=False))
     if len(groups) > MAX_FACETS:
         groups = [("All observables", residuals.assign(x=np.nan))]
@@ -80,7 +87,9 @@ def residuals_figure(scene: Scene, residuals: pd.DataFrame, which: str) -> Figur
         axes.axhspan(-2, 2, color=_SHADE, linewidth=0)
         axes.axhline(0, color=style.GREY, linewidth=0.6)
         x = rows["x"] if has_axis else 1 + np.arange(len(rows))
-        axes.plot(x, rows["residual"], ".", color=style.BLUE, markersize=4, rasterized=len(rows) > 1_000)
+        sns.scatterplot(
+            rows, x=x, y="residual", s=9, linewidth=0, rasterized=len(rows) > 1_000, ax=axes, **look
+        )
         against = rows["abscissa"].iloc[0] if has_axis else "Measurement"
         axes.set_xlabel(scene.time_label if against == "time" else fitted(against, 0.8 * width / columns))
         axes.set_title(fitted(scene.observable_label(str(name)), 0.8 * width / columns, 2))
@@ -88,7 +97,11 @@ def residuals_figure(scene: Scene, residuals: pd.DataFrame, which: str) -> Figur
         style.plain_ticks(axes.xaxis, 5)
         style.plain_ticks(axes.yaxis, 5)
     add_heading(figure, scene.title(f"residuals {which}"))
-    add_key(figure, [Patch(color=_SHADE, label="About 95% should lie here, with no trend")])
+    key = [
+        Line2D([], [], color=one, marker=".", ls="", label=fitted(name, 2.6, 1))
+        for name, one in palette.items()
+    ]
+    add_key(figure, [*key, Patch(color=_SHADE, label="About 95% should lie here, with no trend")])
     return figure
 
 

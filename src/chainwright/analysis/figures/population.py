@@ -10,6 +10,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from chainwright.analysis.figures import style
+from chainwright.analysis.figures.bands import draw_interval
 from chainwright.analysis.figures.facets import MAX_FACETS
 from chainwright.analysis.figures.layout import add_key, fitted, one_plot
 from chainwright.analysis.figures.scene import Result, Scene
@@ -49,10 +50,7 @@ def predictive_checks(scene: Scene, result: Result) -> Iterator[tuple[str, Figur
 
 def _draw_percentile(axes: Axes, bins: pd.DataFrame, is_median: bool) -> None:
     colour, x = _MIDDLE if is_median else _OUTER, bins["x"]
-    if len(bins) > 1:
-        axes.fill_between(x, bins["q2.5"], bins["q97.5"], color=colour, alpha=_OPACITY, linewidth=0)
-    else:
-        axes.vlines(x, bins["q2.5"], bins["q97.5"], color=colour, alpha=_OPACITY, linewidth=20)
+    draw_interval(axes, x, bins["q2.5"], bins["q97.5"], colour, joined=len(bins) > 1, alpha=_OPACITY)
     axes.plot(x, bins["measured"], "o-" if is_median else "o--", color="black", markersize=2.5, linewidth=0.9)
 
 
@@ -62,8 +60,4 @@ def _label(axes: Axes, scene: Scene, name: str, data: pd.DataFrame) -> None:
     axes.set_ylabel(fitted(scene.observable_label(name), 2.4))
     style.plain_ticks(axes.xaxis, 7)
     relative = all(one.family in noise.LOG_FAMILIES for one in scene.problem.observations if one.name == name)
-    if (relative if wanted is None else wanted) and (data["measured"] > 0).any():
-        axes.set_yscale("log")
-        style.log_ticks(axes.yaxis)
-    else:
-        style.plain_ticks(axes.yaxis, 6)
+    style.label_ordinate(axes, (relative if wanted is None else wanted) and (data["measured"] > 0).any())

@@ -8,7 +8,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from chainwright.analysis.figures import style
-from chainwright.analysis.figures.bands import add_band_scale, draw_bands, draw_bars
+from chainwright.analysis.figures.bands import add_band_scale, draw_bands
 from chainwright.analysis.figures.facet_axes import FacetAxes
 from chainwright.analysis.figures.facets import Curve, Facet, curves_of, facets_of
 from chainwright.analysis.figures.layout import add_heading, add_key, fitted, grid
@@ -63,20 +63,18 @@ class _Panel:
         if self.one_line:
             form = "-" if curve.joined else "o"
             axes.plot(x, curve.quantiles[0], form, color=result.colour, markersize=3, fillstyle="none")
-        elif not curve.joined:
-            draw_bars(axes, x, LEVELS, curve.quantiles)
-        elif self.percentiles:
+        elif self.percentiles and curve.joined:
             axes.plot(x, curve.quantiles[_PERCENTILES].T, color=result.colour, linewidth=0.4, alpha=0.8)
             axes.plot(x, curve.quantiles[len(LEVELS) // 2], color=result.colour, linewidth=1.4)
         else:
-            draw_bands(axes, x, LEVELS, curve.quantiles)
+            draw_bands(axes, x, LEVELS, curve.quantiles, curve.joined)
         self.frame.draw_data(axes, facet, self.data_colour, with_errors=not self.with_noise)
         self.frame.draw_interventions(axes, facet, curve.x.min(initial=facet.x[0]))
         self.frame.set_abscissa(axes, facet)
         named = [result.heading] if len(self.scene.results) > 1 and len(self.facets) == 1 else []
         if len(self.scene.results) > 1 and not named:
             named = [result.sample.method]
-        title = ": ".join(filter(None, [*named, facet.heading]))
+        title = ": ".join(filter(None, [*named, self.frame.heading(facet)]))
         axes.set_title(fitted(title, 0.72 * self.frame.width, lines=2))
 
     def _key(self) -> list[Artist]:

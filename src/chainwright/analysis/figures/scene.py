@@ -6,12 +6,14 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
 
 from chainwright.analysis.diagnostics.exact import LinearPosterior
 from chainwright.analysis.diagnostics.sample import PosteriorSample
 from chainwright.analysis.figures import style
 from chainwright.analysis.population import MOST_OF_SUBJECTS, labels_of, subjects_parameters
 from chainwright.analysis.predictive.bands import QUANTILE_COLUMNS
+from chainwright.analysis.predictive.conditions import Conditions
 from chainwright.analysis.predictive.curves import Smooth
 from chainwright.core.arrays import Array
 from chainwright.core.problem import Observation
@@ -72,6 +74,19 @@ class Scene:
     look: dict[str, Any] = field(default_factory=dict)
     """The problem's `figures:` settings."""
     exact: LinearPosterior | None = None
+
+    @cached_property
+    def conditions(self) -> Conditions:
+        return Conditions(self.problem)
+
+    def label_time_axis(self, axes: Axes) -> None:
+        """Give the horizontal axis dates if the problem has a calendar, and otherwise times."""
+        if self.look.get("time_origin"):
+            style.date_axis(axes)
+            axes.set_xlabel("Date")
+        else:
+            style.plain_ticks(axes.xaxis, 6)
+            axes.set_xlabel(self.time_label)
 
     def title(self, what: str) -> str:
         return f"{self.look.get('title') or self.problem.name}: {what}"

@@ -12,11 +12,12 @@ from typing import Any
 
 import matplotlib as mpl
 import numpy as np
+import seaborn as sns
 from matplotlib import dates, font_manager
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.backends.backend_agg import FigureCanvasAgg
-from matplotlib.colors import Colormap, LinearSegmentedColormap, to_rgb
+from matplotlib.colors import Colormap
 from matplotlib.figure import Figure
 from matplotlib.text import Text
 from matplotlib.ticker import FuncFormatter, Locator, LogLocator, MaxNLocator, NullFormatter
@@ -32,8 +33,8 @@ DARK_RED = "#8c2a3c"
 DATA_RED = "#e31a1c"
 ORANGE = "#f39c12"
 GREY = "#666666"
-SERIES = (BLUE, RED, "#1b9e77", ORANGE, "#7b5aa6", "#56b4e9", DARK_RED, GREY)
-"""For curves that share a plot."""
+SERIES: tuple[str, ...] = tuple(sns.color_palette("colorblind").as_hex()[i] for i in (0, 3, 2, 4, 1, 9, 5, 6))
+"""The colours of curves that share a plot, the most distinct first. Grey is kept for what is set aside."""
 
 PAGE_WIDTH = 7.2
 """Inches: two columns of a journal."""
@@ -45,30 +46,27 @@ _PLAIN = (1e-3, 1e6)  # sizes written without a power of ten
 _FIRST_CJK = "\u2e80"
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
-_SETTINGS: dict[Any, Any] = {
-    **dict.fromkeys(
-        ("text.color", "axes.edgecolor", "axes.labelcolor", "xtick.color", "ytick.color"), "0.15"
-    ),
-    **dict.fromkeys(("figure.facecolor", "axes.facecolor"), "white"),
-    "axes.grid": False,
-    "lines.solid_capstyle": "round",
-    "font.size": 8,
-    "axes.labelsize": 8,
+_THEME: dict[Any, Any] = {
+    **{key: value for key, value in sns.axes_style("ticks").items() if key != "image.cmap"},
+    **sns.plotting_context("paper"),
+    # A journal's column needs smaller type and finer lines than even seaborn's smallest context has.
+    **dict.fromkeys(("font.size", "axes.labelsize", "figure.labelsize", "legend.fontsize"), 8),
+    **{
+        f"{axis}tick.{key}": size
+        for axis in "xy"
+        for key, size in {
+            "labelsize": 7,
+            "major.size": 2.5,
+            "major.width": 0.6,
+            "minor.size": 1.5,
+            "minor.width": 0.4,
+        }.items()
+    },
     "axes.titlesize": 8.5,
+    "axes.titley": 1.0,  # or Matplotlib measures every tick's label once more, to keep the title clear of it
     "figure.titlesize": 9.5,
-    "figure.labelsize": 8,
-    "legend.fontsize": 8,
     "legend.frameon": False,
-    "xtick.labelsize": 7,
-    "ytick.labelsize": 7,
-    "xtick.major.size": 2.5,
-    "ytick.major.size": 2.5,
-    "xtick.major.width": 0.6,
-    "ytick.major.width": 0.6,
-    "xtick.minor.size": 1.5,
-    "ytick.minor.size": 1.5,
-    "xtick.minor.width": 0.4,
-    "ytick.minor.width": 0.4,
+    "patch.force_edgecolor": False,
     "axes.linewidth": 0.6,
     "axes.spines.top": False,
     "axes.spines.right": False,
@@ -98,17 +96,17 @@ def _font_families() -> tuple[str, ...]:
 
 def new_figure(width: float = PAGE_WIDTH, height: float = 3.2, automatic_layout: bool = True) -> Figure:
     """An empty figure in the house style, which stays in force for the process. Sizes are in inches."""
-    mpl.rcParams.update(_SETTINGS | {"font.family": list(_font_families())})
+    mpl.rcParams.update(_THEME | {"font.family": list(_font_families())})
     dpi = min(_DOTS_PER_INCH, (_MAX_PIXELS / (width * height)) ** 0.5)
     figure = Figure((width, height), dpi=int(dpi), layout="constrained" if automatic_layout else None)
     FigureCanvasAgg(figure)
     return figure
 
 
+@cache
 def shades(colour: str) -> Colormap:
     """From nearly white to `colour`, for nested bands and contours."""
-    full = np.array(to_rgb(colour))
-    return LinearSegmentedColormap.from_list(colour, [1 - 0.05 * (1 - full), full])
+    return sns.light_palette(colour, as_cmap=True)
 
 
 def tick_labels(values: Sequence[float]) -> list[str]:
@@ -196,6 +194,15 @@ def _number(value: float, _position: int | None = None) -> str:
     digits, exponent = f"{value:.8e}".split("e")
     power = "10" + str(int(exponent)).translate(_SUPERSCRIPTS)
     return f"{float(digits):.9g}×{power}".removeprefix("1×").replace("-", "−")
+
+
+def label_ordinate(axes: Axes, logarithmic: bool | None) -> None:
+    """Give the vertical axis a linear or a logarithmic scale, and ticks to match."""
+    if logarithmic:
+        axes.set_yscale("log")
+        log_ticks(axes.yaxis)
+    else:
+        plain_ticks(axes.yaxis, 6)
 
 
 def as_dates(days: Array, origin: str | date) -> Array:

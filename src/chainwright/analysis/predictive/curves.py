@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from chainwright.analysis.predictive.bands import quantiles_of
+from chainwright.analysis.predictive.bands import noisy_quantiles, quantiles_of
 from chainwright.analysis.predictive.draws import affordable_draws
 from chainwright.core import noise
 from chainwright.core.arrays import Array
@@ -21,7 +21,8 @@ from chainwright.engines.scenarios import Output, Scenario
 
 _GRID_POINTS = 100
 _LEAD_IN = 2  # times the span of the measurements
-_NOISE_REPEATS, _JITTER_REACH = 4, 4
+_NOISY_DRAWS, _MOST_REPEATS = 2_000, 4
+_JITTER_REACH = 4  # the times on each side over which the edges of a band of counts are averaged
 _JUST_AFTER = 1e-6
 
 
@@ -62,8 +63,8 @@ def smooth_curves(problem: Problem, courses: Sequence[Sequence[Observation]], th
     for course, own, noisy in zip(courses, pieces, with_noise, strict=True):
         predictions = list(islice(read, len(own)))
         plain = np.hstack([quantiles_of(one.expected) for one in predictions])
-        df = np.broadcast_to(problem.df_at(course[-1], theta), (count, 1)).ravel()
-        wide = np.hstack([_noisy_quantiles(course[-1], *one, df) for one in predictions]) if noisy else None
+        df = problem.df_at(course[-1], theta)
+        wide = np.hstack([_noisy_band(course[-1], one, df) for one in predictions]) if noisy else None
         found.append(Smooth(np.concatenate([piece.times for piece in own]), plain, wide))
     return found
 
@@ -100,22 +101,15 @@ def _grid(period: Period, first: float, last: float, measured: Sequence[float] |
     return np.unique([*np.linspace(first, last, _GRID_POINTS), *marks, *between, *after])
 
 
-def _noisy_quantiles(series: Observation, expected: Array, scale: Array, df: Array) -> Array:
-    """The same random numbers at every time keep the edges of a band smooth."""
-    expected, scale = (np.tile(values, (_NOISE_REPEATS, 1)).T for values in (expected, scale))
-    usable = np.isfinite(expected) & ((scale > 0) | (series.family == "poisson"))
-    expected, scale = np.where(usable, expected, 1.0), np.where(usable, scale, 1.0)
-    rng, drawn = np.random.default_rng(0), []
-    state = rng.bit_generator.state
-    for mean, spread in zip(expected, scale, strict=True):
-        rng.bit_generator.state = state
-        drawn.append(noise.draw(series.family, mean, spread, rng, np.tile(df, _NOISE_REPEATS)))
+def _noisy_band(series: Observation, prediction: Prediction, df: Array | float) -> Array:
+    repeats = int(np.clip(_NOISY_DRAWS // len(prediction.expected), 1, _MOST_REPEATS))
+    quantiles = noisy_quantiles(
+        series.family, prediction, np.random.default_rng(0), repeats, df, kind="smooth"
+    )
     if series.family not in noise.COUNT_FAMILIES:
-        return quantiles_of(np.where(usable, drawn, np.nan).T)
-    # Whole numbers would make stairs, so each count is spread over its unit. Their samplers do not use one
-    # random number for one count, so the edges jitter all the same, and are averaged over a few times.
-    counts = np.maximum(np.array(drawn) + np.random.default_rng(1).uniform(-0.5, 0.5, expected.shape[1]), 0)
-    quantiles, centre = quantiles_of(np.where(usable, counts, np.nan).T), np.median(expected, axis=1)
+        return quantiles
+    # The samplers of counts do not use one random number for one count, so the edges jitter all the same.
+    centre = quantiles_of(prediction.expected, np.array([0.5]))[0]
     width = np.sqrt(np.maximum(centre, 0) + 1)
     offsets = np.pad((quantiles - centre) / width, ((0, 0), (_JITTER_REACH, _JITTER_REACH)), mode="edge")
     averaged = sliding_window_view(offsets, 2 * _JITTER_REACH + 1, axis=1).mean(axis=-1)

@@ -1,11 +1,12 @@
 """The scenarios that an entry's `predict` describes."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
 
+from chainwright.analysis.predictive.conditions import Conditions
 from chainwright.core.errors import InputError
 from chainwright.core.expressions import Expr, parse, resolve, substitute, symbol
 from chainwright.core.problem import Period
@@ -49,6 +50,7 @@ class Scenarios:
         derived = (spec["formula"] for spec in questions.get("derived", {}).values())
         texts = [*(outputs.values() if isinstance(outputs, dict) else outputs), *derived]
         self.problem, self.fitted = with_reactions(problem, texts), whole_experiments(problem)
+        self.conditions = Conditions(self.problem)
         self._shorthands = resolve(_formulas(questions.get("shorthands", {})))
         self._starting = questions.get("starting_values")
         self._specs = (questions.get("predict") or {}).get("scenarios", {})
@@ -62,18 +64,34 @@ class Scenarios:
             with located(self.problem, self._place, name):
                 self._made[name] = self._build(name, self._specs[name])
         elif name not in self._made:
-            self._made[name] = Scenario.fitted(self.problem, name, others=list(self._specs))
+            self._made[name] = self._fitted(name, list(self._specs))
         return self._made[name]
+
+    def source_of(self, name: str) -> tuple[str | None, bool]:
+        """The fitted experiment that a scenario starts from, if there is one, and whether it changes that."""
+        if (spec := self._specs.get(name)) is None:
+            return name, False
+        first, *others = self.conditions.experiments
+        return spec["experiment"] or (None if others else first), bool(spec["set"] or spec["periods"])
+
+    def _fitted(self, name: str, others: Sequence[str] = ()) -> Scenario:
+        if self.conditions.has_gels(name):
+            return self.conditions.scenario(name)
+        return Scenario.fitted(
+            self.problem,
+            name,
+            others=[*others, *filter(self.conditions.has_gels, self.conditions.experiments)],
+        )
 
     def expanded(self, formula: Expr) -> Expr:
         """Without the names that an entry with no model gives to parts of its formulas."""
         return substitute(formula, self._shorthands)
 
     def _build(self, label: str, spec: Mapping[str, Any]) -> Scenario:
-        named = spec["experiment"]
-        if named is None and not spec["periods"] and self.fitted[1:]:
-            raise InputError(f"say which `experiment` it changes: {', '.join(self.fitted[:20])}")
-        scenario = Scenario.fitted(self.problem, named or self.fitted[0])
+        named, known = spec["experiment"], list(self.conditions.experiments)
+        if named is None and not spec["periods"] and known[1:]:
+            raise InputError(f"say which `experiment` it changes: {', '.join(known[:20])}")
+        scenario = self._fitted(named or known[0])
         if spec["periods"]:
             scenario = self._new(spec, scenario)
         index = None if spec.get("period") is None else spec["period"] - 1

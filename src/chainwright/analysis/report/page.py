@@ -143,7 +143,11 @@ def render_page(
         f"{group.prefix}_{letter}" for one in sections for group in one.groups for letter in group.letters
     ]
     tiers = (
-        [plot.path for own in plots for plot in (*own.population, *own.fits, *own.drifts, *own.records)],
+        [
+            plot.path
+            for own in plots
+            for plot in (*own.population, *own.fits, *own.conditions, *own.drifts, *own.records)
+        ],
         [plot.path for own in plots for plot in own.residuals],
         _paths(_figures_of(answers)),
         _paths([*panels, *["figure_1"] * figure_1]),
