@@ -15,14 +15,9 @@ from chainwright.store.problem_file import write_problem
 
 def stage_job(task: StageTask, problem_file: Path, method_folder: Path) -> float:
     """The command that the workflow runs."""
-    job = {
-        "spec": {"task": asdict(task)},
-        "inputs": {"problem": [str(problem_file)]},
-        "outputs": {"receipt": [str(method_folder / task.stage / receipt_name(0))]},
-    }
-    return run(
-        [sys.executable, "-m", "chainwright.workflow.jobs.stage"], method_folder / "log", json.dumps(job)
-    )
+    command = [sys.executable, "-m", "chainwright.workflow.jobs", "sampling.sample", "--threads", 1]
+    files = ["--problem", problem_file, "--receipt", method_folder / task.stage / receipt_name(0)]
+    return run([*command, *files], method_folder / "log", json.dumps({"task": asdict(task)}))
 
 
 def compare(name: str, folder: Path) -> list[object]:

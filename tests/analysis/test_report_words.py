@@ -10,8 +10,7 @@ from support.reports import Page, write_region
 from chainwright.analysis.report.model import prior_words
 from chainwright.analysis.report.outlook import read_outlooks
 from chainwright.analysis.words import rounded
-from chainwright.workflow.jobs import forecast_page
-from chainwright.workflow.jobs.job import Job
+from chainwright.workflow.jobs import pages
 
 
 @pytest.mark.parametrize(
@@ -52,7 +51,7 @@ def test_the_forecasts_have_a_page_that_leaves_out_one_older_than_its_fit(tmp_pa
         write_region(tmp_path, name, 1_000, growth, converged=name != "down")
     os.utime(tmp_path / "old" / "forecast.tsv", (0, 0))
     spec = {"regions": {"up": "<i>Up", "down": "Down", "old": "Old"}, "links": {}, "seed": 1}
-    forecast_page.main(Job(spec, outputs={"page": [tmp_path / "forecast.html"]}))
+    pages.forecasts(tmp_path / "forecast.html", spec)
     text = Page((tmp_path / "forecast.html").read_text(encoding="utf-8")).text
     assert "<i>Up 1,000 1,464 (732 to 2,928) 1.10 (1.03 to 1.18) growing" in text and "Old" not in text
     assert "Down Not converged" in text and "likely declining: 1" in text and "Do not use this" in text

@@ -30,7 +30,7 @@ def test_the_import_scan_finds_what_python_s_parser_does():
         assert ours <= set(fingerprint._imports(path)), path
 
 
-@pytest.mark.parametrize("module", ["campaign.stages.prepare", "workflow.jobs.stage"])
+@pytest.mark.parametrize("module", ["campaign.stages.prepare", "workflow.jobs.sampling"])
 def test_sampling_depends_on_the_engines_and_not_on_plotting(module):
     packages = {path.relative_to(PACKAGE).parts[0] for path in source_files(module)}
     assert "engines" in packages

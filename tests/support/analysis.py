@@ -13,8 +13,7 @@ from chainwright.core.priors import JointPrior, Prior
 from chainwright.core.problem import Observation, Period
 from chainwright.engines.problem import Problem
 from chainwright.store.problem_file import write_problem
-from chainwright.workflow.jobs import analyse
-from chainwright.workflow.jobs.job import Job
+from chainwright.workflow.jobs import diagnostics
 from support.stores import write_stage
 
 
@@ -64,14 +63,13 @@ def analysed(results, problem, draws, stopping=None, **spec):
     """Store each method's draws and run the analysis job on them. Gives the folder of its tables."""
     folder = results / problem.name
     write_problem(problem, folder / "problem.json")
-    inputs = {"problem": [folder / "problem.json"], "derived": [folder / "derived.json"]}
     for method, theta in draws.items():
         stage = folder / method / "stationary"
         fit = problem.log_likelihood(theta.reshape(-1, theta.shape[-1])).reshape(theta.shape[:2])
         write_stage(stage, theta, problem.parameter_names, fit, problem.name, method, stopping)
-        inputs[method] = [stage / "_stage.json"]
     target = folder / "analysis" / "_vs_".join(draws)
-    outputs = {name: [target / f"{name}.tsv"] for name in ANALYSIS_TABLES}
-    outputs["predictive"] = [target / "predictive.parquet"]
-    analyse.main(Job({"methods": list(draws), "seed": 1, **spec}, inputs, outputs))
+    stages = [folder / method / "stationary" / "_stage.json" for method in draws]
+    outputs = [*(target / f"{name}.tsv" for name in ANALYSIS_TABLES), target / "predictive.parquet"]
+    settings = {"methods": list(draws), "seed": 1, **spec}
+    diagnostics.analyse(folder / "problem.json", folder / "derived.json", stages, outputs, settings)
     return target

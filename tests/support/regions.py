@@ -11,7 +11,8 @@ import yaml
 from chainwright.campaign.config.resolve import plan_campaign
 from chainwright.core import noise
 from chainwright.epidemic.regions.counts import DailyCounts
-from chainwright.epidemic.regions.problem import RegionData, region_problem
+from chainwright.epidemic.regions.data import RegionData
+from chainwright.epidemic.regions.problem import region_problem
 from chainwright.locations import bundled_root
 
 ORIGIN = date(2020, 1, 21)

@@ -1,5 +1,6 @@
 """Reports of given draws, made by the workflow's own jobs, and a reader for them."""
 
+import json
 from html.parser import HTMLParser
 
 import numpy as np
@@ -14,8 +15,7 @@ from chainwright.store.fingerprint import canonical
 from chainwright.store.plots import plots_folder
 from chainwright.store.problem_file import write_problem
 from chainwright.store.tables import write_table
-from chainwright.workflow.jobs import report, tables
-from chainwright.workflow.jobs.job import Job, parse_job
+from chainwright.workflow.jobs import pages, tables
 from chainwright.workflow.rules.answers import AnswerJobs
 from chainwright.workflow.rules.report import page_contents
 from support.analysis import analysed, formula_problem, series
@@ -50,24 +50,18 @@ def write_report(folder, runs, look, mode_check=(), regions=None):
         plans[name] = ProblemPlan(name, name, {}, (), methods, tuple(draws), look)
         subject = read_scene(problem, {main: folder / name / main / "stationary"}, parts[-1], look)
         save_plots(subject, subject.results[0], folder / plots_folder(name))
-    inputs = {name: [part / f"{name}.tsv" for part in parts] for name in ANALYSIS_TABLES}
-    written = {name: [folder / "tables" / f"{name}.tsv"] for name in TABLES}
-    tables.main(Job({"published_ess": {}}, inputs | {"mode_check": []}, written))
-    write_table(pd.DataFrame(mode_check, columns=columns_of("mode_check")), *written["mode_check"])
+    inputs = [part / f"{name}.tsv" for part in parts for name in ANALYSIS_TABLES]
+    written = {name: folder / "tables" / f"{name}.tsv" for name in TABLES}
+    tables.join(inputs, [], list(written.values()), {"published_ess": {}})
+    write_table(pd.DataFrame(mode_check, columns=columns_of("mode_check")), written["mode_check"])
     scope = ReportScope(Campaign(folder, folder, 1, plans), str(folder))
     (folder / "figures").mkdir(exist_ok=True)
     for path in (path for group in scope.groups([]) for path in scope.panels(group)):
         (folder / path).touch()
-    job = {
-        "spec": page_contents(scope, AnswerJobs(scope), []) | {"regions": regions or {}},
-        "inputs": {
-            "tables": [path for (path,) in written.values()],
-            "problems": [folder / name / "problem.json" for name in plans],
-            "figure_1": [],
-        },
-        "outputs": {"page": [folder / "index.html"], "overview": [folder / "tables" / "overview.tsv"]},
-    }
-    report.main(parse_job(canonical(job)))
+    settings = page_contents(scope, AnswerJobs(scope), []) | {"regions": regions or {}}
+    problems = [folder / name / "problem.json" for name in plans]
+    outputs = (folder / name for name in ("index.html", "tables/overview.tsv", "tables/estimates.tsv"))
+    pages.report(problems, list(written.values()), [], *outputs, json.loads(canonical(settings)))
     return folder / "index.html"
 
 

@@ -52,12 +52,22 @@ def reference_plan() -> MethodPlan:
 
 def start_job(problem_file, task, folder, checkpoint_seconds=30, **options):
     """The stage job as the workflow runs it, under `folder`."""
-    job = {
-        "spec": {"task": asdict(task), "checkpoint_seconds": checkpoint_seconds},
-        "inputs": {"problem": [str(problem_file)]},
-        "outputs": {"receipt": [str(folder / task.stage / receipt_name(0))]},
-    }
-    command = [sys.executable, *options.pop("flags", ()), "-m", "chainwright.workflow.jobs.stage"]
+    job = {"task": asdict(task), "checkpoint_seconds": checkpoint_seconds}
+    command = [
+        sys.executable,
+        *options.pop("flags", ()),
+        "-m",
+        "chainwright.workflow.jobs",
+        "sampling.sample",
+    ]
+    command += [
+        "--problem",
+        problem_file,
+        "--receipt",
+        folder / task.stage / receipt_name(0),
+        "--threads",
+        "1",
+    ]
     process = subprocess.Popen(command, stdin=subprocess.PIPE, stderr=subprocess.PIPE, text=True, **options)
     process.stdin.write(json.dumps(job))
     process.stdin.close()

@@ -3,10 +3,10 @@ from support.projects import Project, patient
 from chainwright.store.problem_file import read_problem
 
 
-def test_a_data_file_with_braces_in_its_name_is_read_and_watched(tmp_path):
+def test_a_data_file_whose_name_looks_like_a_pattern_is_read_and_watched(tmp_path):
     project = Project(tmp_path)
     project.add_patient_files()
-    data = (tmp_path / "viral load.csv").rename(tmp_path / "plate {1}.csv")
+    data = (tmp_path / "viral load.csv").rename(tmp_path / "plate {1} <low>.csv")
     project.configure({"models": {"mine": patient() | {"data": data.name}}})
     project.snakemake("results/mine/problem.json")
     assert len(read_problem(project.results / "mine" / "problem.json").observations[0].times) > 5

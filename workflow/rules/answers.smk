@@ -1,36 +1,41 @@
-# What is asked of a problem: for each kind a job for each problem, one for the shared tables, and a target.
+# What is asked of a problem. Each line of KINDS, in analysis/answers/kinds.py, gets three rules. For `fit`:
+#
+#   fit_of_one   one problem's answer, in <results>/{problem}/answers/fit/
+#   fit_page     the shared tables of all problems, and <results>/fit.html
+#   fit          the target
 
 from chainwright.analysis.answers.kinds import KINDS
-from chainwright.analysis.report.scope import any_of, captions
 from chainwright.store.derived_file import derived_part
-from chainwright.workflow.rules.answers import AnswerJobs, code_of
-
-ANSWERS = AnswerJobs(SCOPE)
+from chainwright.workflow.rules.answers import answer_folder, code_of
 
 
 rule derived:
     """Store the formulas of a problem's derived quantities, for all that reads its draws."""
     output:
-        file=SCOPE.derived("{problem}"),
+        file="<results>/{problem}/derived.json",
     log:
-        f"{LOGS}/{{problem}}/derived.log",
+        "<results>/logs/{problem}/derived.log",
     localrule: True
     conda:
         ENVIRONMENT
     params:
-        **job_params("derived", lambda w: derived_part(CAMPAIGN.problems[w.problem].questions), without=None),
+        **job_params(None, lambda w: derived_part(CAMPAIGN.problems[w.problem].questions)),
     shell:
-        "{params.command} {log:q}"
+        r"""
+        {params.chainwright} bookkeeping.derived \
+            --output {output.file:q} \
+            --log {log:q} <<<{params.settings:q}
+        """
 
 
 rule same_data:
     """Refuse to compare problems whose data differ."""
     input:
-        problems=lambda w: ANSWERS.inputs("compare", w.owner)["problems"],
+        problems=lambda w: [f"<results>/{name}/problem.json" for name in CAMPAIGN.comparisons[w.owner]],
     output:
-        file=ANSWERS.file("compare", "{owner}", "_same_data.json"),
+        file="<results>/_comparisons/{owner}/_same_data.json",
     log:
-        f"{LOGS}/{ANSWERS.folder('compare', '{owner}')}/same_data.log",
+        "<results>/logs/_comparisons/{owner}/same_data.log",
     wildcard_constraints:
         owner=any_of(CAMPAIGN.comparisons),
     priority: 50
@@ -38,23 +43,30 @@ rule same_data:
     conda:
         ENVIRONMENT
     params:
-        **job_params("same_data"),
+        **job_params("problems"),
     shell:
-        "{params.command} {log:q}"
+        r"""
+        {params.chainwright} problems.same_data \
+            --problems {input.problems:q} \
+            --output {output.file:q} \
+            --log {log:q}
+        """
 
 
 for kind, files in KINDS.items():
+    # The owner is a problem, or for `compare` a comparison.
+    folder = answer_folder(kind, "{owner}")
 
     rule:
         name:
             f"{kind}_of_one"
         input:
-            unpack(lambda w, *, kind=kind: ANSWERS.inputs(kind, w.owner)),
+            unpack(lambda w, *, kind=kind: ANSWER_JOBS.inputs(kind, w.owner)),
         output:
-            **{name: ANSWERS.file(kind, "{owner}", f"{name}.tsv") for name in files.tables},
+            **{name: f"<results>/{folder}/{name}.tsv" for name in files.tables},
             **{
                 f"figure_{name}": report(
-                    ANSWERS.figure("{owner}", name),
+                    f"<results>/figures/{{owner}}_{name}.png",
                     caption_file(f"figure_{name}"),
                     category="Answers",
                     subcategory="{owner}",
@@ -62,14 +74,14 @@ for kind, files in KINDS.items():
                 )
                 for name in files.figures
             },
-            pdf=[ANSWERS.figure("{owner}", name, "pdf") for name in files.figures],
-            findings=ANSWERS.file(kind, "{owner}"),
+            pdf=[f"<results>/figures/{{owner}}_{name}.pdf" for name in files.figures],
+            findings=f"<results>/{folder}/_findings.json",
         log:
-            f"{LOGS}/{ANSWERS.folder(kind, '{owner}')}.log",
+            f"<results>/logs/{folder}.log",
         benchmark:
-            f"{LOGS}/{ANSWERS.folder(kind, '{owner}')}.benchmark.tsv"
+            f"<results>/logs/{folder}.benchmark.tsv"
         wildcard_constraints:
-            owner=any_of(ANSWERS.possible(kind)),
+            owner=any_of(ANSWER_JOBS.possible(kind)),
         conda:
             ENVIRONMENT
         threads: 4 if kind == "recover" else 1
@@ -77,50 +89,54 @@ for kind, files in KINDS.items():
             mem_mb=growing(2000),
             runtime=growing(240 if kind == "recover" else 30),
         params:
-            **job_params("answer", lambda w, kind=kind: ANSWERS.spec(kind, w.owner), also=code_of(kind)),
+            **job_params(
+                "answers", lambda w, kind=kind: ANSWER_JOBS.settings(kind, w.owner), also=code_of(kind)
+            ),
         shell:
-            "{params.command} {log:q}"
+            r"""
+            {params.chainwright} answers.answer \
+                --owner {wildcards.owner:q} \
+                --problems {input.problems:q} \
+                --draws {input.draws:q} \
+                --best-fit {input.best_fit:q} \
+                --outputs {output:q} \
+                --threads {threads} \
+                --log {log:q} <<<{params.settings:q}
+            """
 
     rule:
         name:
             f"{kind}_page"
         input:
             findings=lambda w, *, kind=kind: [
-                ANSWERS.file(kind, one) for one in ANSWERS.joined(kind, targets())
+                f"<results>/{answer_folder(kind, owner)}/_findings.json"
+                for owner in ANSWER_JOBS.joined(kind, SESSION.targets)
             ],
         output:
-            **{
-                name: report(
-                    f"{RESULTS}/tables/{name}.tsv",
-                    caption_file(name),
-                    category="Tables",
-                    labels={"table": name},
-                )
-                for name in files.tables
-            },
-            page=ANSWERS.page(kind),
+            **{name: as_table(f"<results>/tables/{name}.tsv", name) for name in files.tables},
+            page=f"<results>/{kind}.html",
         log:
-            f"{LOGS}/{kind}_page.log",
+            f"<results>/logs/{kind}_page.log",
         # A cluster's copy of Snakemake would not know the targets.
         localrule: True
         conda:
             ENVIRONMENT
         params:
             **job_params(
-                "answer_page",
-                lambda w, kind=kind: {
-                    "kind": kind,
-                    "folders": [ANSWERS.folder(kind, one) for one in ANSWERS.joined(kind, targets())],
-                    "captions": captions(),
-                    "seed": CAMPAIGN.seed,
-                },
+                "pages",
+                lambda w, kind=kind: ANSWER_JOBS.page_settings(kind),
                 also=["analysis/report/templates/*"],
             ),
         shell:
-            "{params.command} {log:q}"
+            r"""
+            {params.chainwright} pages.answers \
+                --findings {input.findings:q} \
+                --page {output.page:q} \
+                --log {log:q} <<<{params.settings:q}
+            """
 
     rule:
         name:
             kind
         input:
-            lambda w, *, kind=kind: ANSWERS.as_target(kind),
+            lambda w, *, kind=kind: ANSWER_JOBS.as_target(kind),

@@ -3,26 +3,25 @@
 # A refit of the paper's model is one job: it is short, and its stages keep their checkpoints all the same.
 # Those of the renewal model are shorter still, so a job makes several, in memory.
 
-REFIT_FILES = {
-    "forecast": f"{RESULTS}/{{problem}}/backtest/{{date}}/forecast.tsv",
-    "fit": f"{RESULTS}/{{problem}}/backtest/{{date}}/fit.json",
-}
 DATE = r"\d{4}-\d\d-\d\d"
+# A refit draws nothing, so an edit of the charts must not repeat it.
+CHARTS = ["workflow.jobs.charts"]
 
 
 rule refit:
     """Choose n, fit and forecast one region from only its counts up to one date."""
     input:
-        files=lambda w: REGIONS.backtest_files(w.problem),
+        files=lambda w: REGION_JOBS.backtest_files(w.problem),
     output:
-        **REFIT_FILES,
-        periods=f"{RESULTS}/{{problem}}/backtest/{{date}}/periods.tsv",
+        periods="<results>/{problem}/backtest/{date}/periods.tsv",
+        forecast="<results>/{problem}/backtest/{date}/forecast.tsv",
+        fit="<results>/{problem}/backtest/{date}/fit.json",
     log:
-        f"{LOGS}/{{problem}}/backtest/{{date}}.log",
+        "<results>/logs/{problem}/backtest/{date}.log",
     benchmark:
-        f"{LOGS}/{{problem}}/backtest/{{date}}.benchmark.tsv"
+        "<results>/logs/{problem}/backtest/{date}.benchmark.tsv"
     wildcard_constraints:
-        problem=any_of(REGIONS.named("seir")),
+        problem=any_of(REGION_JOBS.named("seir")),
         date=DATE,
     conda:
         ENVIRONMENT
@@ -31,27 +30,34 @@ rule refit:
         mem_mb=growing(2000),
         runtime=growing(45),
     params:
-        **job_params("refit", lambda w: REGIONS.refit(w.problem, w.date)),
+        **job_params("fits", lambda w: REGION_JOBS.refit(w.problem, w.date), without=CHARTS),
     shell:
-        "{params.command} {log:q}"
+        r"""
+        {params.chainwright} fits.refit \
+            --region {wildcards.problem:q} \
+            --date {wildcards.date:q} \
+            --periods {output.periods:q} \
+            --forecast {output.forecast:q} \
+            --fit {output.fit:q} \
+            --log {log:q} <<<{params.settings:q}
+        """
 
 
-for first, members in REGIONS.batches(REGIONS.named("renewal", batched=True), refits=True).items():
+# Each batch of regions of the renewal model has a rule, such as refit_from_flu_01.
+for first, members in REGION_JOBS.batches(REGION_JOBS.named("renewal", batched=True), refits=True).items():
 
     rule:
         name:
             f"refit_from_{first}"
         input:
-            files=REGIONS.backtest_files(*members),
+            files=REGION_JOBS.backtest_files(*members),
         output:
-            **{
-                key: [path.replace("{problem}", name) for name in members]
-                for key, path in REFIT_FILES.items()
-            },
+            forecast=[f"<results>/{problem}/backtest/{{date}}/forecast.tsv" for problem in members],
+            fit=[f"<results>/{problem}/backtest/{{date}}/fit.json" for problem in members],
         log:
-            f"{LOGS}/{first}/backtest/{{date}}.log",
+            f"<results>/logs/{first}/backtest/{{date}}.log",
         benchmark:
-            f"{LOGS}/{first}/backtest/{{date}}.benchmark.tsv"
+            f"<results>/logs/{first}/backtest/{{date}}.benchmark.tsv"
         wildcard_constraints:
             date=DATE,
         conda:
@@ -61,44 +67,56 @@ for first, members in REGIONS.batches(REGIONS.named("renewal", batched=True), re
             mem_mb=growing(2000),
             runtime=growing(10 + 2 * len(members)),
         params:
-            **job_params("refit_batch", lambda w, members=members: REGIONS.refit_batch(members, w.date)),
+            **job_params(
+                "fits", lambda w, members=members: REGION_JOBS.refit_batch(members, w.date), without=CHARTS
+            ),
         shell:
-            "{params.command} {log:q}"
+            r"""
+            {params.chainwright} fits.refit_batch \
+                --date {wildcards.date:q} \
+                --forecasts {output.forecast:q} \
+                --fits {output.fit:q} \
+                --log {log:q} <<<{params.settings:q}
+            """
 
 
 rule compared_models:
     """List the other models that have forecasts of the backtest's dates, and choose their baseline."""
     input:
-        files=lambda w: REGIONS.compared_files(),
+        files=lambda w: REGION_JOBS.compared_files(),
     output:
-        models=f"{RESULTS}/forecasts/backtest/compared_models.json",
+        models="<results>/forecasts/backtest/compared_models.json",
     log:
-        f"{LOGS}/compared_models.log",
+        "<results>/logs/compared_models.log",
     # Bad input should stop the run before any sampling.
     priority: 50
     localrule: True
     conda:
         ENVIRONMENT
     params:
-        **job_params("compared_models", lambda w: REGIONS.comparison),
+        **job_params("backtest", lambda w: REGION_JOBS.comparison),
     shell:
-        "{params.command} {log:q}"
+        r"""
+        {params.chainwright} backtest.compared_models \
+            --output {output.models:q} \
+            --log {log:q} <<<{params.settings:q}
+        """
 
 
 rule backtest:
     """Score every region's forecasts of the configured past dates."""
     input:
-        forecasts=lambda w: REGIONS.each(REFIT_FILES["forecast"]),
-        fits=lambda w: REGIONS.each(REFIT_FILES["fit"]),
-        compared=rules.compared_models.output if REGIONS.backtest["compare"] else [],
-        files=lambda w: REGIONS.backtest_files(*REGIONS.plans),
+        forecasts=of_regions("<results>/{problem}/backtest/{date}/forecast.tsv"),
+        fits=of_regions("<results>/{problem}/backtest/{date}/fit.json"),
+        compared=rules.compared_models.output if REGION_JOBS.backtest["compare"] else [],
+        files=lambda w: REGION_JOBS.backtest_files(*REGION_JOBS.plans),
     output:
-        **({"models": f"{RESULTS}/tables/backtest_models.tsv"} if REGIONS.backtest["compare"] else {}),
-        scores=f"{RESULTS}/tables/backtest.tsv",
-        summary=f"{RESULTS}/tables/backtest_summary.tsv",
-        hub=directory(f"{RESULTS}/forecasts/backtest/model-output"),
+        **({"models": "<results>/tables/backtest_models.tsv"} if REGION_JOBS.backtest["compare"] else {}),
+        scores="<results>/tables/backtest.tsv",
+        summary="<results>/tables/backtest_summary.tsv",
+        hub=directory("<results>/forecasts/backtest/model-output"),
     log:
-        f"{LOGS}/backtest.log",
+        "<results>/logs/backtest.log",
     conda:
         ENVIRONMENT
     threads: 1
@@ -106,6 +124,14 @@ rule backtest:
         mem_mb=growing(2000),
         runtime=growing(15),
     params:
-        **job_params("backtest", lambda w: REGIONS.scoring()),
+        **job_params("backtest", lambda w: REGION_JOBS.scoring()),
+        refits=lambda w, input: f"{RESULTS}/{{problem}}/backtest/{{date}}",
     shell:
-        "{params.command} {log:q}"
+        r"""
+        {params.chainwright} backtest.score \
+            --refits {params.refits:q} \
+            --scores {output.scores:q} \
+            --summary {output.summary:q} \
+            --model-output {output.hub:q} \
+            --log {log:q} <<<{params.settings:q}
+        """

@@ -1,38 +1,34 @@
 # Problems and posterior draws in the layouts that other programs read.
 
-EXPORTED = [
-    f"{RESULTS}/{name}/{method}"
-    for name, plan in CAMPAIGN.problems.items()
-    for method in plan.default_methods
-]
+POSTERIORS = [(name, method) for name, plan in CAMPAIGN.problems.items() for method in plan.default_methods]
 
 
 rule export_netcdf:
     """Each problem's posteriors as NetCDF, for ArviZ."""
     input:
-        [f"{folder}/posterior.nc" for folder in EXPORTED],
+        [f"<results>/{problem}/{method}/posterior.nc" for problem, method in POSTERIORS],
 
 
 rule export_pybnf:
     """Each problem's posteriors as PyBNF's combined_params.txt."""
     input:
-        [f"{folder}/combined_params.txt" for folder in EXPORTED],
+        [f"<results>/{problem}/{method}/combined_params.txt" for problem, method in POSTERIORS],
 
 
 rule export_petab:
     """Each problem as PEtab v2. Nothing is sampled."""
     input:
-        [f"{RESULTS}/{name}/petab" for name in CAMPAIGN.problems],
+        [f"<results>/{problem}/petab" for problem in CAMPAIGN.problems],
 
 
 rule petab_problem:
     """Write one problem's model, data and priors as PEtab v2."""
     input:
-        problem=lambda w: problem_file(w.problem),
+        problem="<results>/{problem}/problem.json",
     output:
-        folder=directory(f"{RESULTS}/{{problem}}/petab"),
+        folder=directory("<results>/{problem}/petab"),
     log:
-        f"{LOGS}/{{problem}}/petab.log",
+        "<results>/logs/{problem}/petab.log",
     conda:
         ENVIRONMENT
     threads: 1
@@ -40,21 +36,26 @@ rule petab_problem:
         mem_mb=growing(1000),
         runtime=growing(10),
     params:
-        **job_params("export_petab"),
+        **job_params("exports"),
     shell:
-        "{params.command} {log:q}"
+        r"""
+        {params.chainwright} exports.petab \
+            --problem {input.problem:q} \
+            --output {output.folder:q} \
+            --log {log:q}
+        """
 
 
 rule netcdf:
     """Write one method's stationary draws, their log densities and the data as NetCDF."""
     input:
-        problem=lambda w: problem_file(w.problem),
-        derived=lambda w: SCOPE.derived(w.problem),
-        stage=lambda w: stage_outputs(w.problem, w.method),
+        problem="<results>/{problem}/problem.json",
+        derived="<results>/{problem}/derived.json",
+        stage="<results>/{problem}/{method}/stationary/_stage.json",
     output:
-        file=f"{RESULTS}/{{problem}}/{{method}}/posterior.nc",
+        file="<results>/{problem}/{method}/posterior.nc",
     log:
-        f"{LOGS}/{{problem}}/{{method}}/netcdf.log",
+        "<results>/logs/{problem}/{method}/netcdf.log",
     conda:
         ENVIRONMENT
     threads: 1
@@ -62,19 +63,26 @@ rule netcdf:
         mem_mb=growing(1000),
         runtime=growing(10),
     params:
-        **job_params("export_netcdf"),
+        **job_params("exports"),
     shell:
-        "{params.command} {log:q}"
+        r"""
+        {params.chainwright} exports.netcdf \
+            --problem {input.problem:q} \
+            --derived {input.derived:q} \
+            --draws {input.stage:q} \
+            --output {output.file:q} \
+            --log {log:q}
+        """
 
 
 rule combined_params:
     """Write one method's stationary draws as text, one draw a line."""
     input:
-        stage=lambda w: stage_outputs(w.problem, w.method),
+        stage="<results>/{problem}/{method}/stationary/_stage.json",
     output:
-        file=f"{RESULTS}/{{problem}}/{{method}}/combined_params.txt",
+        file="<results>/{problem}/{method}/combined_params.txt",
     log:
-        f"{LOGS}/{{problem}}/{{method}}/combined_params.log",
+        "<results>/logs/{problem}/{method}/combined_params.log",
     conda:
         ENVIRONMENT
     threads: 1
@@ -82,6 +90,11 @@ rule combined_params:
         mem_mb=growing(1000),
         runtime=growing(10),
     params:
-        **job_params("export_pybnf"),
+        **job_params("exports"),
     shell:
-        "{params.command} {log:q}"
+        r"""
+        {params.chainwright} exports.combined_params \
+            --draws {input.stage:q} \
+            --output {output.file:q} \
+            --log {log:q}
+        """

@@ -1,58 +1,72 @@
-# Panels A to E of each problem, and figure 1. One job draws all of a problem's panels.
+# Panels A to E of each problem, and figure 1. A prefix is S01 to S20 for the paper's problems, and else a name.
 
-for rule_name, method_count, letters in (("panels", 2, "ABCDE"), ("panels_of_one_method", 1, "ABCD")):
 
-    rule:
-        name:
-            rule_name
-        input:
-            unpack(lambda w: SCOPE.figure_inputs(SCOPE.by_prefix[w.prefix])),
-        output:
-            **{
-                letter: report(
-                    f"{RESULTS}/figures/{{prefix}}_{letter}.png",
-                    caption_file(f"panel_{letter}"),
-                    category="Figures",
-                    subcategory="{prefix}",
-                    labels={"panel": letter},
-                )
-                for letter in letters
-            },
-            pdf=[f"{RESULTS}/figures/{{prefix}}_{letter}.pdf" for letter in letters],
-            plots=directory(SCOPE.plots("{prefix}")),
-        log:
-            f"{LOGS}/figures/{{prefix}}.log",
-        benchmark:
-            f"{LOGS}/figures/{{prefix}}.benchmark.tsv"
-        wildcard_constraints:
-            prefix=SCOPE.prefixes(method_count),
-        conda:
-            ENVIRONMENT
-        threads: 1
-        resources:
-            mem_mb=growing(2000),
-            runtime=growing(15),
-        params:
-            **job_params("figures", lambda w: {"look": SCOPE.look(SCOPE.by_prefix[w.prefix].problem)}),
-        shell:
-            "{params.command} {log:q}"
+rule panels:
+    """The fit (A), marginals (B), traces (C) and pairs (D and E) of two methods that are compared."""
+    input:
+        unpack(lambda w: figure_inputs(COVERAGE.by_prefix[w.prefix])),
+    output:
+        A=as_panel("<results>/figures/{prefix}_A.png"),
+        B=as_panel("<results>/figures/{prefix}_B.png"),
+        C=as_panel("<results>/figures/{prefix}_C.png"),
+        D=as_panel("<results>/figures/{prefix}_D.png"),
+        E=as_panel("<results>/figures/{prefix}_E.png"),
+        pdf=[f"<results>/figures/{{prefix}}_{letter}.pdf" for letter in "ABCDE"],
+        plots=directory("<results>/_page/{prefix}_plots"),
+    log:
+        "<results>/logs/figures/{prefix}.log",
+    benchmark:
+        "<results>/logs/figures/{prefix}.benchmark.tsv"
+    wildcard_constraints:
+        prefix=COVERAGE.prefixes(methods=2),
+    conda:
+        ENVIRONMENT
+    threads: 1
+    resources:
+        mem_mb=growing(2000),
+        runtime=growing(15),
+    params:
+        **job_params("figures", lambda w: {"look": COVERAGE.look(COVERAGE.by_prefix[w.prefix].problem)}),
+    shell:
+        r"""
+        {params.chainwright} figures.panels \
+            --problem {input.problem:q} \
+            --derived {input.derived:q} \
+            --draws {input.draws:q} \
+            --analysis {input.analysis:q} \
+            --outputs {output:q} \
+            --plots {output.plots:q} \
+            --log {log:q} <<<{params.settings:q}
+        """
+
+
+use rule panels as panels_of_one_method with:
+    output:
+        A=as_panel("<results>/figures/{prefix}_A.png"),
+        B=as_panel("<results>/figures/{prefix}_B.png"),
+        C=as_panel("<results>/figures/{prefix}_C.png"),
+        D=as_panel("<results>/figures/{prefix}_D.png"),
+        pdf=[f"<results>/figures/{{prefix}}_{letter}.pdf" for letter in "ABCD"],
+        plots=directory("<results>/_page/{prefix}_plots"),
+    wildcard_constraints:
+        prefix=COVERAGE.prefixes(methods=1),
 
 
 rule figure_1:
     """The marginals that one problem's figure_1 setting selects."""
     input:
-        unpack(lambda w: SCOPE.figure_inputs(SCOPE.figure_1())),
+        unpack(lambda w: figure_inputs(COVERAGE.figure_1())),
     output:
         figure_1=report(
-            f"{RESULTS}/figures/figure_1.png",
+            "<results>/figures/figure_1.png",
             caption_file("figure_1"),
             category="Figures",
             subcategory="Figure 1",
             labels={"figure": "1"},
         ),
-        pdf=f"{RESULTS}/figures/figure_1.pdf",
+        pdf="<results>/figures/figure_1.pdf",
     log:
-        f"{LOGS}/figures/figure_1.log",
+        "<results>/logs/figures/figure_1.log",
     conda:
         ENVIRONMENT
     threads: 1
@@ -62,7 +76,17 @@ rule figure_1:
     params:
         **job_params(
             "figures",
-            lambda w: {"look": SCOPE.look(SCOPE.figure_1().problem, "title", "units", "exact", "figure_1")},
+            lambda w: {
+                "look": COVERAGE.look(COVERAGE.figure_1().problem, "title", "units", "exact", "figure_1")
+            },
         ),
     shell:
-        "{params.command} {log:q}"
+        r"""
+        {params.chainwright} figures.figure_1 \
+            --problem {input.problem:q} \
+            --derived {input.derived:q} \
+            --draws {input.draws:q} \
+            --analysis {input.analysis:q} \
+            --output {output.figure_1:q} \
+            --log {log:q} <<<{params.settings:q}
+        """

@@ -1,32 +1,25 @@
 # The daily job of a region: choose n, refit from the last fit, forecast, and look for anomalies.
 #
-# Each forecast is also kept in <region>/history, which no rule declares, so that Snakemake never deletes it.
+# Each forecast is also kept in <results>/{problem}/history. No rule declares that, so Snakemake never deletes it.
 
-from chainwright.workflow.rules.regions import RegionJobs
 
-REGIONS = RegionJobs(CAMPAIGN, CAMPAIGN.options)
-REGION_FILES = {
-    "problem": problem_file("{problem}"),
-    "fit": stage_outputs("{problem}", DEFAULT_METHOD)[0],
-    **{table: f"{RESULTS}/{{problem}}/{table}.tsv" for table in ("forecast", "anomalies", "reproduction")},
-    **{kind: f"{RESULTS}/figures/{{problem}}_forecast.{kind}" for kind in ("png", "pdf")},
-    **{
-        f"reproduction_{kind}": f"{RESULTS}/figures/{{problem}}_reproduction.{kind}"
-        for kind in ("png", "pdf")
-    },
-}
+rule forecast:
+    """Each region's forecast, with its charts, its submission and their page."""
+    input:
+        forecast_results,
+        "<results>/forecast.html",
 
 
 rule choose_n:
     """Compare the numbers of distancing periods by AIC and BIC."""
     input:
-        files=lambda w: REGIONS.data_files(w.problem),
+        files=lambda w: REGION_JOBS.data_files(w.problem),
     output:
-        table=f"{RESULTS}/{{problem}}/periods.tsv",
+        table="<results>/{problem}/periods.tsv",
     log:
-        f"{LOGS}/{{problem}}/choose_n.log",
+        "<results>/logs/{problem}/choose_n.log",
     benchmark:
-        f"{LOGS}/{{problem}}/choose_n.benchmark.tsv"
+        "<results>/logs/{problem}/choose_n.benchmark.tsv"
     priority: 50
     conda:
         ENVIRONMENT
@@ -35,62 +28,73 @@ rule choose_n:
         mem_mb=growing(2000),
         runtime=growing(30),
     params:
-        **job_params("choose_n", lambda w: REGIONS.choice(w.problem)),
+        **job_params("periods", lambda w: REGION_JOBS.choice(w.problem)),
     shell:
-        "{params.command} {log:q}"
+        r"""
+        {params.chainwright} periods.choose_n \
+            --region {wildcards.problem:q} \
+            --output {output.table:q} \
+            --log {log:q} <<<{params.settings:q}
+        """
 
 
 rule periods:
     """The comparison of n for every region, those with a fixed n included."""
     input:
-        tables=lambda w: REGIONS.each(f"{RESULTS}/{{problem}}/periods.tsv", REGIONS.with_periods()),
+        tables=lambda w: REGION_JOBS.each("<results>/{problem}/periods.tsv", REGION_JOBS.with_periods()),
     output:
-        table=f"{RESULTS}/tables/periods.tsv",
+        table="<results>/tables/periods.tsv",
     log:
-        f"{LOGS}/periods.log",
+        "<results>/logs/periods.log",
     localrule: True
     conda:
         ENVIRONMENT
     params:
-        **job_params(
-            "periods", {"n": {name: REGIONS.plans[name].definition["n"] for name in REGIONS.named("seir")}}
-        ),
+        **job_params("tables", {"n": REGION_JOBS.configured_n}),
     shell:
-        "{params.command} {log:q}"
+        r"""
+        {params.chainwright} tables.periods \
+            --tables {input.tables:q} \
+            --output {output.table:q} \
+            --log {log:q} <<<{params.settings:q}
+        """
 
 
 rule earlier_fit:
     """Fetch the last fit to fewer days, for the refit to start from."""
     input:
-        problem=lambda w: problem_file(w.problem),
+        problem="<results>/{problem}/problem.json",
     output:
-        choice=f"{RESULTS}/{{problem}}/earlier_fit/choice.json",
+        choice="<results>/{problem}/earlier_fit/choice.json",
     log:
-        f"{LOGS}/{{problem}}/earlier_fit.log",
+        "<results>/logs/{problem}/earlier_fit.log",
     localrule: True
     conda:
         ENVIRONMENT
     params:
-        **job_params(
-            "earlier_fit", lambda w: {"origin": REGIONS.plans[w.problem].definition["origin"]}, without=None
-        ),
+        **job_params(None, lambda w: {"origin": CAMPAIGN.problems[w.problem].definition["origin"]}),
     shell:
-        "{params.command} {log:q}"
+        r"""
+        {params.chainwright} bookkeeping.earlier_fit \
+            --problem {input.problem:q} \
+            --choice {output.choice:q} \
+            --log {log:q} <<<{params.settings:q}
+        """
 
 
 rule forecast_region:
     """Quantiles of the counts, and the days that earlier forecasts did not allow for."""
     input:
-        problem=lambda w: problem_file(w.problem),
-        fit=lambda w: stage_outputs(w.problem, DEFAULT_METHOD),
-        files=lambda w: REGIONS.data_files(w.problem),
+        problem="<results>/{problem}/problem.json",
+        fit="<results>/{problem}/tempered/stationary/_stage.json",
+        files=lambda w: REGION_JOBS.data_files(w.problem),
     output:
-        forecast=REGION_FILES["forecast"],
-        anomalies=REGION_FILES["anomalies"],
+        forecast="<results>/{problem}/forecast.tsv",
+        anomalies="<results>/{problem}/anomalies.tsv",
     log:
-        f"{LOGS}/{{problem}}/forecast.log",
+        "<results>/logs/{problem}/forecast.log",
     wildcard_constraints:
-        problem=any_of(REGIONS.named("seir")),
+        problem=any_of(REGION_JOBS.named("seir")),
     conda:
         ENVIRONMENT
     threads: 1
@@ -98,31 +102,37 @@ rule forecast_region:
         mem_mb=growing(2000),
         runtime=growing(10),
     params:
-        **job_params("forecast", lambda w: REGIONS.forecast(w.problem)),
+        **job_params("forecasts", lambda w: REGION_JOBS.forecast(w.problem)),
     shell:
-        "{params.command} {log:q}"
+        r"""
+        {params.chainwright} forecasts.forecast \
+            --problem {input.problem:q} \
+            --fit {input.fit:q} \
+            --output {output.forecast:q} \
+            --log {log:q} <<<{params.settings:q}
+        """
 
 
 use rule forecast_region as forecast_renewal with:
     output:
-        forecast=REGION_FILES["forecast"],
-        anomalies=REGION_FILES["anomalies"],
-        reproduction=REGION_FILES["reproduction"],
+        forecast="<results>/{problem}/forecast.tsv",
+        anomalies="<results>/{problem}/anomalies.tsv",
+        reproduction="<results>/{problem}/reproduction.tsv",
     wildcard_constraints:
-        problem=any_of(REGIONS.named("renewal")),
+        problem=any_of(REGION_JOBS.named("renewal")),
 
 
 rule fan_chart:
     """The fit and the forecast as nested intervals, with the counts."""
     input:
-        forecast=REGION_FILES["forecast"],
-        anomalies=REGION_FILES["anomalies"],
-        fit=lambda w: stage_outputs(w.problem, DEFAULT_METHOD),
+        forecast="<results>/{problem}/forecast.tsv",
+        anomalies="<results>/{problem}/anomalies.tsv",
+        fit="<results>/{problem}/tempered/stationary/_stage.json",
     output:
-        png=REGION_FILES["png"],
-        pdf=REGION_FILES["pdf"],
+        png="<results>/figures/{problem}_forecast.png",
+        pdf="<results>/figures/{problem}_forecast.pdf",
     log:
-        f"{LOGS}/{{problem}}/fan_chart.log",
+        "<results>/logs/{problem}/fan_chart.log",
     conda:
         ENVIRONMENT
     threads: 1
@@ -130,20 +140,27 @@ rule fan_chart:
         mem_mb=growing(1000),
         runtime=growing(10),
     params:
-        **job_params("fan_chart", lambda w: {"title": REGIONS.title(w.problem)}),
+        **job_params("charts", lambda w: {"title": REGION_JOBS.title(w.problem)}),
     shell:
-        "{params.command} {log:q}"
+        r"""
+        {params.chainwright} charts.fan \
+            --forecast {input.forecast:q} \
+            --anomalies {input.anomalies:q} \
+            --fit {input.fit:q} \
+            --output {output.png:q} \
+            --log {log:q} <<<{params.settings:q}
+        """
 
 
 rule reproduction_chart:
     """R(t) over the fitted days."""
     input:
-        table=REGION_FILES["reproduction"],
+        table="<results>/{problem}/reproduction.tsv",
     output:
-        png=REGION_FILES["reproduction_png"],
-        pdf=REGION_FILES["reproduction_pdf"],
+        png="<results>/figures/{problem}_reproduction.png",
+        pdf="<results>/figures/{problem}_reproduction.pdf",
     log:
-        f"{LOGS}/{{problem}}/reproduction_chart.log",
+        "<results>/logs/{problem}/reproduction_chart.log",
     conda:
         ENVIRONMENT
     threads: 1
@@ -151,25 +168,39 @@ rule reproduction_chart:
         mem_mb=growing(1000),
         runtime=growing(10),
     params:
-        **job_params("reproduction_chart", lambda w: {"title": REGIONS.title(w.problem)}),
+        **job_params("charts", lambda w: {"title": REGION_JOBS.title(w.problem)}),
     shell:
-        "{params.command} {log:q}"
+        r"""
+        {params.chainwright} charts.reproduction \
+            --table {input.table:q} \
+            --output {output.png:q} \
+            --log {log:q} <<<{params.settings:q}
+        """
 
 
-# A fit takes seconds, and the dozen jobs of a region of its own would take longer to start.
-for first, members in REGIONS.batches(CAMPAIGN.batched).items():
+# An entry with `locations` has a rule for each batch of them, such as forecast_from_flu_01. A fit takes seconds,
+# and the dozen jobs of a region of its own would take longer to start.
+for first, members in REGION_JOBS.batches(CAMPAIGN.batched).items():
 
     rule:
         name:
             f"forecast_from_{first}"
         input:
-            files=REGIONS.data_files(*members),
+            files=REGION_JOBS.data_files(*members),
         output:
-            **{key: REGIONS.each(pattern, members) for key, pattern in REGION_FILES.items()},
+            problem=expand("<results>/{problem}/problem.json", problem=members),
+            fit=expand("<results>/{problem}/tempered/stationary/_stage.json", problem=members),
+            forecast=expand("<results>/{problem}/forecast.tsv", problem=members),
+            anomalies=expand("<results>/{problem}/anomalies.tsv", problem=members),
+            reproduction=expand("<results>/{problem}/reproduction.tsv", problem=members),
+            png=expand("<results>/figures/{problem}_forecast.png", problem=members),
+            pdf=expand("<results>/figures/{problem}_forecast.pdf", problem=members),
+            reproduction_png=expand("<results>/figures/{problem}_reproduction.png", problem=members),
+            reproduction_pdf=expand("<results>/figures/{problem}_reproduction.pdf", problem=members),
         log:
-            f"{LOGS}/{first}/forecast_batch.log",
+            f"<results>/logs/{first}/forecast_batch.log",
         benchmark:
-            f"{LOGS}/{first}/forecast_batch.benchmark.tsv"
+            f"<results>/logs/{first}/forecast_batch.benchmark.tsv"
         conda:
             ENVIRONMENT
         threads: 1
@@ -177,66 +208,70 @@ for first, members in REGIONS.batches(CAMPAIGN.batched).items():
             mem_mb=growing(2000),
             runtime=growing(10 + 2 * len(members)),
         params:
-            **job_params("forecast_batch", REGIONS.forecast_batch(members)),
+            **job_params("fits", REGION_JOBS.forecast_batch(members)),
         shell:
-            "{params.command} {log:q}"
+            r"""
+            {params.chainwright} fits.forecast_batch \
+                --problems {output.problem:q} \
+                --forecasts {output.forecast:q} \
+                --fan-charts {output.png:q} \
+                --reproduction-charts {output.reproduction_png:q} \
+                --log {log:q} <<<{params.settings:q}
+            """
 
 
 rule submissions:
     """The forecasts as each hub asks for them, checked against its tasks.json."""
     input:
-        forecasts=lambda w: REGIONS.each(REGION_FILES["forecast"], REGIONS.submitted),
-        fits=lambda w: REGIONS.each(REGION_FILES["fit"], REGIONS.submitted),
-        tasks=sorted({local(settings["tasks"]) for settings in REGIONS.submitted.values()}),
+        forecasts=of_regions("<results>/{problem}/forecast.tsv", REGION_JOBS.submitted),
+        fits=of_regions("<results>/{problem}/tempered/stationary/_stage.json", REGION_JOBS.submitted),
+        tasks=sorted({local(settings["tasks"]) for settings in REGION_JOBS.submitted.values()}),
     output:
-        table=f"{RESULTS}/tables/submissions.tsv",
+        table="<results>/tables/submissions.tsv",
     log:
-        f"{LOGS}/submissions.log",
+        "<results>/logs/submissions.log",
     localrule: True
     conda:
         ENVIRONMENT
     params:
-        **job_params("submissions", {"regions": REGIONS.submitted}),
+        **job_params("submissions", {"regions": REGION_JOBS.submitted}),
     shell:
-        "{params.command} {log:q}"
+        r"""
+        {params.chainwright} submissions.submit \
+            --forecasts {input.forecasts:q} \
+            --fits {input.fits:q} \
+            --output {output.table:q} \
+            --log {log:q} <<<{params.settings:q}
+        """
 
 
 rule forecast_tables:
     """One row for each region's forecast, its anomalies, and the files for a forecast hub."""
     input:
-        forecasts=lambda w: REGIONS.each(REGION_FILES["forecast"]),
-        anomalies=lambda w: REGIONS.each(REGION_FILES["anomalies"]),
-        fits=lambda w: REGIONS.each(REGION_FILES["fit"]),
-        earlier=lambda w: [
-            rules.earlier_fit.output.choice.replace("{problem}", name)
-            for name, plan in REGIONS.plans.items()
-            if plan.methods[DEFAULT_METHOD].settings.get("cold_if_empty")
-        ],
+        forecasts=of_regions("<results>/{problem}/forecast.tsv"),
+        anomalies=of_regions("<results>/{problem}/anomalies.tsv"),
+        fits=of_regions("<results>/{problem}/tempered/stationary/_stage.json"),
+        earlier=of_regions("<results>/{problem}/earlier_fit/choice.json", REGION_JOBS.warm_started),
     output:
-        forecasts=f"{RESULTS}/tables/forecasts.tsv",
-        anomalies=f"{RESULTS}/tables/anomalies.tsv",
-        hub=directory(f"{RESULTS}/forecasts/model-output"),
+        forecasts="<results>/tables/forecasts.tsv",
+        anomalies="<results>/tables/anomalies.tsv",
+        hub=directory("<results>/forecasts/model-output"),
     log:
-        f"{LOGS}/forecast_tables.log",
+        "<results>/logs/forecast_tables.log",
     localrule: True
     conda:
         ENVIRONMENT
     params:
-        **job_params("forecast_tables"),
+        **job_params("forecasts"),
     shell:
-        "{params.command} {log:q}"
-
-
-forecast_results = lambda: [
-    *rules.forecast_tables.output,
-    *(rules.submissions.output if REGIONS.submitted else []),
-    *REGIONS.each(REGION_FILES["png"]),
-    *REGIONS.each(REGION_FILES["reproduction_png"], REGIONS.named("renewal", batched=True)),
-]
-
-
-rule forecast:
-    """Each region's forecast, with its charts, its submission and their page."""
-    input:
-        lambda w: forecast_results(),
-        f"{RESULTS}/forecast.html",
+        r"""
+        {params.chainwright} forecasts.gather \
+            --forecasts {input.forecasts:q} \
+            --anomalies {input.anomalies:q} \
+            --fits {input.fits:q} \
+            --earlier-fits {input.earlier:q} \
+            --forecast-table {output.forecasts:q} \
+            --anomaly-table {output.anomalies:q} \
+            --model-output {output.hub:q} \
+            --log {log:q}
+        """

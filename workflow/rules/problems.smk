@@ -13,34 +13,38 @@ rule retrieve:
             else local_copies(CAMPAIGN.sources[w.source], CAMPAIGN.options["retrieval"]["folders"])[:1]
         ),
     output:
-        file=f"{local(CAMPAIGN.retrieved_dir)}/{{source}}",
+        file="<retrieved>/{source}",
     log:
-        f"{LOGS}/retrieve/{{source}}.log",
+        "<results>/logs/retrieve/{source}.log",
     wildcard_constraints:
-        source="|".join(map(re.escape, CAMPAIGN.sources)) or "(?!)",
+        source=any_of(CAMPAIGN.sources),
     priority: 50
     localrule: True
     conda:
         ENVIRONMENT
     params:
         **job_params(
-            "retrieve",
+            None,
             lambda w: {"source": CAMPAIGN.sources[w.source]},
             untracked={"retrieval": CAMPAIGN.options["retrieval"]},
-            without=None,
         ),
     shell:
-        "{params.command} {log:q}"
+        r"""
+        {params.chainwright} bookkeeping.retrieve \
+            --output {output.file:q} \
+            --log {log:q} <<<{params.settings:q}
+        """
 
 
 rule prepare:
-    """Build a problem, compile its model, and check the engines against each other."""
+    """Build a problem from its model and data, compile it, and check the engines against each other."""
     input:
+        # The definition in the settings says what each of these files is.
         files=lambda w: [local(path) for path in CAMPAIGN.problems[w.problem].files],
     output:
-        problem=f"{RESULTS}/{{problem}}/problem.json",
+        problem="<results>/{problem}/problem.json",
     log:
-        f"{LOGS}/{{problem}}/prepare.log",
+        "<results>/logs/{problem}/prepare.log",
     # Bad input should stop the run before any sampling.
     priority: 50
     conda:
@@ -51,11 +55,15 @@ rule prepare:
         runtime=growing(15),
     params:
         **job_params(
-            "prepare",
+            "problems",
             lambda w: {"name": w.problem, "definition": CAMPAIGN.problems[w.problem].definition},
-            # They are checked before any sampling, but an edit of them must not lead to more.
+            # The questions are checked before any sampling, but an edit of them must not lead to more.
             untracked=lambda w: {"questions": CAMPAIGN.problems[w.problem].questions},
             without=["analysis"],
         ),
     shell:
-        "{params.command} {log:q}"
+        r"""
+        {params.chainwright} problems.prepare \
+            --output {output.problem:q} \
+            --log {log:q} <<<{params.settings:q}
+        """

@@ -1,65 +1,65 @@
-# The page that a campaign ends with.
+# The pages that a run ends with.
 
-from chainwright.analysis.report.closing import OVERVIEW, PAGE
 from chainwright.workflow.rules.report import awaited, forecast_contents, page_contents
 
 
 rule page:
     """Each problem's answer, whether to trust it, and its diagnostics."""
     input:
+        problems=[f"<results>/{name}/problem.json" for name in CAMPAIGN.problems],
         tables=rules.tables.output,
-        problems=[problem_file(name) for name in CAMPAIGN.problems],
-        panels=lambda w: [path for group in groups_in_scope() for path in SCOPE.panels(group)],
-        plots=lambda w: [SCOPE.plots(group.prefix) for group in groups_in_scope()],
-        figure_1=lambda w: rules.figure_1.output if SCOPE.figure_1() in groups_in_scope() else [],
-        trajectories=lambda w: [path for group in groups_in_scope() for path in SCOPE.trajectories(group)],
-        answers=lambda w: ANSWERS.for_page(targets()),
-        awaited=lambda w: awaited(SCOPE, targets()),
-        forecasts=lambda w: forecast_results() if "forecast" in targets() else [],
+        panels=reported_panels,
+        plots=lambda w: [f"<results>/_page/{group.prefix}_plots" for group in reported_groups()],
+        figure_1=reported_figure_1,
+        trajectories=reported_trajectories,
+        answers=reported_answers,
+        awaited=lambda w: awaited(SESSION.targets),
+        forecasts=lambda w: forecast_results(w) if "forecast" in SESSION.targets else [],
     output:
-        page=f"{RESULTS}/{PAGE}",
-        overview=f"{RESULTS}/tables/{OVERVIEW}",
-        estimates=f"{RESULTS}/tables/estimates.tsv",
+        page="<results>/index.html",
+        overview="<results>/tables/overview.tsv",
+        estimates="<results>/tables/estimates.tsv",
     log:
-        f"{LOGS}/page.log",
+        "<results>/logs/page.log",
     # A cluster's copy of Snakemake would not know the targets.
     localrule: True
     conda:
         ENVIRONMENT
     params:
         **job_params(
-            "report",
-            lambda w: page_contents(SCOPE, ANSWERS, targets()),
+            "pages",
+            lambda w: page_contents(COVERAGE, ANSWER_JOBS, SESSION.targets),
             also=["analysis/report/templates/*"],
         ),
     shell:
-        "{params.command} {log:q}"
+        r"""
+        {params.chainwright} pages.report \
+            --problems {input.problems:q} \
+            --tables {input.tables:q} \
+            --figure-1 {input.figure_1:q} \
+            --page {output.page:q} \
+            --overview {output.overview:q} \
+            --estimates {output.estimates:q} \
+            --log {log:q} <<<{params.settings:q}
+        """
 
 
 rule forecast_page:
     """Every region's forecast, on a page that waits for no diagnostics."""
     input:
-        results=lambda w: forecast_results(),
+        results=forecast_results,
     output:
-        page=f"{RESULTS}/forecast.html",
+        page="<results>/forecast.html",
     log:
-        f"{LOGS}/forecast_page.log",
+        "<results>/logs/forecast_page.log",
     localrule: True
     conda:
         ENVIRONMENT
     params:
-        **job_params(
-            "forecast_page", lambda w: forecast_contents(SCOPE), also=["analysis/report/templates/*"]
-        ),
+        **job_params("pages", lambda w: forecast_contents(COVERAGE), also=["analysis/report/templates/*"]),
     shell:
-        "{params.command} {log:q}"
-
-
-# Naming the inputs as well has Snakemake remake one that was deleted, even though the page is still there.
-campaign_results = converged_results = lambda: [
-    *rules.page.output,
-    *rules.tables.output,
-    *ANSWERS.for_page(targets()),
-    *(path for group in groups_in_scope() for path in (*SCOPE.panels(group), *SCOPE.trajectories(group))),
-    *(rules.figure_1.output if SCOPE.figure_1() in groups_in_scope() else []),
-]
+        r"""
+        {params.chainwright} pages.forecasts \
+            --page {output.page:q} \
+            --log {log:q} <<<{params.settings:q}
+        """

@@ -1,28 +1,22 @@
 # Diagnostics, summaries and predictive checks: one job for each problem, then the shared tables.
 
 from chainwright.analysis.diagnostics.columns import ANALYSIS_TABLES, TABLES
-from chainwright.analysis.report.scope import ReportScope, caption_file
-
-SCOPE = ReportScope(CAMPAIGN, RESULTS)
-# Snakemake knows the targets only once it has read every rule.
-targets = lambda: SESSION.targets
-groups_in_scope = lambda: SCOPE.groups(targets())
 
 
 rule analyse:
-    """Diagnose and summarise one method's draws, or two methods' and their agreement."""
+    """Diagnose and summarise one method's draws, or two methods' and their agreement, as in am_vs_mh."""
     input:
-        unpack(lambda w: {method: SCOPE.stages(w.problem, method) for method in w.methods.split("_vs_")}),
-        problem=lambda w: problem_file(w.problem),
-        derived=lambda w: SCOPE.derived(w.problem),
+        problem="<results>/{problem}/problem.json",
+        derived="<results>/{problem}/derived.json",
+        stages=lambda w: all_stages(w.problem, w.methods.split("_vs_")),
     output:
-        **{name: f"{RESULTS}/{{problem}}/analysis/{{methods}}/{name}.tsv" for name in ANALYSIS_TABLES},
-        predictive=f"{RESULTS}/{{problem}}/analysis/{{methods}}/predictive.parquet",
-        provenance=f"{RESULTS}/{{problem}}/analysis/{{methods}}/provenance.json",
+        **{name: f"<results>/{{problem}}/analysis/{{methods}}/{name}.tsv" for name in ANALYSIS_TABLES},
+        predictive="<results>/{problem}/analysis/{methods}/predictive.parquet",
+        provenance="<results>/{problem}/analysis/{methods}/provenance.json",
     log:
-        f"{LOGS}/{{problem}}/analyse_{{methods}}.log",
+        "<results>/logs/{problem}/analyse_{methods}.log",
     benchmark:
-        f"{LOGS}/{{problem}}/analyse_{{methods}}.benchmark.tsv"
+        "<results>/logs/{problem}/analyse_{methods}.benchmark.tsv"
     conda:
         ENVIRONMENT
     threads: 1
@@ -31,27 +25,36 @@ rule analyse:
         runtime=growing(15),
     params:
         **job_params(
-            "analyse",
+            "diagnostics",
             lambda w: {
                 "methods": w.methods.split("_vs_"),
                 "seed": CAMPAIGN.seed,
-                **SCOPE.look(w.problem, "exact"),
+                **COVERAGE.look(w.problem, "exact"),
             },
         ),
     shell:
-        "{params.command} {log:q}"
+        r"""
+        {params.chainwright} diagnostics.analyse \
+            --problem {input.problem:q} \
+            --derived {input.derived:q} \
+            --stages {input.stages:q} \
+            --outputs {output:q} \
+            --log {log:q} <<<{params.settings:q}
+        """
 
 
 rule check_modes:
     """Find out whether other methods sit in a mode that tempered shows to be minor."""
     input:
-        problem=lambda w: problem_file(w.problem),
-        tempered=lambda w: stage_outputs(w.problem, DEFAULT_METHOD),
-        others=lambda w: [stage_outputs(w.problem, method)[0] for method in w.methods.split("_and_")],
+        problem="<results>/{problem}/problem.json",
+        tempered="<results>/{problem}/tempered/stationary/_stage.json",
+        others=lambda w: [
+            f"<results>/{w.problem}/{method}/stationary/_stage.json" for method in w.methods.split("_and_")
+        ],
     output:
-        table=f"{RESULTS}/{{problem}}/analysis/modes_of_{{methods}}.tsv",
+        table="<results>/{problem}/analysis/modes_of_{methods}.tsv",
     log:
-        f"{LOGS}/{{problem}}/modes_of_{{methods}}.log",
+        "<results>/logs/{problem}/modes_of_{methods}.log",
     conda:
         ENVIRONMENT
     threads: 1
@@ -59,20 +62,27 @@ rule check_modes:
         mem_mb=growing(2000),
         runtime=growing(15),
     params:
-        **job_params("check_modes"),
+        **job_params("diagnostics"),
     shell:
-        "{params.command} {log:q}"
+        r"""
+        {params.chainwright} diagnostics.check_modes \
+            --problem {input.problem:q} \
+            --tempered {input.tempered:q} \
+            --others {input.others:q} \
+            --output {output.table:q} \
+            --log {log:q}
+        """
 
 
 rule trajectories:
     """Simulate the observables of output_trajectory and output_noise_trajectory at posterior draws."""
     input:
-        problem=lambda w: problem_file(w.problem),
-        draws=lambda w: stage_outputs(w.problem, w.method),
+        problem="<results>/{problem}/problem.json",
+        draws="<results>/{problem}/{method}/stationary/_stage.json",
     output:
-        trajectories=f"{RESULTS}/{{problem}}/trajectories/{{method}}.parquet",
+        trajectories="<results>/{problem}/trajectories/{method}.parquet",
     log:
-        f"{LOGS}/{{problem}}/{{method}}/trajectories.log",
+        "<results>/logs/{problem}/{method}/trajectories.log",
     conda:
         ENVIRONMENT
     threads: 1
@@ -81,35 +91,35 @@ rule trajectories:
         runtime=growing(15),
     params:
         **job_params(
-            "trajectories",
+            "diagnostics",
             lambda w: {
                 "seed": CAMPAIGN.seed,
-                **SCOPE.look(w.problem, "output_trajectory", "output_noise_trajectory"),
+                **COVERAGE.look(w.problem, "output_trajectory", "output_noise_trajectory"),
             },
         ),
     shell:
-        "{params.command} {log:q}"
+        r"""
+        {params.chainwright} diagnostics.simulate \
+            --problem {input.problem:q} \
+            --draws {input.draws:q} \
+            --output {output.trajectories:q} \
+            --log {log:q} <<<{params.settings:q}
+        """
 
 
 rule tables:
     """Join the problems' rows into the shared tables."""
     input:
-        unpack(
-            lambda w: {
-                name: [SCOPE.analysis(group, f"{name}.tsv") for group in groups_in_scope()]
-                for name in ANALYSIS_TABLES
-            }
-        ),
-        mode_check=lambda w: SCOPE.mode_checks(groups_in_scope()),
+        analyses=lambda w: [
+            f"<results>/{group.problem}/analysis/{group.name}/{name}.tsv"
+            for group in reported_groups()
+            for name in ANALYSIS_TABLES
+        ],
+        mode_checks=lambda w: COVERAGE.mode_checks(reported_groups()),
     output:
-        **{
-            name: report(
-                f"{RESULTS}/tables/{name}.tsv", caption_file(name), category="Tables", labels={"table": name}
-            )
-            for name in TABLES
-        },
+        **{name: as_table(f"<results>/tables/{name}.tsv", name) for name in TABLES},
     log:
-        f"{LOGS}/tables.log",
+        "<results>/logs/tables.log",
     # A cluster's copy of Snakemake would not know the targets.
     localrule: True
     conda:
@@ -126,4 +136,10 @@ rule tables:
             },
         ),
     shell:
-        "{params.command} {log:q}"
+        r"""
+        {params.chainwright} tables.join \
+            --analyses {input.analyses:q} \
+            --mode-checks {input.mode_checks:q} \
+            --outputs {output:q} \
+            --log {log:q} <<<{params.settings:q}
+        """

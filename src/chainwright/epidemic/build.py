@@ -4,8 +4,8 @@ from collections.abc import Mapping
 from typing import Any
 
 from chainwright.engines.problem import Problem
-from chainwright.epidemic.regions.build import build_region
 from chainwright.epidemic.regions.data import RegionData, known_data, read_region
+from chainwright.epidemic.regions.problem import region_problem
 from chainwright.epidemic.renewal.joint import JointModel
 from chainwright.epidemic.renewal.problem import lone_problem
 
@@ -28,3 +28,13 @@ def build(name: str, definition: Mapping[str, Any]) -> Problem:
     if is_renewal(definition):
         return renewal_problem(name, definition, as_fitted(definition, read_region(definition)))
     return build_region(name, definition)
+
+
+def build_region(name: str, definition: Mapping[str, Any]) -> Problem:
+    data = read_region(definition)
+    n = definition["n"]
+    if n == "auto":
+        from chainwright.epidemic.regions.periods import chosen_n
+
+        n = chosen_n(name, definition, data)
+    return region_problem(name, definition, data, n)

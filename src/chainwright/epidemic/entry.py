@@ -7,7 +7,7 @@ from typing import Any, Self
 from pydantic import model_validator
 
 from chainwright.epidemic.forecast.schema import SubmissionOrPath
-from chainwright.epidemic.regions.reproduction import REPRODUCTION_NUMBERS
+from chainwright.epidemic.regions.parameters import REPRODUCTION_NUMBERS
 from chainwright.epidemic.regions.schema import Region
 from chainwright.epidemic.renewal.schema import RenewalKeys
 from chainwright.inputs.config.base import KeyedError

@@ -6,8 +6,7 @@ import numpy as np
 from support.regions import ONE_PERIOD, POPULATION, campaign, simulated_counts, write_counts
 
 from chainwright.store.fingerprint import plain
-from chainwright.workflow.jobs import refit
-from chainwright.workflow.jobs.job import Job
+from chainwright.workflow.jobs import fits
 from chainwright.workflow.rules.regions import RegionJobs
 
 DATE, LAST_DAY = "2020-03-21", 60
@@ -16,7 +15,7 @@ TOWN = {"file": "a.csv", "population": POPULATION, "tempered": {"effort": 0.25, 
 
 def refit_spec(folder, entry, **backtest):
     planned = campaign(folder, TOWN | entry, backtest={"max_n": 0, **backtest})
-    spec = RegionJobs(planned, planned.options).refit("town", DATE)
+    spec = RegionJobs(planned).refit("town", DATE)
     return json.loads(json.dumps(spec, default=plain))  # as a job gets it, with the stages in order
 
 
@@ -40,14 +39,14 @@ def test_what_was_learnt_later_is_not_in_a_refits_settings(tmp_path):
 
 
 def test_altering_later_counts_changes_nothing(tmp_path, monkeypatch):
-    monkeypatch.setattr("chainwright.epidemic.regions.best_fit.EFFORT", 0.05)
+    monkeypatch.setattr("chainwright.epidemic.regions.periods.EFFORT", 0.05)
     counts = simulated_counts(ONE_PERIOD, 75)
 
     def outputs(name, values):
         write_counts(tmp_path / "a.csv", values)
-        paths = {key: [tmp_path / name / f"{key}.tsv"] for key in ("periods", "forecast")}
-        refit.main(Job(refit_spec(tmp_path, {}), outputs=paths, wildcards={"problem": "town"}))
-        return [path.read_text() for (path,) in paths.values()]
+        paths = [tmp_path / name / f"{key}.tsv" for key in ("periods", "forecast")]
+        fits.refit("town", DATE, *paths, tmp_path / name / "fit.json", refit_spec(tmp_path, {}))
+        return [path.read_text() for path in paths]
 
     original = outputs("original", counts)
     assert outputs("altered", np.concatenate([counts[: LAST_DAY + 1], [9_000, -5, 0, 40_000]])) == original

@@ -3,8 +3,8 @@ import json
 import pytest
 from support.regions import definition, write_counts
 
+from chainwright.epidemic.build import build_region
 from chainwright.epidemic.forecast import history
-from chainwright.epidemic.regions.build import build_region
 from chainwright.store.layout import SUMMARY, state_path
 
 

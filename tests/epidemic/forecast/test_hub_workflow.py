@@ -26,8 +26,7 @@ from chainwright.epidemic.forecast.quantiles import LEVELS
 from chainwright.store.fingerprint import plain
 from chainwright.store.layout import read_record
 from chainwright.store.tables import read_table
-from chainwright.workflow.jobs import forecast_batch, refit_batch
-from chainwright.workflow.jobs.job import Job
+from chainwright.workflow.jobs import fits
 from chainwright.workflow.rules.regions import RegionJobs
 
 FLU = ENTRY | {"locations": "all", "vintages": "vintages.parquet", "disease": "influenza"}
@@ -36,7 +35,7 @@ BRIEF = {"tempered": {"effort": 0.25, "max_evaluations": 10_000}}
 
 def jobs_of(folder, entry, **settings):
     planned = campaign(folder, entry, **settings)
-    return RegionJobs(planned, planned.options)
+    return RegionJobs(planned)
 
 
 def test_locations_share_jobs_evenly_and_every_vintage_is_a_date(tmp_path):
@@ -49,17 +48,16 @@ def test_a_stopped_batch_keeps_its_finished_chains(tmp_path, monkeypatch):
     spec = json.loads(
         json.dumps(jobs_of(write_hub(tmp_path), FLU | BRIEF).forecast_batch(["town_39"]), default=plain)
     )
-    names = {"problem": "problem.json", "png": "a.png", "reproduction_png": "b.png"}
-    names |= {table: f"{table}.tsv" for table in ("forecast", "anomalies", "reproduction")}
-    job = Job(spec, outputs={key: [tmp_path / "town_39" / name] for key, name in names.items()})
-    forecast_batch.main(job)
-    first = job.output("forecast").read_text()
-    for key in names:  # as Snakemake does after a failure
-        job.output(key).unlink()
+    folder, names = tmp_path / "town_39", ("problem.json", "forecast.tsv", "a.png", "b.png")
+    outputs = [[folder / name] for name in names]
+    fits.forecast_batch(*outputs, spec)
+    first = (folder / "forecast.tsv").read_text()
+    for name in (*names, "anomalies.tsv", "reproduction.tsv"):  # as Snakemake does after a failure
+        (folder / name).unlink()
     (tmp_path / "town_39/tempered/stationary/_stage.json").unlink()
     monkeypatch.setattr("chainwright.campaign.stages.stage.build_sampler", None)
-    forecast_batch.main(job)
-    assert job.output("forecast").read_text() == first
+    fits.forecast_batch(*outputs, spec)
+    assert (folder / "forecast.tsv").read_text() == first
 
 
 def test_a_refit_sees_no_later_count_or_revision_and_passes_over_an_absent_location(tmp_path):
@@ -69,7 +67,7 @@ def test_a_refit_sees_no_later_count_or_revision_and_passes_over_an_absent_locat
             json.dumps(jobs_of(tmp_path, FLU | BRIEF).refit_batch(names, WEEKS[8]), default=plain)
         )
         paths = {key: [tmp_path / name / one / key for one in names] for key in ("forecast", "fit")}
-        refit_batch.main(Job(spec, outputs=paths, wildcards={"date": WEEKS[8]}))
+        fits.refit_batch(WEEKS[8], paths["forecast"], paths["fit"], spec)
         assert "no count of location 01" in read_record(paths["fit"][0])["left_out"]
         return read_table(paths["forecast"][1])
 
@@ -166,9 +164,9 @@ def test_a_joint_refit_is_one_job_with_one_fit(tmp_path, monkeypatch):
     (names,) = jobs.batches(jobs.plans, refits=True).values()
     spec = json.loads(json.dumps(jobs.refit_batch(names, "2023-12-06"), default=plain))
     paths = {key: [tmp_path / one / key for one in names] for key in ("forecast", "fit")}
-    sample = refit_batch.run_to_verdict
-    monkeypatch.setattr(refit_batch, "run_to_verdict", lambda *task: runs.append(task) or sample(*task))
-    refit_batch.main(Job(spec, outputs=paths, wildcards={"date": "2023-12-06"}))
+    sample = fits.run_to_verdict
+    monkeypatch.setattr(fits, "run_to_verdict", lambda *task: runs.append(task) or sample(*task))
+    fits.refit_batch("2023-12-06", paths["forecast"], paths["fit"], spec)
     medians = [read_table(path).set_index("horizon").at[7, "q0.5"] for path in paths["forecast"]]
     assert len(runs) == 1 and medians == pytest.approx(
         [code * medians[2] / 3 for code in range(1, 7)], rel=0.1

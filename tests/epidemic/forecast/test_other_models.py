@@ -6,7 +6,7 @@ from support.regions import campaign
 from chainwright.core.errors import InputError
 from chainwright.epidemic.forecast import other_models
 from chainwright.epidemic.forecast.quantiles import LEVELS
-from chainwright.epidemic.forecast.score_tables import season
+from chainwright.epidemic.forecast.scores import season
 from chainwright.workflow.rules.regions import RegionJobs
 
 
@@ -109,7 +109,7 @@ def test_several_targets_stop_the_plan_unless_the_counts_name_theirs(tmp_path):
     def target(**keys):
         backtest = {"dates": [WEEKS[8]], "compare": "hub-baseline"}
         planned = campaign(tmp_path, ENTRY | {"locations": "all", **keys}, backtest=backtest)
-        return RegionJobs(planned, planned.options).comparison["target"]
+        return RegionJobs(planned).comparison["target"]
 
     write_round(write_hub(tmp_path), "hub-baseline", 9, 90)
     with pytest.raises(InputError, match="name one as the region's `target`"):

@@ -4,9 +4,9 @@ import pytest
 from scipy import stats
 from support.regions import ONE_PERIOD, ORIGIN, POPULATION, definition, simulated_counts, write_counts
 
+from chainwright.epidemic.build import build_region
 from chainwright.epidemic.forecast import hub
 from chainwright.epidemic.forecast.quantiles import LEVELS, forecast_table, predictive_quantiles
-from chainwright.epidemic.regions.build import build_region
 from chainwright.epidemic.regions.counts import DailyCounts
 
 

@@ -4,8 +4,13 @@ from scipy import stats
 from support.regions import ORIGIN
 
 from chainwright.epidemic.forecast.quantiles import LEVELS, forecast_table
-from chainwright.epidemic.forecast.score_tables import daily_scores, summary
-from chainwright.epidemic.forecast.scores import baseline_quantiles, covered, weighted_interval_score
+from chainwright.epidemic.forecast.scores import (
+    baseline_quantiles,
+    covered,
+    daily_scores,
+    score_summary,
+    weighted_interval_score,
+)
 from chainwright.epidemic.regions.counts import DailyCounts
 
 QUANTILES = stats.norm.ppf(LEVELS, 100, 20)
@@ -53,7 +58,7 @@ def test_only_later_days_with_a_count_are_scored():
     assert days[["horizon", "wis", "baseline_wis"]].to_numpy() == pytest.approx(
         np.array([[1, 1, 4], [4, 7, 10]])
     )
-    assert summary(days).iloc[0][["days", "relative_wis", "coverage_95"]].tolist() == pytest.approx(
+    assert score_summary(days).iloc[0][["days", "relative_wis", "coverage_95"]].tolist() == pytest.approx(
         [2, 8 / 14, 0]
     )
 

@@ -8,8 +8,9 @@ from hypothesis import strategies as st
 from support.regions import ORIGIN, definition, write_counts
 
 from chainwright.core.errors import InputError
-from chainwright.epidemic.regions.build import build_region
-from chainwright.epidemic.regions.problem import fitted_counts, read_region
+from chainwright.epidemic.build import build_region
+from chainwright.epidemic.regions.data import read_region
+from chainwright.epidemic.regions.problem import fitted_counts
 
 DAILY = [0, 3, 1, 40, 31, 250, 190, 800, 1200, 1100, 2500, 1900, 3100, 12000, 2800, 2100]
 TOTALS = np.cumsum([0, *DAILY])

@@ -7,12 +7,13 @@ import pytest
 from scipy import stats
 from support.regions import ONE_PERIOD, ORIGIN, POPULATION, definition, simulated_counts, write_counts
 
+from chainwright.epidemic.build import build_region
 from chainwright.epidemic.forecast.quantiles import forecast_table
-from chainwright.epidemic.forecast.score_tables import baseline_forecast, daily_scores
-from chainwright.epidemic.regions.build import build_region
+from chainwright.epidemic.forecast.scores import baseline_forecast, daily_scores
 from chainwright.epidemic.regions.counts import DailyCounts
+from chainwright.epidemic.regions.data import read_region
 from chainwright.epidemic.regions.gaps import with_gaps_summed
-from chainwright.epidemic.regions.problem import fitted_counts, read_region
+from chainwright.epidemic.regions.problem import fitted_counts
 
 DAYS = np.arange(112)
 TRUE = np.random.default_rng(0).negative_binomial(20, 20 / (20 + 200 + 100 * np.sin(DAYS / 15)))

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 from support.regions import ONE_PERIOD, POPULATION, definition, simulated_counts, write_counts
 
-from chainwright.epidemic.regions.best_fit import split_period
-from chainwright.epidemic.regions.build import build_region
-from chainwright.epidemic.regions.periods import chosen, compare_periods, comparison
-from chainwright.epidemic.regions.problem import read_region, region_problem
+from chainwright.epidemic.build import build_region
+from chainwright.epidemic.regions.data import read_region
+from chainwright.epidemic.regions.periods import chosen, compare_periods, comparison, split_period
+from chainwright.epidemic.regions.problem import region_problem
 from chainwright.store.tables import write_table
 
 TWO_PERIODS = {**ONE_PERIOD, "t_delta2": 30, "lambda1": 1, "p1": 0.15}
@@ -31,7 +31,7 @@ def test_one_more_period_needs_both_criteria(log_likelihoods, days, n, tried):
 
 @pytest.fixture
 def town(tmp_path, monkeypatch):
-    monkeypatch.setattr("chainwright.epidemic.regions.best_fit.EFFORT", 0.2)
+    monkeypatch.setattr("chainwright.epidemic.regions.periods.EFFORT", 0.2)
 
     def town(truth, **entry):
         write_counts(tmp_path / "a.csv", simulated_counts(truth, 95))

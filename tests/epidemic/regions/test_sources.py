@@ -10,9 +10,10 @@ from support.regions import ORIGIN, definition
 
 from chainwright.campaign.config.resolve import plan_campaign, read_config
 from chainwright.core.errors import InputError
+from chainwright.epidemic.build import build_region
 from chainwright.epidemic.regions import census, reports
-from chainwright.epidemic.regions.build import build_region
-from chainwright.epidemic.regions.problem import fitted_counts, read_region
+from chainwright.epidemic.regions.data import read_region
+from chainwright.epidemic.regions.problem import fitted_counts
 from chainwright.locations import bundled_root
 
 POPULATIONS = """SUMLEV,STATE,COUNTY,STNAME,CTYNAME,POPESTIMATE2019

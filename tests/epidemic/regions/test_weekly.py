@@ -10,8 +10,8 @@ from support.regions import campaign, definition
 
 import chainwright
 from chainwright.core.errors import InputError
-from chainwright.epidemic.models import Series
 from chainwright.epidemic.regions.data import read_region, reading_notes
+from chainwright.epidemic.series import RegionSeries
 from chainwright.inputs.readers import long_table
 
 PLAIN = {"file": "a.csv", "population": 10**6, "counts": "weekly"}
@@ -50,7 +50,7 @@ def test_a_missing_week_is_no_part_of_the_next(tmp_path):
 
 def test_an_end_within_a_week_keeps_whole_weeks(tmp_path):
     write_weeks(tmp_path)
-    counts = Series.read(definition(tmp_path, **PLAIN, end="2023-12-06")).known.counts
+    counts = RegionSeries.read(definition(tmp_path, **PLAIN, end="2023-12-06")).known.counts
     days = [str(counts.date_of(day)) for day in counts.row_days(horizon=10)]
     assert (counts.date_of(counts.last_day), days) == (date(2023, 12, 2), WEEKS[:11])
 
@@ -110,14 +110,14 @@ def test_a_vintage_holds_only_what_was_known(hub, form, monkeypatch):
         entry |= {"file": "series", "vintages": None, "target": TARGET}
     settings = definition(hub, **entry)
     for day, week in ((WEEKS[8], 8), (WEEKS[9], 8), ("2023-12-20", 10)):
-        known = Series.as_of(settings, day).known
+        known = RegionSeries.as_of(settings, day).known
         for data, counts in ((known, COUNTS["39"]), (known.others["US"], COUNTS["US"])):
             assert list(weeks_of(data).values()) == [*counts[:week], counts[week] // 2]
     assert list(weeks_of(read_region(settings)).values())[:15] == list(COUNTS["39"][:15])
 
 
 def test_without_vintages_other_locations_are_cut_at_the_date_too(hub):
-    known = Series.as_of(definition(hub, **ENTRY, location="39"), WEEKS[8]).known
+    known = RegionSeries.as_of(definition(hub, **ENTRY, location="39"), WEEKS[8]).known
     assert {max(weeks_of(data)) for data in (known, *known.others.values())} == {WEEKS[8]}
 
 

@@ -23,7 +23,7 @@ from chainwright.workflow.terminal.screens import LiveScreen, PlainScreen, board
 
 
 def sampling(method, stage, batch=0):
-    return stage, {"problem": "hiv_303", "method": method, "stage": stage, "batch": str(batch)}
+    return stage, {"problem": "hiv_303", "method": method, "batch": str(batch)}
 
 
 CONFIG = {"include": ["config/paper/hiv.yaml", "config/paper/linear.yaml"]}

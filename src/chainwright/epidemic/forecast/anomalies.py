@@ -1,11 +1,21 @@
 """Runs of days with more cases than the forecast made before them allowed."""
 
+import logging
 from collections.abc import Mapping
-from typing import NamedTuple
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
 
 from chainwright.core.arrays import Array
+from chainwright.epidemic.forecast import history, quantiles
+from chainwright.epidemic.regions.counts import DailyCounts
+from chainwright.store.tables import read_table
 
 LEVEL = 0.975
+
+log = logging.getLogger(__name__)
 
 
 class Anomaly(NamedTuple):
@@ -39,3 +49,22 @@ def find_anomalies(counts: Array, limits: Mapping[int, Array]) -> list[Anomaly]:
             else:
                 found.append(Anomaly(day, day + 1, first))
     return found
+
+
+def anomaly_table(name: str, counts: DailyCounts, latest: Path, place: Any) -> pd.DataFrame:
+    """Judge the counts by the history that `latest` is part of, and warn of the anomalies that are new."""
+    dates = [counts.date_of(day).isoformat() for day in counts.row_days()]
+    rows, limits = {date: row for row, date in enumerate(dates)}, {}
+    for entry in history.entries(latest.parent, place):
+        if entry.folder.name in rows:
+            ahead = quantiles.ahead(read_table(entry.folder / history.FORECAST))
+            limits[rows[entry.folder.name]] = np.array(ahead[quantiles.column(LEVEL)])
+    news_after = max((row for row in limits if dates[row] < latest.name), default=-1)
+    found = []
+    for anomaly in find_anomalies(counts.on(counts.row_days()), limits):
+        first, last, made = (dates[row] for row in anomaly)
+        found.append((name, first, last, counts.step * (anomaly.last_day - anomaly.first_day + 1), made))
+        if anomaly.last_day > news_after:
+            message = "%s: anomaly: from %s to %s, cases were above the 97.5%% quantile of the forecast of %s"
+            log.warning(message, name, first, last, made)
+    return pd.DataFrame(found, columns=["problem", "first_date", "last_date", "days", "origin_date"])

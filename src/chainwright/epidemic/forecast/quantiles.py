@@ -1,6 +1,8 @@
-"""Predictive quantiles of counts, and the table that holds them."""
+"""Predictive quantiles of counts, the table that holds them, and a summary of the fit behind them."""
 
+from collections.abc import Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,13 +15,14 @@ from chainwright.engines.problem import Problem
 from chainwright.epidemic.regions.counts import DailyCounts
 from chainwright.epidemic.regions.problem import extended
 from chainwright.inference.base import Seed
-from chainwright.store.draws import read_draws
+from chainwright.store.draws import read_draws, read_metadata
 
 LEVELS = np.array([0.01, 0.025, *np.arange(1, 20) / 20, 0.975, 0.99])
 """The 23 quantiles that forecast hubs ask for."""
 
 # Noise is cheaper than a simulation, and most of a day's spread.
 _NOISE_DRAWS_PER_POINT = 10
+_FIT_KEYS = ("converged", "rhat", "ess_bulk", "ess_tail", "evaluations", "attempts")
 _ALL = slice(None)
 
 
@@ -109,3 +112,15 @@ def origin_date(forecast: pd.DataFrame) -> str:
 def ahead(forecast: pd.DataFrame) -> pd.DataFrame:
     """The rows of the days that were not fitted."""
     return forecast[forecast["horizon"] > 0]
+
+
+def fit_columns(parameters: Sequence[str], stopping: Mapping[str, Any]) -> dict[str, Any]:
+    """`n` is None but for the paper's model."""
+    periods = sum(name.startswith("lambda") for name in parameters)
+    stopping = {"attempts": 1, **stopping}  # an older fit does not say
+    return {"n": periods - 1 if periods else None, **{key: stopping[key] for key in _FIT_KEYS}}
+
+
+def fit_summary(stage_dir: Path) -> dict[str, Any]:
+    metadata = read_metadata(stage_dir)
+    return fit_columns(metadata["parameters"], metadata["stopping"])

@@ -1,4 +1,4 @@
-"""The free parameters of the COVID-19 model with n + 1 distancing periods, and their published priors."""
+"""The COVID-19 model's parameters for n + 1 distancing periods, their published priors, and R0 and Rc."""
 
 from collections.abc import Mapping
 
@@ -25,3 +25,18 @@ def published_priors(n: int) -> dict[str, Prior]:
 def region_prior(n: int, overrides: Mapping[str, Prior]) -> JointPrior:
     """An override of a parameter that only a larger n has is not used."""
     return JointPrior({name: overrides.get(name, prior) for name, prior in published_priors(n).items()})
+
+
+_GOES_ON = "(kL / (kL + kQ))"
+
+# There is one way into infection, so the next-generation matrix has one eigenvalue that is not 0: the sum,
+# over the infectious stages, of the chance of reaching each, its infectiousness and its mean duration.
+REPRODUCTION_NUMBERS = {
+    # With no distancing, quarantine or self-isolation.
+    "R0": "beta * (4 * weight_E / kL + fA * weight_A / leave_A + (1 - fA) / leave_I)",
+    # With quarantine and self-isolation, before any distancing: it sets the growth of the first weeks.
+    "Rc": (
+        f"beta * (weight_E * (1 + {_GOES_ON} + {_GOES_ON}^2 + {_GOES_ON}^3) / (kL + kQ)"
+        f" + {_GOES_ON}^4 * (fA * weight_A / (leave_A + kQ) + (1 - fA) / (leave_I + kQ + kQ_symptoms)))"
+    ),
+}

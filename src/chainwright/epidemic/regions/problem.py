@@ -14,11 +14,9 @@ from chainwright.core.priors import Prior
 from chainwright.core.problem import Observation, Period
 from chainwright.engines.problem import Problem
 from chainwright.epidemic.regions.counts import DailyCounts
-from chainwright.epidemic.regions.data import RegionData, date_in, known_data, read_region, reading_notes
+from chainwright.epidemic.regions.data import RegionData, date_in, known_data, reading_notes
 from chainwright.epidemic.regions.parameters import delay_names, region_prior
 from chainwright.inputs.models.load import load_model
-
-__all__ = ["RegionData", "extended", "fitted_counts", "read_region", "region_problem"]
 
 MIN_DAYS_WITH_CASES = 5
 

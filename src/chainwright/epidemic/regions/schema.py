@@ -224,7 +224,7 @@ class Region(TableOptions):
         )
 
     def definition(self, locator: Locator, folder: Path) -> dict[str, Any]:
-        """What `regions.build.build_region` takes. `folder` is the region's folder of results."""
+        """What `epidemic.build.build` takes. `folder` is the region's folder of results."""
         definition: dict[str, Any] = {"kind": "region", "model_kind": self.model_kind}
         if self.model_kind == "seir":
             definition |= {

@@ -1,30 +1,49 @@
-"""Draw a problem's panels and the plots for the page, or figure 1."""
+"""Jobs that draw a problem's posterior. Each PNG file gets a PDF beside it."""
 
+from pathlib import Path
+
+from chainwright.analysis.figures import panels as drawing
 from chainwright.analysis.figures.fit_plots import save_plots
 from chainwright.analysis.figures.marginals import marginals_figure
-from chainwright.analysis.figures.panels import panels, read_scene
+from chainwright.analysis.figures.scene import Scene
 from chainwright.analysis.figures.style import save_figure
 from chainwright.analysis.predictive.derived import Derived
 from chainwright.analysis.report.scope import main_method
 from chainwright.store.derived_file import read_derived
 from chainwright.store.problem_file import read_problem
-from chainwright.workflow.jobs.job import Job, run
+from chainwright.workflow.jobs.job import Settings
 
 
-def main(job: Job) -> None:
-    problem = read_problem(job.input("problem"))
-    stages = {summary.parent.parent.name: summary.parent for summary in job.inputs["draws"]}
-    derived = Derived(problem, read_derived(job.input("derived")))
-    subject = read_scene(problem, stages, job.inputs["analysis"][0].parent, job.spec["look"], derived)
-    if "figure_1" in job.outputs:
-        figure = marginals_figure(subject, job.spec["look"]["figure_1"])
-        save_figure(figure, job.output("figure_1").with_suffix(""))
-        return
-    for letter, figure in panels(subject):
-        save_figure(figure, job.output(letter).with_suffix(""))
-    results = {result.sample.method: result for result in subject.results}
-    save_plots(subject, results[main_method(list(results))], job.output("plots"))
+def panels(
+    problem: Path,
+    derived: Path,
+    draws: list[Path],
+    analysis: list[Path],
+    outputs: list[Path],
+    plots: Path,
+    settings: Settings,
+) -> None:
+    """Draw a problem's panels, from A on, and the plots for the page."""
+    scene = _scene(problem, derived, draws, analysis, settings)
+    stems = {path.stem[-1]: path.with_suffix("") for path in outputs if path.suffix == ".png"}
+    for letter, figure in drawing.panels(scene):
+        save_figure(figure, stems[letter])
+    results = {result.sample.method: result for result in scene.results}
+    save_plots(scene, results[main_method(list(results))], plots)
 
 
-if __name__ == "__main__":
-    run(main)
+def figure_1(
+    problem: Path, derived: Path, draws: list[Path], analysis: list[Path], output: Path, settings: Settings
+) -> None:
+    """Draw the marginals that a problem's `figure_1` setting selects."""
+    scene = _scene(problem, derived, draws, analysis, settings)
+    save_figure(marginals_figure(scene, settings["look"]["figure_1"]), output.with_suffix(""))
+
+
+def _scene(
+    problem: Path, derived: Path, draws: list[Path], analysis: list[Path], settings: Settings
+) -> Scene:
+    prepared = read_problem(problem)
+    stages = {summary.parents[1].name: summary.parent for summary in draws}
+    formulas = Derived(prepared, read_derived(derived))
+    return drawing.read_scene(prepared, stages, analysis[0].parent, settings["look"], formulas)

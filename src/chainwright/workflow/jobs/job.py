@@ -1,66 +1,50 @@
-"""What every job shares: its arguments, its log, and errors without a traceback.
-
-A job reads one JSON object from standard input, and takes the path of its log as its only argument.
-"""
+"""What every job shares: its command line, its log, and errors without a traceback."""
 
 import errno
 import gc
+import inspect
 import json
 import logging
 import os
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field
+from importlib import import_module
 from pathlib import Path
-from typing import Any
+from typing import Any, get_args, get_origin
 
 from chainwright.core.errors import ChainwrightError
 from chainwright.core.progress import Watcher, progress, watched_by
 from chainwright.workflow.jobs.bulletin import FOLDER_VARIABLE, BulletinHandler, bulletin_path
 
+Settings = dict[str, Any]
+"""A rule's slice of the config. It comes as JSON on standard input, which has no limit on its size."""
+
 FAILURE_MARK = "Error: "
-"""Starts the line of a log that says why its job failed."""
+"""This starts the line of a log that says why its job failed."""
+
+EXEC_VARIABLE = "CHAINWRIGHT_EXEC"
+"""Every command starts with this variable. A run sets it to `exec`, so that signals reach the job and not its
+shell. It is unset where a user pastes the command, since `exec` would close their terminal."""
+QUIET_VARIABLE = "CHAINWRIGHT_QUIET"
+"""A run under `--quiet` sets this variable, and its jobs then show only warnings."""
 
 _FAILURE = {"kind": "failure"}
-"""The run reads it from the log, and says it once."""
+"""The run reads such a line from the log, and says it once."""
 _UNLOGGED = {"kind": "unlogged"}
-"""No file may have room for it, so it goes to the terminal whatever else is shown there."""
+"""No file may have room for such a line, so it goes to the terminal whatever else is shown there."""
 
 
-@dataclass(frozen=True)
-class Job:
-    spec: dict[str, Any] = field(default_factory=dict)
-    """The rule's slice of the config."""
-    inputs: dict[str, list[Path]] = field(default_factory=dict)
-    outputs: dict[str, list[Path]] = field(default_factory=dict)
-    wildcards: dict[str, str] = field(default_factory=dict)
-    threads: int = 1
-
-    def input(self, name: str) -> Path:
-        (path,) = self.inputs[name]
-        return path
-
-    def output(self, name: str) -> Path:
-        (path,) = self.outputs[name]
-        return path
-
-
-def parse_job(text: str | bytes) -> Job:
-    fields = json.loads(text)
-    for key in ("inputs", "outputs"):
-        fields[key] = {name: [Path(path) for path in paths] for name, paths in fields.get(key, {}).items()}
-    return Job(**fields)
-
-
-def run(main: Callable[[Job], object]) -> None:
-    """The entry point of a job module."""
+def run(words: Sequence[str]) -> None:
+    """Call the job that the first word names, with the options that follow."""
+    job = _job(words[0] if words else "")
+    arguments = _arguments(job, words[1:])
     log = logging.getLogger("chainwright")
     gc.freeze()  # what has been imported stays, so no collection need look at it
     gc.enable()
     try:
-        with watched_by(_start_logging(Path(sys.argv[1]) if sys.argv[1:] else None)):
-            main(parse_job(sys.stdin.buffer.read()))
+        with watched_by(_start_logging(arguments.pop("log", None))):
+            job(**arguments)
     except ChainwrightError as error:
         log.error("%s%s", FAILURE_MARK, error, extra=_FAILURE)
     except KeyboardInterrupt:
@@ -78,31 +62,79 @@ def run(main: Callable[[Job], object]) -> None:
     sys.exit(1)
 
 
+def _job(name: str) -> Callable[..., None]:
+    module, _, function = name.partition(".")
+    if module.isidentifier() and Path(__file__).with_name(f"{module}.py").is_file():
+        with suppress(KeyError):
+            return vars(import_module(f"{__package__}.{module}"))[function]
+    sys.exit(f"{FAILURE_MARK}'{name}' is no job. `snakemake --printshellcmds` shows the command of each.")
+
+
+def _arguments(job: Callable[..., None], words: Sequence[str]) -> dict[str, Any]:
+    """Only the job's own options count as options, so a file's name may start with a dash."""
+    kinds = {name: one.annotation for name, one in inspect.signature(job).parameters.items()} | {"log": Path}
+    options = {f"--{name.replace('_', '-')}": name for name in kinds if name != "settings"}
+    usage = f"{inspect.getdoc(job)}\nIts options are {', '.join(options)}."
+    if not words or words[0] not in options:
+        sys.exit(usage)
+    given: dict[str, list[str]] = {}
+    for word in words:
+        if word in options:
+            values = given[options[word]] = []
+        else:
+            values.append(word)
+    arguments: dict[str, Any] = {}
+    for option, name in options.items():
+        if get_origin(kinds[name]) is list:
+            arguments[name] = list(map(get_args(kinds[name])[0], given.get(name, ())))
+        elif name in given or name != "log":
+            try:
+                (arguments[name],) = map(kinds[name], given.get(name, ()))
+            except ValueError:
+                sys.exit(f"{FAILURE_MARK}{option} takes one {kinds[name].__name__.lower()}.\n{usage}")
+    if "settings" in kinds:
+        try:
+            arguments["settings"] = json.loads(b"" if sys.stdin.isatty() else sys.stdin.buffer.read())
+        except ValueError as error:
+            sys.exit(f"{FAILURE_MARK}the job takes its settings as JSON on standard input ({error}).")
+    return arguments
+
+
 def _start_logging(log_file: Path | None) -> Watcher | None:
-    """The log gets everything, native libraries' output included; the terminal only what needs attention."""
+    """The log gets everything, native libraries' output included; the terminal only what needs attention.
+
+    The result passes positions on to a display, if there is one.
+    """
     logging.raiseExceptions = False  # a full disk must not bury its own message
     logger = logging.getLogger("chainwright")
     logger.setLevel(logging.INFO)
     logger.propagate = False
-    logging.getLogger("__main__").parent = logger  # the name of the job module's own logger
     logger.addHandler(logging.StreamHandler(sys.stderr))
     if log_file is None:
         return None
-    watcher = None
-    with suppress(OSError):
+    try:
         log_file.parent.mkdir(parents=True, exist_ok=True)
         with log_file.open("wb") as file:
             terminal = logging.StreamHandler(os.fdopen(os.dup(2), "w", errors="backslashreplace"))
             os.dup2(file.fileno(), 1)
             os.dup2(file.fileno(), 2)
-        logger.addHandler(terminal)
-        if folder := os.environ.get(FOLDER_VARIABLE):
-            bulletin = BulletinHandler(bulletin_path(Path(folder), log_file))
-            bulletin.addFilter(_is_news)
-            logger.addHandler(bulletin)
-            watcher = bulletin.watch
-        terminal.addFilter(lambda record: _is_of(record, _UNLOGGED) or (not folder and _is_news(record)))
-    return watcher
+    except OSError:
+        return None
+    terminal.addFilter(_is_for_the_terminal)
+    logger.addHandler(terminal)
+    if not (folder := os.environ.get(FOLDER_VARIABLE)):
+        return None
+    bulletin = BulletinHandler(bulletin_path(Path(folder), log_file))
+    bulletin.addFilter(_is_news)
+    logger.addHandler(bulletin)
+    return bulletin.watch
+
+
+def _is_for_the_terminal(record: logging.LogRecord) -> bool:
+    if _is_of(record, _UNLOGGED) or (_is_of(record, _FAILURE) and EXEC_VARIABLE not in os.environ):
+        return True
+    is_wanted = record.levelno >= logging.WARNING or QUIET_VARIABLE not in os.environ
+    return _is_news(record) and is_wanted and FOLDER_VARIABLE not in os.environ
 
 
 def _is_news(record: logging.LogRecord) -> bool:

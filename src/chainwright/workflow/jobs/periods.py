@@ -1,17 +1,19 @@
-"""Gather the regions' comparisons of n."""
+"""The job that chooses a region's n. It stands alone, since its rerun leads to that of the region's fit."""
 
-import pandas as pd
+from pathlib import Path
 
 from chainwright.core.progress import progress
-from chainwright.store.tables import read_table, write_table
-from chainwright.workflow.jobs.job import Job, run
+from chainwright.epidemic.regions.data import read_region
+from chainwright.epidemic.regions.periods import chosen, compare_periods
+from chainwright.store.tables import write_table
+from chainwright.workflow.jobs.job import Settings
 
 
-def main(job: Job) -> None:
-    table = pd.concat(map(read_table, job.inputs["tables"])).drop(columns="inputs")
-    write_table(table.assign(configured_n=table["problem"].map(job.spec["n"])), job.output("table"))
-    progress.info("The comparison of n: %s", job.output("table"))
-
-
-if __name__ == "__main__":
-    run(main)
+def choose_n(region: str, output: Path, settings: Settings) -> None:
+    """Compare the numbers of distancing periods of one region."""
+    definition = settings["definition"]
+    table = compare_periods(region, definition, read_region(definition), settings["seed"])
+    write_table(table, output)
+    n = chosen(table)
+    limit = ", the largest that `max_n` allows" if n == definition["max_n"] else ""
+    progress.info("%s: AIC and BIC choose n = %d%s", region, n, limit)

@@ -1,4 +1,4 @@
-"""Write the forecasts as their hubs ask for them. No rule declares the files, so earlier ones stay."""
+"""The job that writes forecasts as their hubs ask. No rule declares those files, so earlier ones stay."""
 
 import logging
 from collections import defaultdict
@@ -12,14 +12,13 @@ import pandas as pd
 from chainwright.core.errors import InputError
 from chainwright.core.progress import progress
 from chainwright.epidemic.forecast import submission
-from chainwright.epidemic.forecast.fit_summary import fit_summary
-from chainwright.epidemic.forecast.quantiles import origin_date
+from chainwright.epidemic.forecast.quantiles import fit_summary, origin_date
 from chainwright.epidemic.forecast.rounds import Calendar, Round, find_round
 from chainwright.epidemic.forecast.tasks import HORIZON, LOCATION, read_tasks, with_columns
 from chainwright.epidemic.regions.counts import MOST_SILENT_DAYS
 from chainwright.files import write_atomically
 from chainwright.store.tables import read_table, write_table
-from chainwright.workflow.jobs.job import Job, run
+from chainwright.workflow.jobs.job import Settings
 
 _COLUMNS = ["file", "target", "round", "locations", "horizons", "rows"]
 _ALL_TARGETS = "all_targets"
@@ -28,42 +27,43 @@ _tasks = cache(read_tasks)
 log = logging.getLogger(__name__)
 
 
-def main(job: Job) -> None:
-    folder, warnings = job.output("table").parents[1] / "forecasts" / "submissions", set[str]()
+def submit(forecasts: list[Path], fits: list[Path], output: Path, settings: Settings) -> None:
+    """Write and check each hub's file, and list them in the output."""
+    folder, warnings = output.parents[1] / "forecasts" / "submissions", set[str]()
     parts: dict[Path, list[pd.DataFrame]] = defaultdict(list)
     found: dict[Path, tuple[Round, dict[str, Any]]] = {}
     silent = []
-    files = zip(job.inputs["forecasts"], job.inputs["fits"], strict=True)
-    for (name, settings), (path, fit) in zip(job.spec["regions"].items(), files, strict=True):
+    for (name, own), path, fit in zip(settings["regions"].items(), forecasts, fits, strict=True):
         forecast = read_table(path)
-        if (wanted := _round(settings, forecast, warnings)) is None:
+        if (wanted := _round(own, forecast, warnings)) is None:
             continue
         if _is_silent(forecast):
             silent.append(name)
             continue
         if not fit_summary(fit.parent)["converged"]:
             warnings.add(f"The submission holds {name}, whose fit has not converged")
-        file = submission.submission_path(wanted, settings["model"])
-        found[file] = wanted, settings
-        own = settings["location"], forecast, settings["columns"], settings["are_rates"]
-        parts[file].append(submission.submission_rows(wanted, *own))
+        file = submission.submission_path(wanted, own["model"])
+        found[file] = wanted, own
+        parts[file].append(
+            submission.submission_rows(wanted, own["location"], forecast, own["columns"], own["are_rates"])
+        )
     if silent:
         warnings.add(f"Not submitted, with no count in {MOST_SILENT_DAYS} days: {', '.join(silent)}")
     rows, by_hub = [], defaultdict(list)
-    for file, (wanted, settings) in found.items():
+    for file, (wanted, own) in found.items():
         table = pd.concat(parts[file], ignore_index=True)
         submission.check_submission(wanted.tasks, table)
         if table[HORIZON].max() < wanted.horizons[-1]:
             advice = "raise `forecast: {horizon}` for them, unless the hub's season ends before"
             warnings.add(f"The hub takes horizons to {wanted.horizons[-1]}; {advice}")
-        rows.append(_written(folder, file, [(wanted, table)], settings))
-        by_hub[settings["tasks"], file.name].append((wanted, table, settings))
+        rows.append(_written(folder, file, [(wanted, table)], own))
+        by_hub[own["tasks"], file.name].append((wanted, table, own))
     # A hub takes one file from a model in a round.
     for targets in (targets for targets in by_hub.values() if len(targets) > 1):
-        wanted, _, settings = targets[0]
-        file = submission.submission_path(wanted, settings["model"], _ALL_TARGETS)
-        rows.append(_written(folder, file, [one[:2] for one in targets], settings))
-    write_table(pd.DataFrame(rows, columns=_COLUMNS), job.output("table"))
+        wanted, _, own = targets[0]
+        file = submission.submission_path(wanted, own["model"], _ALL_TARGETS)
+        rows.append(_written(folder, file, [one[:2] for one in targets], own))
+    write_table(pd.DataFrame(rows, columns=_COLUMNS), output)
     for warning in sorted(warnings):
         log.warning("%s", warning)
 
@@ -98,7 +98,7 @@ def _is_silent(forecast: pd.DataFrame) -> bool:
 def _written(
     folder: Path, file: Path, targets: list[tuple[Round, pd.DataFrame]], settings: dict[str, Any]
 ) -> tuple[object, ...]:
-    """Returns its row of the table of submissions."""
+    """Write one submission, and return its row of the table of submissions."""
     wanted, table = targets[0][0], pd.concat([table for _, table in targets], ignore_index=True)
     write_atomically(folder / file, submission.submission_text(table))
     progress.info("Submission, checked against %s: %s", wanted.tasks[0].path.name, folder / file)
@@ -115,7 +115,3 @@ def _written(
         horizons,
         len(table),
     )
-
-
-if __name__ == "__main__":
-    run(main)

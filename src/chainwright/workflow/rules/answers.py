@@ -5,23 +5,29 @@ from pathlib import Path
 from typing import Any
 
 from chainwright.analysis.answers.kinds import FINDINGS, KINDS
-from chainwright.analysis.report.scope import ReportScope
+from chainwright.analysis.report.scope import ReportScope, captions
 from chainwright.inference.methods import DEFAULT_METHOD
 from chainwright.inputs.plan import ProblemPlan
 from chainwright.locations import PACKAGE
 from chainwright.store.fingerprint import source_files
+from chainwright.store.layout import SUMMARY
 from chainwright.workflow.jobs.job import FAILURE_MARK
 
 _COMPARISONS = "_comparisons"  # no problem's name starts with an underscore
 
 
+def answer_folder(kind: str, owner: str) -> str:
+    """The folder of an answer, within the results."""
+    return f"{_COMPARISONS}/{owner}" if kind == "compare" else f"{owner}/answers/{kind}"
+
+
 def code_of(kind: str) -> list[str]:
-    """The files that its job imports only by name, as `job_params` takes them."""
+    """The files that an answer's job imports only by name, as `job_params` takes them."""
     return [str(path.relative_to(PACKAGE)) for path in source_files(f"analysis.answers.{KINDS[kind].module}")]
 
 
 def _method(plan: ProblemPlan) -> str:
-    """The one whose draws answer: the default method if the problem runs it, else its main one."""
+    """The answers rest on the default method if the problem runs that, and else on its main method."""
     chosen = plan.default_methods
     return chosen[0] if chosen and DEFAULT_METHOD not in chosen else DEFAULT_METHOD
 
@@ -32,18 +38,8 @@ class AnswerJobs:
     def __init__(self, scope: ReportScope) -> None:
         self.scope, self.campaign = scope, scope.campaign
 
-    def folder(self, kind: str, owner: str) -> str:
-        """Within the results."""
-        return f"{_COMPARISONS}/{owner}" if kind == "compare" else f"{owner}/answers/{kind}"
-
     def file(self, kind: str, owner: str, name: str = FINDINGS) -> str:
-        return f"{self.scope.results}/{self.folder(kind, owner)}/{name}"
-
-    def figure(self, owner: str, name: str, suffix: str = "png") -> str:
-        return f"{self.scope.results}/figures/{owner}_{name}.{suffix}"
-
-    def page(self, kind: str) -> str:
-        return f"{self.scope.results}/{kind}.html"
+        return f"{self.scope.results}/{answer_folder(kind, owner)}/{name}"
 
     def possible(self, kind: str) -> list[str]:
         if kind == "compare":
@@ -54,7 +50,7 @@ class AnswerJobs:
         return [plan.name for plan in plans if plan.methods or kind in ("prior", "fit", "profiles")]
 
     def owners(self, kind: str, targets: Collection[str]) -> list[str]:
-        """All that can have this answer if it is the target, and otherwise those whose entries ask for it."""
+        """A target asks all who can have the answer. Otherwise only those whose entries ask get it."""
         if kind in targets or any(Path(target).stem in (kind, *KINDS[kind].tables) for target in targets):
             return self.possible(kind)
         # `converged` runs one method, and must not start another for an answer's sake.
@@ -76,7 +72,7 @@ class AnswerJobs:
         ]
 
     def joined(self, kind: str, targets: Collection[str]) -> list[str]:
-        """Those in the shared tables, which keep what an earlier run asked for."""
+        """The owners in the shared tables, which keep what an earlier run asked for."""
         asked = self.owners(kind, targets)
         return [one for one in self.possible(kind) if one in asked or Path(self.file(kind, one)).is_file()]
 
@@ -84,40 +80,44 @@ class AnswerJobs:
         results = self.scope.results
         inputs = {
             "problems": [f"{results}/{name}/problem.json" for name in self._problems(kind, owner)],
-            "draws": [self.scope.stages(*run)[-1] for run in self._runs(kind, owner)],
+            "draws": [
+                f"{results}/{name}/{method}/stationary/{SUMMARY}" for name, method in self._runs(kind, owner)
+            ],
+            "best_fit": [self.file("fit", owner, "fit.tsv")] if kind == "profiles" else [],
         }
-        if kind == "profiles":
-            inputs["fit"] = [self.file("fit", owner, "fit.tsv")]
         if kind == "compare":
             inputs["same_data"] = [self.file(kind, owner, "_same_data.json")]
         return inputs
 
-    def spec(self, kind: str, owner: str) -> dict[str, Any]:
-        spec: dict[str, Any] = {"kind": kind, "seed": self.campaign.seed}
+    def settings(self, kind: str, owner: str) -> dict[str, Any]:
+        settings: dict[str, Any] = {"kind": kind, "seed": self.campaign.seed}
         if kind == "compare":
-            return spec
+            return settings
         plan = self.campaign.problems[owner]
-        spec["questions"] = {
+        settings["questions"] = {
             key: plan.questions[key] for key in KINDS[kind].settings if key in plan.questions
         }
-        return spec | {
+        return settings | {
             "look": self.scope.look(owner),
             "plan": plan.methods[DEFAULT_METHOD] if kind == "recover" else None,
         }
 
+    def page_settings(self, kind: str) -> dict[str, Any]:
+        return {"kind": kind, "captions": captions(), "seed": self.campaign.seed}
+
     def results(self, kind: str, targets: Collection[str]) -> list[str]:
-        """Every file, so that Snakemake remakes one that was deleted."""
+        """Every file of the answers is listed, so that Snakemake remakes one that was deleted."""
         owners, names = self.owners(kind, targets), KINDS[kind]
         if not owners:
             return []
         figures = [
-            self.figure(one, name, suffix)
+            f"<results>/figures/{one}_{name}.{suffix}"
             for one in owners
             for name in names.figures
             for suffix in ("png", "pdf")
         ]
-        tables = [f"{self.scope.results}/tables/{name}.tsv" for name in names.tables]
-        return [*(self.file(kind, owner) for owner in owners), *figures, *tables, self.page(kind)]
+        tables = [f"<results>/tables/{name}.tsv" for name in names.tables]
+        return [*(self.file(kind, owner) for owner in owners), *figures, *tables, f"<results>/{kind}.html"]
 
     def as_target(self, kind: str) -> list[str]:
         if not self.possible(kind):
@@ -138,7 +138,7 @@ class AnswerJobs:
         asked = {kind: self.owners(kind, targets) for kind in KINDS}
         return [
             {
-                "place": {"kind": kind, "folder": self.folder(kind, owner)},
+                "place": {"kind": kind, "folder": answer_folder(kind, owner)},
                 "findings": (path := self.file(kind, owner)),
                 "sources": []
                 if owner in asked[kind]
@@ -162,7 +162,7 @@ class AnswerJobs:
         return (owner, *rivals)
 
     def _runs(self, kind: str, owner: str) -> list[tuple[str, str]]:
-        """The problems and methods whose draws it needs."""
+        """The problems and methods whose draws the answer needs."""
         plans = [self.campaign.problems[name] for name in self._problems(kind, owner)]
         from_posterior = kind == "recover" and plans[0].questions["recover"]["truth"] == "posterior"
         return [(plan.name, _method(plan)) for plan in plans if KINDS[kind].needs_draws or from_posterior]

@@ -23,6 +23,8 @@ _DEFAULT_RATE_LIMIT = (100, 1)
 """Snakemake's, in jobs and seconds."""
 _POLLS_PER_JOB_AGE = 3
 """So that a finished job is still seen after a poll that fails or comes late."""
+_OUR_COMMANDS = ("{params.chainwright} ", "{params.command} {log:q}")
+"""Our rules' commands start so, today and in version 0.1.0."""
 _LOGGER = "chainwright"
 _ABOUT_THE_LOG = ("dryrun", "verbose", "printshellcmds", "show_failed_logs", "debug_dag", "debug", "logger")
 _PROFILE_NOTICE = re.compile(r"^Using .* for setting default command line arguments\.\n", re.MULTILINE)
@@ -162,6 +164,11 @@ class Snakemake:
         return self._workflow.resource_settings.cores if self.is_main_process else None
 
     @property
+    def is_quiet(self) -> bool:
+        """Whether `--quiet` covers progress."""
+        return any(one.name in ("PROGRESS", "ALL") for one in self._workflow.output_settings.quiet or ())
+
+    @property
     def targets(self) -> list[str]:
         """Known only once every rule has been read."""
         return sorted(map(str, self._workflow.dag_settings.targets))
@@ -190,6 +197,21 @@ class Snakemake:
         """The one that `run_snakemake` was given."""
         handlers = self._workflow.logger_manager.get_log_handlers()
         return next((one.display for one in handlers if hasattr(one, "display")), None)
+
+    def ignore_rewording_of_commands(self) -> None:
+        """Snakemake reruns a job whose command is reworded, and would download its data again.
+
+        Our rules say in `depends_on` what reruns them, so the stored text of their commands does not count.
+        """
+        from snakemake.persistence import PersistenceBase
+
+        stored = PersistenceBase.code
+
+        def unless_ours(persistence: Any, path: Any) -> str | None:
+            command = stored(persistence, path)
+            return None if command and command.lstrip().startswith(_OUR_COMMANDS) else command
+
+        PersistenceBase.code = unless_ours
 
     def lift_default_rate_limit(self) -> None:
         """Under a rate limit each finished job starts a timer that then wakes the scheduler every second.

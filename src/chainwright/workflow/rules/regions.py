@@ -1,7 +1,7 @@
 """What the rules of forecasts and backtests take from the campaign."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
@@ -18,8 +18,10 @@ from chainwright.workflow.rules.session import local
 
 
 class RegionJobs:
-    def __init__(self, campaign: Campaign, options: Mapping[str, Any]) -> None:
-        every = campaign.problems | campaign.batched
+    """Which regions each rule serves, and the data files and settings of their jobs."""
+
+    def __init__(self, campaign: Campaign) -> None:
+        every, options = campaign.problems | campaign.batched, campaign.options
         self.plans = {name: plan for name, plan in every.items() if plan.definition["kind"] == "region"}
         self.backtest, self.seed, self._campaign = options["backtest"], campaign.seed, campaign
         self._batched, self._per_job = campaign.batched, options["forecast"]["locations_per_job"]
@@ -39,6 +41,16 @@ class RegionJobs:
         """The settings of each region that has a submission."""
         settings = {name: plan.forecasting["submission"] for name, plan in self.plans.items()}
         return {name: own for name, own in settings.items() if own}
+
+    @property
+    def warm_started(self) -> list[str]:
+        """The regions whose fit starts from their last one."""
+        settings = {name: plan.methods[DEFAULT_METHOD].settings for name, plan in self.plans.items()}
+        return [name for name, own in settings.items() if own.get("cold_if_empty")]
+
+    @property
+    def configured_n(self) -> dict[str, int | str]:
+        return {name: self.plans[name].definition["n"] for name in self.named("seir")}
 
     def each(self, pattern: str, names: Iterable[str] | None = None) -> list[str]:
         """`pattern` for those regions or every selected one, and for every backtest date if it has one."""
@@ -153,6 +165,7 @@ class RegionJobs:
             regions[name] = {
                 "data": {key: plan.definition[key] for key in ("origin", "population")} | {"counts": counts},
                 "model": plan.definition["model_kind"],
+                "dates": self._dates(name),
                 "location": submission.get("location") or counts.get("location") or name,
             }
         return {"regions": regions, "comparison": self.comparison if self.backtest["compare"] else None}
@@ -170,7 +183,7 @@ class RegionJobs:
         return given | found | {"dates": dates, "step": step}
 
     def _only_target(self, dates: list[str]) -> str | None:
-        """Told while the jobs are planned, so that a file of several targets stops the run before any fit."""
+        """The target is chosen while planning, so that a file of several stops the run before any fit."""
         from chainwright.epidemic.forecast.other_models import choose_target
         from chainwright.epidemic.regions.counts_file import open_counts
 

@@ -22,10 +22,10 @@ _SHARED_FILES = {
 _TABLE_OF_TARGET = {"forecast": "forecasts", "periods": "periods", "backtest": "backtest"}
 
 
-def awaited(scope: ReportScope, targets: Collection[str]) -> list[str]:
+def awaited(targets: Collection[str]) -> list[str]:
     """The tables that the run's other targets are about to make, so that the page is written after them."""
     names = (name for target, name in _TABLE_OF_TARGET.items() if target in targets)
-    return [f"{scope.results}/{_SHARED_FILES[name]}" for name in names]
+    return [f"<results>/{_SHARED_FILES[name]}" for name in names]
 
 
 def page_contents(scope: ReportScope, answers: AnswerJobs, targets: Collection[str]) -> dict[str, Any]:
@@ -63,7 +63,7 @@ def _entry(scope: ReportScope, name: str, groups: Sequence[Group]) -> dict[str, 
 
 
 def _regions(scope: ReportScope) -> dict[str, str]:
-    """Their titles."""
+    """The title of each region, by its name."""
     every = scope.campaign.problems | scope.campaign.batched
     plans = [plan for plan in every.values() if plan.definition.get("kind") == "region"]
     return {plan.name: plan.presentation.get("title") or plan.name for plan in plans}

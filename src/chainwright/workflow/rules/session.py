@@ -3,6 +3,7 @@
 import atexit
 import hashlib
 import os
+import re
 import shutil
 import sys
 import time
@@ -16,19 +17,20 @@ from chainwright.core.errors import ChainwrightError
 from chainwright.locations import bundled_root
 from chainwright.store.locks import lock
 from chainwright.store.summary import is_intact, withdraw
-from chainwright.workflow.jobs.job import FAILURE_MARK
+from chainwright.workflow.jobs.job import EXEC_VARIABLE, FAILURE_MARK, QUIET_VARIABLE
 from chainwright.workflow.rules.internals import Snakemake
 from chainwright.workflow.terminal.failures import logged_failure
 
 CONFIG = Path("config/config.yaml")
 _LINKS = Path(".snakemake/links")
+_PATTERN = re.compile(r"\{|<\w+>")
 _LOCK = ".lock"
 _WIDTH = 110
 _STOPPED = "The run has stopped. Finished work is kept, and the same command goes on from there."
 
 
 def default_config() -> str:
-    """Read here first, since Snakemake's own message on a malformed file names neither line nor cause."""
+    """The config is read here first, since Snakemake's own message names neither line nor cause."""
     path = CONFIG if CONFIG.is_file() else bundled_root() / CONFIG
     with _exit_on_error():
         read_config(path)
@@ -44,14 +46,14 @@ def is_running(results_dir: Path) -> bool:
 
 
 def local(path: Path | str) -> str:
-    """Relative to the working directory if it is inside, so that targets can be typed and projects moved."""
+    """A path inside the project becomes relative, so that targets can be typed and projects moved."""
     path = Path(path)
     text = str(path.relative_to(Path.cwd()) if path.is_relative_to(Path.cwd()) else path)
-    return _without_braces(path.absolute()) if "{" in text and path.is_file() else text
+    return _linked(path.absolute()) if _PATTERN.search(text) and path.is_file() else text
 
 
-def _without_braces(file: Path) -> str:
-    """Snakemake takes braces in an input's name for a wildcard, and has no escape. It does follow links."""
+def _linked(file: Path) -> str:
+    """Snakemake takes {this} or <this> in a file's name for a pattern, with no escape. It follows links."""
     target = os.path.relpath(file, _LINKS.absolute()) if file.is_relative_to(Path.cwd()) else str(file)
     link = _LINKS / hashlib.sha256(os.fsencode(target)).hexdigest()[:16]
     _LINKS.mkdir(parents=True, exist_ok=True)
@@ -62,7 +64,7 @@ def _without_braces(file: Path) -> str:
 
 
 class Session:
-    """`workflow` is Snakemake's."""
+    """A session begins as Snakemake reads the rules. `workflow` is Snakemake's object of that name."""
 
     def __init__(self, workflow: Any) -> None:
         self.snakemake = snakemake = Snakemake(workflow)
@@ -72,6 +74,8 @@ class Session:
         self._began = time.time()
         self._display = snakemake.display
         self._lock_file: IO[bytes] | None = None
+        os.environ[EXEC_VARIABLE] = "exec"
+        snakemake.ignore_rewording_of_commands()
         if snakemake.is_main_process:
             _say(self.campaign.notices)
             self._withdraw_broken_stages()
@@ -85,7 +89,7 @@ class Session:
 
     @property
     def targets(self) -> list[str]:
-        """With those that they include. Known only once every rule has been read."""
+        """The targets with those that they include. They are known only once every rule has been read."""
         given = set(self.snakemake.targets)
         is_whole = not given or not given.isdisjoint(("all", "converged"))
         return sorted(given | ({"forecast"} if is_whole and self.always_forecasts else set()))
@@ -93,6 +97,8 @@ class Session:
     def start(self) -> None:
         self.snakemake.lift_default_rate_limit()
         self.snakemake.poll_before_slurm_forgets()
+        if self.snakemake.is_quiet:
+            os.environ[QUIET_VARIABLE] = "1"
         results = self.campaign.results_dir
         try:
             results.mkdir(parents=True, exist_ok=True)
@@ -108,7 +114,7 @@ class Session:
             self._display.begin(self.campaign, jobs)
 
     def _close(self) -> None:
-        """At exit, so as to come after Snakemake's own last words, and even when it had nothing to do."""
+        """This runs at exit, so it comes after Snakemake's last words, even if there was nothing to do."""
         if not self.snakemake.was_to_run:
             return
         if self.succeeded is False:

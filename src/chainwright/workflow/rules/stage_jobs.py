@@ -1,6 +1,5 @@
-"""The inputs, settings and run time of each sampling job."""
+"""The inputs, settings, cores and run time of each sampling job."""
 
-from pathlib import Path
 from typing import Any
 
 from chainwright.campaign.stages.provenance import behaviour
@@ -8,95 +7,94 @@ from chainwright.campaign.stages.task import StageTask, batches, stage_task
 from chainwright.campaign.stages.warm_start import warm_start_files
 from chainwright.inference.methods import METHODS
 from chainwright.inputs.plan import Campaign, MethodPlan
-from chainwright.store.layout import SUMMARY, head_start_name, receipt_name
-from chainwright.workflow.rules.resources import doubled
-from chainwright.workflow.rules.session import local
+from chainwright.store.layout import head_start_name, receipt_name
+from chainwright.workflow.rules.params import growing
+from chainwright.workflow.rules.session import Session, local
 
-# Allowances of several times what the bundled problems need. A job that runs out goes on from its checkpoint.
+# These allow several times what the bundled problems need. A job that runs out goes on from its checkpoint.
 _START_MINUTES = 10
 _SECONDS_PER_ITERATION = 0.002
 _MOST_MINUTES = 240
 
 
+def receipts(
+    campaign: Campaign, problem: str, method: str, stage: str, chains: list[int] | None = None
+) -> list[str]:
+    """The receipts of a stage's jobs, or of those that have any of `chains`."""
+    return [
+        f"<results>/{problem}/{method}/{stage}/{receipt_name(index)}"
+        for index, batch in enumerate(_batches(campaign, problem, method, stage))
+        if chains is None or not set(chains).isdisjoint(batch)
+    ]
+
+
+def _batches(campaign: Campaign, problem: str, method: str, stage: str) -> list[range]:
+    chains = campaign.problems[problem].methods[method].chains
+    return batches(method, stage, chains, campaign.options["chains_per_job"])
+
+
 class StageJobs:
-    def __init__(self, campaign: Campaign) -> None:
-        self.campaign = campaign
-        self._results = local(campaign.results_dir)
+    """The jobs of one stage. Its rule calls each method with a job's wildcards."""
 
-    def problem_file(self, problem: str) -> str:
-        return f"{self._results}/{problem}/problem.json"
+    def __init__(self, session: Session, stage: str) -> None:
+        self._campaign, self._snakemake, self._stage = session.campaign, session.snakemake, stage
 
-    def summary(self, problem: str, method: str, stage: str) -> str:
-        return f"{self._results}/{problem}/{method}/{stage}/{SUMMARY}"
-
-    def receipts(self, problem: str, method: str, stage: str, chains: list[int] | None = None) -> list[str]:
-        """Of the stage's jobs, or of those with any of `chains`."""
-        return [
-            f"{self._results}/{problem}/{method}/{stage}/{receipt_name(index)}"
-            for index, batch in enumerate(self._batches(problem, method, stage))
-            if chains is None or not set(chains).isdisjoint(batch)
-        ]
-
-    def inputs(self, wildcards: Any) -> dict[str, Any]:
-        problem, task = wildcards.problem, self._task(wildcards)
-        return {
-            "problem": self.problem_file(problem),
-            "head_starts": [] if _is_head_start(wildcards) else self._head_starts(problem, task),
-            "previous": self.receipts(problem, task.method, task.previous, task.chains)
-            if task.previous
-            else [],
-            "warm_start": [local(path) for path in _own_files(self._plan(problem, task.method))],
-        }
-
-    def spec(self, wildcards: Any) -> dict[str, Any]:
-        spec = {"task": self._task(wildcards), "behaviour": behaviour(wildcards.method)}
-        chains = self._plan(wildcards.problem, wildcards.method).chains
-        return spec | {"ahead_of": chains} if _is_head_start(wildcards) else spec
-
-    def threads(self, wildcards: Any, shared_cores: int | None) -> int:
-        """A core for each chain that runs alone, unless other problems can fill the cores."""
+    def receipts_before(self, wildcards: Any) -> list[str]:
+        """The receipts of the job's chains in the stage before, if the method has one."""
         task = self._task(wildcards)
-        share = max(1, shared_cores // len(self.campaign.problems)) if shared_cores else len(task.chains)
-        return min(len(task.chains), share) if METHODS[task.method].chains_run_alone else 1
-
-    def runtime(self, wildcards: Any, attempt: int) -> int:
-        """In minutes."""
-        task = self._task(wildcards)
-        per_chain = METHODS[task.method].minutes_per_chain or task.length * _SECONDS_PER_ITERATION / 60
-        return doubled(min(_START_MINUTES + round(per_chain * len(task.chains)), _MOST_MINUTES), attempt)
-
-    def _plan(self, problem: str, method: str) -> MethodPlan:
-        return self.campaign.problems[problem].methods[method]
-
-    def _batches(self, problem: str, method: str, stage: str) -> list[range]:
-        return batches(
-            method, stage, self._plan(problem, method).chains, self.campaign.options["chains_per_job"]
-        )
-
-    def _head_starts(self, problem: str, task: StageTask) -> list[str]:
-        """Chains that warmed up in several jobs also begin in several a stage that one job must end."""
-        method = METHODS[task.method]
-        parts = len(self._batches(problem, task.method, method.stages[0]))
-        if not method.stops(task.stage) or parts == 1:
+        if not task.previous:
             return []
-        folder = f"{self._results}/{problem}/{task.method}/{task.stage}"
+        return receipts(self._campaign, wildcards.problem, task.method, task.previous, task.chains)
+
+    def head_starts(self, wildcards: Any) -> list[str]:
+        """Chains that warmed up in several jobs also begin in several a stage that one job must end."""
+        parts = len(self._warm_up_batches(wildcards))
+        if not METHODS[wildcards.method].stops(self._stage) or parts == 1:
+            return []
+        folder = f"<results>/{wildcards.problem}/{wildcards.method}/{self._stage}"
         return [f"{folder}/{head_start_name(part)}" for part in range(parts)]
 
+    def warm_start(self, wildcards: Any) -> list[str]:
+        """The plan lists the files that a rule has to make. A folder that is simply there is looked into."""
+        plan = self._plan(wildcards)
+        files, folder = [path for path in plan.files if not path.is_dir()], plan.settings.get("warm_start")
+        return [local(path) for path in files or (warm_start_files(folder) if folder else [])]
+
+    def settings(self, wildcards: Any) -> dict[str, Any]:
+        """The code is part of these only as its `behaviour`, so that no other edit of it samples again."""
+        settings = {"task": self._task(wildcards), "behaviour": behaviour(wildcards.method)}
+        return (
+            settings | {"ahead_of": self._plan(wildcards).chains} if _is_head_start(wildcards) else settings
+        )
+
+    def threads(self, wildcards: Any) -> int:
+        """Each chain that runs alone gets a core, unless other problems can fill the cores."""
+        chains, cores = len(self._task(wildcards).chains), self._snakemake.shared_cores
+        share = max(1, cores // len(self._campaign.problems)) if cores else chains
+        return min(chains, share) if METHODS[wildcards.method].chains_run_alone else 1
+
+    def runtime(self, wildcards: Any, attempt: int) -> int:
+        """The minutes to ask of a cluster."""
+        task = self._task(wildcards)
+        per_chain = METHODS[task.method].minutes_per_chain or task.length * _SECONDS_PER_ITERATION / 60
+        minutes = min(_START_MINUTES + round(per_chain * len(task.chains)), _MOST_MINUTES)
+        return growing(minutes)(wildcards, attempt)
+
+    def _plan(self, wildcards: Any) -> MethodPlan:
+        return self._campaign.problems[wildcards.problem].methods[wildcards.method]
+
+    def _warm_up_batches(self, wildcards: Any) -> list[range]:
+        first = METHODS[wildcards.method].stages[0]
+        return _batches(self._campaign, wildcards.problem, wildcards.method, first)
+
     def _task(self, wildcards: Any) -> StageTask:
-        problem, method, stage = wildcards.problem, wildcards.method, wildcards.stage
         if _is_head_start(wildcards):
-            chains = self._batches(problem, method, METHODS[method].stages[0])[int(wildcards.part)]
+            chains = self._warm_up_batches(wildcards)[int(wildcards.part)]
         else:
-            chains = self._batches(problem, method, stage)[int(wildcards.batch)]
-        return stage_task(method, self._plan(problem, method), stage, self.campaign.seed, chains)
+            own = _batches(self._campaign, wildcards.problem, wildcards.method, self._stage)
+            chains = own[int(wildcards.batch)]
+        return stage_task(wildcards.method, self._plan(wildcards), self._stage, self._campaign.seed, chains)
 
 
 def _is_head_start(wildcards: Any) -> bool:
     return hasattr(wildcards, "part")
-
-
-def _own_files(plan: MethodPlan) -> list[Path]:
-    """The plan lists those that a rule has to make; a warm start that is simply there is looked into."""
-    files = [path for path in plan.files if not path.is_dir()]
-    folder = plan.settings.get("warm_start")
-    return files or (warm_start_files(folder) if folder else [])

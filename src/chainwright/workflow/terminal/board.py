@@ -14,7 +14,8 @@ from chainwright.inputs.plan import Campaign
 SHARED = ""
 """In place of a problem's name, for the jobs that serve them all."""
 
-SAMPLING_RULES = (*STAGES, "head_start")
+SAMPLING_RULES = {**{stage: stage for stage in STAGES}, "head_start": "stationary"}
+"""The stage that each rule samples."""
 
 State = Literal["waiting", "running", "done", "failed"]
 
@@ -58,8 +59,8 @@ class Task:
 
     @property
     def stage(self) -> str | None:
-        """Of a sampling job."""
-        return self.job.wildcards.get("stage") if self.job.rule in SAMPLING_RULES else None
+        """Only a sampling job has a stage."""
+        return SAMPLING_RULES.get(self.job.rule)
 
     @property
     def method(self) -> str | None:

@@ -1,4 +1,4 @@
-"""Write the campaign's page, and its overview and estimates as tables."""
+"""Jobs that write the report and the other pages."""
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -6,9 +6,10 @@ from typing import Any
 
 import pandas as pd
 
+from chainwright.analysis.answers.kinds import KINDS
 from chainwright.analysis.diagnostics.analysis import PROVENANCE
 from chainwright.analysis.report.outlook import Outlook, read_outlooks
-from chainwright.analysis.report.page import existing, render_page
+from chainwright.analysis.report.page import existing, render_answers, render_page
 from chainwright.analysis.report.scope import Group, main_method
 from chainwright.analysis.report.sections import (
     MainResult,
@@ -16,9 +17,9 @@ from chainwright.analysis.report.sections import (
     ProblemSection,
     estimates_table,
     is_current,
-    overview,
     read_part,
 )
+from chainwright.analysis.report.sections import overview as overview_table
 from chainwright.analysis.verdict.judge import stage_checks
 from chainwright.engines.problem import Problem
 from chainwright.files import write_atomically
@@ -27,7 +28,7 @@ from chainwright.store.layout import read_record
 from chainwright.store.plots import read_plots
 from chainwright.store.problem_file import read_problem
 from chainwright.store.tables import read_table, write_table
-from chainwright.workflow.jobs.job import Job, run
+from chainwright.workflow.jobs.job import Settings
 
 
 def _main_result(
@@ -70,22 +71,47 @@ def _section(
     )
 
 
-def main(job: Job) -> None:
-    results, spec = job.output("page").parent, job.spec
-    tables = {path.stem: read_table(path) for path in job.inputs["tables"]}
-    parts = [read_part(results, **one["place"]) for one in spec["answers"] if is_current(one)]
-    outlooks = read_outlooks(results, spec["regions"])
-    entries = zip(spec["problems"], job.inputs["problems"], strict=True)
-    sections = [_section(entry, prepared, tables, parts, outlooks) for entry, prepared in entries]
-    write_table(overview(sections), job.output("overview"))
-    write_table(estimates_table(sections), job.output("overview").with_name("estimates.tsv"))
+def report(
+    problems: list[Path],
+    tables: list[Path],
+    figure_1: list[Path],
+    page: Path,
+    overview: Path,
+    estimates: Path,
+    settings: Settings,
+) -> None:
+    """Write the campaign's page, and its overview and estimates as tables."""
+    results, shared = page.parent, {path.stem: read_table(path) for path in tables}
+    parts = [read_part(results, **one["place"]) for one in settings["answers"] if is_current(one)]
+    outlooks = read_outlooks(results, settings["regions"])
+    entries = zip(settings["problems"], problems, strict=True)
+    sections = [_section(entry, prepared, shared, parts, outlooks) for entry, prepared in entries]
+    write_table(overview_table(sections), overview)
+    write_table(estimates_table(sections), estimates)
     comparisons = [part for part in parts if part.kind == "compare"]
-    links, figure_1 = existing(spec["links"], results), bool(job.inputs["figure_1"])
-    page = render_page(
-        results, sections, comparisons, outlooks, links, spec["captions"], spec["seed"], figure_1
+    links, captions, seed = existing(settings["links"], results), settings["captions"], settings["seed"]
+    write_atomically(
+        page, render_page(results, sections, comparisons, outlooks, links, captions, seed, bool(figure_1))
     )
-    write_atomically(job.output("page"), page)
 
 
-if __name__ == "__main__":
-    run(main)
+def forecasts(page: Path, settings: Settings) -> None:
+    """Write every region's forecast as one page, which waits for no diagnostics."""
+    results = page.parent
+    outlooks, links = read_outlooks(results, settings["regions"]), existing(settings["links"], results)
+    write_atomically(page, render_page(results, [], [], outlooks, links, {}, settings["seed"]))
+
+
+def answers(findings: list[Path], page: Path, settings: Settings) -> None:
+    """Join every problem's answer of one kind into a page, and into `tables/` beside it."""
+    kind = settings["kind"]
+    parts = [read_part(page.parent, kind, str(path.parent.relative_to(page.parent))) for path in findings]
+    for name in KINDS[kind].tables:
+        own = [part.tables[name] for part in parts]
+        write_table(
+            pd.concat([table for table in own if len(table)] or own), page.parent / "tables" / f"{name}.tsv"
+        )
+    question = KINDS[kind].question
+    write_atomically(
+        page, render_answers(page.parent, parts, question, settings["captions"], settings["seed"])
+    )

@@ -1,9 +1,10 @@
-"""The two regional models behind one interface: a region's counts, and what a fit of them forecasts."""
+"""A region's counts under either model, what a fit of them forecasts, and the files that this leaves."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import date
 from functools import cached_property
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from chainwright.core.arrays import Array
 from chainwright.core.errors import InputError
 from chainwright.engines.problem import Problem
 from chainwright.epidemic.build import as_fitted, is_renewal
+from chainwright.epidemic.forecast import anomalies, history, quantiles
 from chainwright.epidemic.forecast.quantiles import LEVELS, forecast_table, predictive_quantiles
 from chainwright.epidemic.regions.counts import MOST_SILENT_DAYS, DailyCounts
 from chainwright.epidemic.regions.data import RegionData, date_in, read_region
@@ -21,10 +23,13 @@ from chainwright.epidemic.renewal.forecast import Fit, JointFit, LoneFit
 from chainwright.epidemic.renewal.joint import JointModel
 from chainwright.epidemic.renewal.reproduction import reproduction_table
 from chainwright.inference.base import Seed
+from chainwright.store.tables import write_table
+
+ANOMALIES, REPRODUCTION = "anomalies.tsv", "reproduction.tsv"
 
 
 @dataclass(frozen=True, eq=False)
-class Series:
+class RegionSeries:
     """A region's counts, and the forecasts of its fits."""
 
     definition: Mapping[str, Any]
@@ -34,12 +39,12 @@ class Series:
     """What a fit sees."""
 
     @classmethod
-    def read(cls, definition: Mapping[str, Any]) -> "Series":
+    def read(cls, definition: Mapping[str, Any]) -> "RegionSeries":
         whole = read_region(definition)
         return cls(definition, whole, as_fitted(definition, whole))
 
     @classmethod
-    def as_of(cls, definition: Mapping[str, Any], day: str) -> "Series":
+    def as_of(cls, definition: Mapping[str, Any], day: str) -> "RegionSeries":
         """With nothing that came later: that day's vintage if there are any, or else the counts up to it."""
         if has_vintages(definition["counts"]):
             return cls.read({**definition, "counts": definition["counts"] | {"as_of": day}, "end": None})
@@ -102,3 +107,24 @@ class Series:
 
     def reproduction(self, problem: Problem, theta: Array, seed: int) -> pd.DataFrame:
         return reproduction_table(self._fit(problem, theta, seed, "course"), self.definition, self.known)
+
+
+def write_forecast(
+    series: RegionSeries, problem: Problem, stage_dir: Path, output: Path, settings: Mapping[str, Any]
+) -> None:
+    """`settings` are the horizon, the seed and any further quantile levels."""
+    folder, counts, renewal = output.parent, series.reported, is_renewal(series.definition)
+    theta = quantiles.posterior_points(problem, stage_dir)
+    forecast = series.forecast(problem, theta, counts, **settings)
+    write_table(forecast, output)
+    if renewal:
+        write_table(series.reproduction(problem, theta, settings["seed"]), folder / REPRODUCTION)
+        place = {"model": "renewal", "location": series.known.location, "step": counts.step}
+        description = {"last_day": series.known.counts.last_day, "place": place, "priors": None}
+    else:
+        description = history.describe(problem, series.definition["origin"])
+    entry = folder / history.HISTORY / quantiles.origin_date(forecast)
+    history.archive(entry, description, output, None if renewal else stage_dir)
+    write_table(
+        anomalies.anomaly_table(problem.name, counts, entry, description["place"]), folder / ANOMALIES
+    )

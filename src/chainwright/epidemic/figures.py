@@ -1,4 +1,4 @@
-"""The fan chart: the whole fit, and beside it the last weeks with the forecast."""
+"""A region's charts: the fan chart of its fit and forecast, and its R(t)."""
 
 from typing import Any
 
@@ -11,6 +11,7 @@ from matplotlib.ticker import MaxNLocator, StrMethodFormatter
 from chainwright.analysis.figures import style
 from chainwright.analysis.figures.bands import add_band_scale, draw_bands
 from chainwright.epidemic.forecast.quantiles import COLUMNS, LEVELS, are_rates, origin_date, row_days
+from chainwright.epidemic.renewal import reproduction
 
 # By the days that a row covers.
 _RECENT_DAYS = {1: 28, 7: 70}
@@ -79,3 +80,17 @@ def _panel(axes: Axes, rows: pd.DataFrame, size: float) -> None:
     axes.yaxis.set_major_locator(MaxNLocator(6, integer=not are_rates(rows)))
     axes.yaxis.set_major_formatter(StrMethodFormatter("{x:,.10g}"))
     style.date_axis(axes)
+
+
+def reproduction_chart(table: pd.DataFrame, title: str) -> Figure:
+    figure = style.new_figure(height=2.6)
+    axes = figure.subplots()
+    dates, last = style.as_dates(np.arange(len(table)), table["date"].iloc[0]), table.iloc[-1]
+    draw_bands(axes, dates, reproduction.LEVELS, table[reproduction.COLUMNS].to_numpy().T)
+    axes.axhline(1, color=style.GREY, linestyle="--", linewidth=0.8)
+    axes.set(xlim=(dates[0], dates[-1]), xlabel="Date of report", ylabel="Reproduction number R(t)")
+    style.date_axis(axes)
+    estimate = f"{last['q0.5']:.2f} (95%: {last['q0.025']:.2f} to {last['q0.975']:.2f})"
+    figure.suptitle(f"{title}: R is {estimate} on {last['date']}")
+    add_band_scale(figure, axes, label="Credible interval (%)")
+    return figure
