@@ -1,4 +1,4 @@
-"""A one-node SLURM cluster on loopback, from Debian's packages. All its files are in one temporary folder."""
+"""A SLURM cluster on loopback, from Debian's packages. All its files are in one temporary folder."""
 
 import getpass
 import ipaddress
@@ -28,15 +28,15 @@ _CONFIG = """\
 ClusterName=chainwright
 SlurmctldHost={host}(127.0.0.1)
 SlurmctldPort={controller_port}
-SlurmdPort={node_port}
 CommunicationParameters=NoCtldInAddrAny,NoInAddrAny
 SlurmUser={user}
 SlurmdUser={user}
 AuthInfo=socket={folder}/munge.socket
 StateSaveLocation={folder}/state
-SlurmdSpoolDir={folder}/spool
+SlurmdSpoolDir={folder}/spool-%n
 SlurmctldPidFile={folder}/slurmctld.pid
-SlurmdPidFile={folder}/slurmd.pid
+SlurmdPidFile={folder}/slurmd-%n.pid
+MessageTimeout=4
 MailProg=/bin/true
 ProctrackType=proctrack/linuxproc
 TaskPlugin=task/none
@@ -46,10 +46,14 @@ SelectTypeParameters=CR_CPU_Memory
 SchedulerParameters=batch_sched_delay=0,sched_interval=1
 SlurmdParameters=config_overrides
 MinJobAge={min_job_age}
-NodeName={host} NodeAddr=127.0.0.1 CPUs=16 RealMemory=64000
+PreemptType=preempt/partition_prio
+PreemptMode=CANCEL
+{nodes}
 PartitionName=main Nodes=ALL Default=YES State=UP
 PartitionName=chosen Nodes=ALL State=UP
+PartitionName=urgent Nodes=ALL State=UP PriorityTier=9
 """
+_NODE = "NodeName={name} NodeHostname={host} NodeAddr=127.0.0.1 Port={port} CPUs={cpus} RealMemory=64000"
 
 
 class ClusterRefused(Exception):
@@ -75,24 +79,32 @@ def _install_if_missing():
         subprocess.run(["apt-get", "-qq", *arguments], env=environment, check=True)
 
 
-def _free_ports():
-    with socket.create_server(("127.0.0.1", 0)) as first, socket.create_server(("127.0.0.1", 0)) as second:
-        return {"controller_port": first.getsockname()[1], "node_port": second.getsockname()[1]}
+def _free_ports(count):
+    with ExitStack() as stack:
+        return [
+            stack.enter_context(socket.create_server(("127.0.0.1", 0))).getsockname()[1] for _ in range(count)
+        ]
 
 
-def _job(number, state, time_limit, memory, partition, comment):
+def _job(number, state, time_limit, memory, partition, node, comment):
     *_, days, hours, minutes, _seconds = map(int, ["0", "0", *re.split("[-:]", time_limit)])
     limits = {"minutes": 1440 * days + 60 * hours + minutes, "megabytes": int(memory.removesuffix("M"))}
-    return {"id": number, "state": state, "partition": partition, "comment": comment, **limits}
+    return {"id": number, "state": state, "partition": partition, "node": node, "comment": comment, **limits}
 
 
 class Cluster:
-    def __init__(self, folder, min_job_age):
-        self.folder, self.daemons = folder, []
+    def __init__(self, folder, min_job_age, nodes, cpus):
+        self.folder, self.daemons, self.nodes = folder, [], [f"node{i + 1}" for i in range(nodes)]
+        self.controller = ExitStack()
         config = folder / "slurm.conf"
         host = socket.gethostname().partition(".")[0]
         settings = {"host": host, "user": getpass.getuser(), "folder": folder, "min_job_age": min_job_age}
-        config.write_text(_CONFIG.format(**settings, **_free_ports()))
+        controller, *ports = _free_ports(1 + nodes)
+        lines = [
+            _NODE.format(name=name, host=host, port=port, cpus=cpus)
+            for name, port in zip(self.nodes, ports, strict=True)
+        ]
+        config.write_text(_CONFIG.format(**settings, controller_port=controller, nodes="\n".join(lines)))
         # Snakemake's plugin drops SLURM_CONF before it calls srun. A wrapper spares us writing to /etc.
         wrapper = folder / "bin" / "srun"
         wrapper.parent.mkdir()
@@ -108,7 +120,7 @@ class Cluster:
     def jobs(self, states="all"):
         """In order of submission. A job's comment names its rule or group."""
         listing = self.ask(
-            "squeue", "--noheader", "--sort=i", f"--states={states}", "--format=%i|%T|%l|%m|%P|%k"
+            "squeue", "--noheader", "--sort=i", f"--states={states}", "--format=%i|%T|%l|%m|%P|%N|%k"
         )
         return [_job(*line.split("|")) for line in listing.splitlines()]
 
@@ -116,8 +128,8 @@ class Cluster:
         sockets = [found for daemon in self.daemons for found in psutil.Process(daemon.pid).net_connections()]
         return {found.laddr.ip for found in sockets if found.status == psutil.CONN_LISTEN}
 
-    def wait_until(self, condition):
-        deadline = time.monotonic() + 60
+    def wait_until(self, condition, seconds=90):
+        deadline = time.monotonic() + seconds
         while not condition():
             if time.monotonic() > deadline or any(daemon.poll() is not None for daemon in self.daemons):
                 logs = "".join(path.read_text()[-2000:] for path in self.folder.glob("*.log"))
@@ -126,12 +138,9 @@ class Cluster:
 
     @contextmanager
     def daemon(self, *command):
-        with (self.folder / f"{command[0]}.log").open("w") as log:
-            options = {
-                "stdout": log,
-                "stderr": log,
-                "start_new_session": True,
-            }  # Ctrl-C must leave the order to us
+        with (self.folder / f"{command[0]}.log").open("a") as log:
+            # Ctrl-C must leave the order of stopping to us.
+            options = {"stdout": log, "stderr": log, "start_new_session": True}
             self.daemons.append(
                 process := subprocess.Popen(command, env=os.environ | self.variables, **options)
             )
@@ -144,6 +153,18 @@ class Cluster:
             except subprocess.TimeoutExpired:
                 process.kill()
                 process.wait()
+            self.daemons.remove(process)
+
+    def start_controller(self):
+        self.controller.enter_context(self.daemon("slurmctld", "-D"))
+
+    @contextmanager
+    def controller_stopped(self):
+        self.controller.close()
+        try:
+            yield
+        finally:
+            self.start_controller()
 
     def cancel_all(self):
         self.ask("scancel", f"--user={getpass.getuser()}")
@@ -151,14 +172,14 @@ class Cluster:
 
 
 @contextmanager
-def one_node_cluster(min_job_age=600):
+def loopback_cluster(min_job_age=600, nodes=1, cpus=16):
     refuse_existing_setup()
     if not ipaddress.ip_address(socket.gethostbyname(socket.gethostname())).is_loopback:
         raise ClusterRefused("Slurm listens at this machine's own name, which must be loopback in /etc/hosts")
     _install_if_missing()
     with ExitStack() as stack:
         folder = Path(stack.enter_context(TemporaryDirectory(prefix="slurm-")))
-        cluster = Cluster(folder, min_job_age)
+        cluster = Cluster(folder, min_job_age, nodes, cpus)
         key = folder / "munge.key"
         key.touch(0o600)
         key.write_bytes(os.urandom(128))
@@ -167,8 +188,10 @@ def one_node_cluster(min_job_age=600):
         munge = ("munged", "--foreground", "--force", f"--socket={folder}/munge.socket", *files)
         stack.enter_context(cluster.daemon(*munge))
         cluster.wait_until((folder / "munge.socket").exists)
-        for name in ("slurmctld", "slurmd"):
-            stack.enter_context(cluster.daemon(name, "-D"))
+        stack.enter_context(cluster.controller)
+        cluster.start_controller()
+        for name in cluster.nodes:
+            stack.enter_context(cluster.daemon("slurmd", "-D", "-N", name))
         cluster.wait_until(lambda: cluster.ask("sinfo", "--noheader", "--format=%T").strip() == "idle")
         stack.callback(cluster.cancel_all)
         yield cluster

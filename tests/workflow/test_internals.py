@@ -1,17 +1,14 @@
 """What we take from inside Snakemake. Run these, and `make test-slurm`, before admitting a release."""
 
-import asyncio
 import json
 import re
 import subprocess
 import sys
-from types import SimpleNamespace
 
 import pytest
-from snakemake_executor_plugin_slurm import Executor
 from support.projects import ROOT
 
-from chainwright.workflow.rules.internals import limit_pause, parse_config
+from chainwright.workflow.rules.internals import parse_config
 
 SNAKEFILE = """
 import atexit, json
@@ -31,7 +28,7 @@ def report():
 onstart:
     before = workflow.scheduler.job_rate_limiter
     inside.lift_default_rate_limit()
-    inside.poll_before_slurm_forgets()
+    inside.watch_slurm_jobs()
     seen["limited"] = [limiter is not None for limiter in (before, workflow.scheduler.job_rate_limiter)]
     seen["executor"] = [workflow.executor_plugin.name, type(workflow.scheduler._executor).__name__]
 
@@ -71,27 +68,12 @@ def test_config_values_are_read_as_snakemake_reads_them():
         parse_config(["seed"])
 
 
-def test_the_slurm_plugin_pauses_no_longer_than_it_is_told(monkeypatch):
-    pauses = []
-
-    async def note(seconds):
-        pauses.append(seconds)
-
-    monkeypatch.setattr(asyncio, "sleep", note)
-    executor = Executor.__new__(Executor)
-    executor.workflow = SimpleNamespace(remote_execution_settings=None)
-    limit_pause(executor, 20)
-    for executor.next_seconds_between_status_checks in (10, 180):
-        asyncio.run(executor.sleep())
-    assert pauses == [10, 20]
-
-
 def test_no_other_file_reaches_inside():
     inside = re.compile(
         r"""(?<![\w./"'`])_?workflow\.(?!default_target\b)\w|(from|import) snakemake(?!\.utils)"""
     )
     files = [*ROOT.glob("src/**/*.py"), *ROOT.glob("workflow/**/*.smk"), *ROOT.glob("workflow/Snakefile")]
-    assert [path.name for path in files if inside.search(path.read_text())] == ["internals.py"]
+    assert {path.name for path in files if inside.search(path.read_text())} == {"internals.py", "slurm.py"}
 
 
 DISPLAYED = """

@@ -1,13 +1,15 @@
-"""`snakemake --profile slurm` on a real one-node cluster."""
+"""`snakemake --profile slurm` on a real cluster on loopback."""
 
 import sys
 import time
+from contextlib import contextmanager
 from pathlib import Path
 
+import psutil
 import pytest
 import yaml
 from support.projects import AWKWARD_NAME, Project, copy_checkout, patient
-from support.slurm import ClusterRefused, one_node_cluster, refuse_existing_setup
+from support.slurm import ClusterRefused, loopback_cluster, refuse_existing_setup
 from support.stages import assert_same_draws
 
 from chainwright.inference.base import STAGES
@@ -62,7 +64,7 @@ def job_writing_chain_0(project):
 
 @pytest.mark.slurm
 def test_a_campaign_with_a_cancelled_job_gives_the_draws_of_a_local_run(project):
-    with one_node_cluster() as cluster, (project.folder / "run.log").open("w") as log:
+    with loopback_cluster() as cluster, (project.folder / "run.log").open("w") as log:
         assert cluster.listening_addresses() == {"127.0.0.1"}
         project.environment |= cluster.variables
         with project.start(
@@ -74,8 +76,8 @@ def test_a_campaign_with_a_cancelled_job_gives_the_draws_of_a_local_run(project)
             finally:
                 run.kill()
         assert run.returncode == 0, (project.folder / "run.log").read_text()
-        jobs = cluster.jobs()
-    assert all(daemon.poll() is not None for daemon in cluster.daemons) and not cluster.folder.exists()
+        jobs, daemons = cluster.jobs(), list(cluster.daemons)
+    assert all(daemon.poll() is not None for daemon in daemons) and not cluster.folder.exists()
 
     kinds = sorted(job["comment"].split("_")[1] for job in jobs)
     assert kinds == ["analysis", "identifiability", "prepare", *["stationary"] * 2, *["warm"] * 3]
@@ -94,26 +96,109 @@ def test_a_campaign_with_a_cancelled_job_gives_the_draws_of_a_local_run(project)
         )
 
 
-@pytest.mark.slurm
-def test_a_long_job_is_seen_to_end_though_slurm_soon_forgets_it(project):
-    """Left alone, the plugin polls after 2, 13, 34 and 65 s, and the job ends between the last two."""
+NAP = """
+rule nap:
+    output: "nap"
+    shell: "echo $SLURM_JOB_ID >> began; until test -e wake; do sleep 0.2; done; test ! -e fail; touch nap"
+"""
+QUICK_POLLS = ("--profile", "slurm", "--slurm-init-seconds-before-status-checks", 1)
+
+
+@contextmanager
+def napping(project, cluster, *options):
+    """A run whose one job has begun, and ends once the file `wake` is there. It gives the run's output."""
     with (project.folder / "Snakefile").open("a") as file:
-        file.write(
-            '\nrule nap:\n    output: "nap"\n    shell: "until test -e wake; do sleep 0.2; done; touch nap"\n'
-        )
-    snakemake = Path(sys.executable).with_name("snakemake")
-    arguments = ("nap", "--profile", "slurm", "--slurm-init-seconds-before-status-checks", 1)
-    with one_node_cluster(min_job_age=9) as cluster:
+        file.write(NAP)
+    project.environment |= cluster.variables
+    command = (
+        sys.executable,
+        "-m",
+        "chainwright.workflow.cli",
+        "run",
+        "nap",
+        *QUICK_POLLS,
+        "--latency-wait=2",
+    )
+    with project.start(*command, *options) as run:
+
+        def ending(status=0):
+            output, _ = run.communicate(timeout=150)
+            assert run.returncode == status and "Traceback" not in output, output
+            return output
+
+        try:
+            cluster.wait_until((project.folder / "began").exists)
+            yield ending
+        finally:
+            run.kill()
+
+
+def attempts(project):
+    return len((project.folder / "began").read_text().split())
+
+
+@pytest.mark.slurm
+def test_a_run_outlasts_a_stop_of_the_controller(project):
+    with loopback_cluster() as cluster, napping(project, cluster) as ending:
+        with cluster.controller_stopped():
+            time.sleep(45)
+            (project.folder / "wake").touch()
+        output = ending()
+    assert "SLURM does not answer" in output and attempts(project) == 1
+
+
+@pytest.mark.slurm
+def test_a_run_ends_with_the_cause_if_the_controller_stays_down(project):
+    project.environment["CHAINWRIGHT_SLURM_PATIENCE"] = "0.05"
+    with loopback_cluster() as cluster, napping(project, cluster) as ending, cluster.controller_stopped():
+        output = ending(status=1)
+    assert "SLURM has not answered for 3 s" in output and "Unable to contact slurm controller" in output
+
+
+@pytest.mark.slurm
+def test_a_preempted_job_is_tried_again(project):
+    with loopback_cluster() as cluster, napping(project, cluster) as ending:
+        cluster.ask("sbatch", "--partition=urgent", "--exclusive", "--output=/dev/null", "--wrap=true")
+        cluster.wait_until(lambda: cluster.jobs("preempted"))
+        (project.folder / "wake").touch()
+        output = ending()
+    assert "ended as PREEMPTED" in output and attempts(project) == 2
+
+
+@pytest.mark.slurm
+@pytest.mark.parametrize("fails", [False, True])
+def test_a_job_that_leaves_the_queue_unseen_is_judged_by_its_files(project, fails):
+    with loopback_cluster(min_job_age=3) as cluster, napping(project, cluster, "--retries=0") as ending:
+        (run,) = [child for child in psutil.Process().children() if "nap" in child.cmdline()]
+        run.suspend()
+        for name in ("fail",) * fails + ("wake",):
+            (project.folder / name).touch()
+        cluster.wait_until(lambda: not cluster.jobs(), seconds=150)
+        run.resume()
+        output = ending(status=int(fails))
+    assert ("left the queue without making its files" in output) == fails and attempts(project) == 1
+
+
+@pytest.mark.slurm
+@pytest.mark.parametrize("method", ["am", "tempered"])
+def test_chains_on_two_nodes_give_the_draws_of_one_job(project, method):
+    """A node has room for one job of one chain, so the job that judges all chains needs `max-threads`."""
+    entry = patient() | {
+        "methods": [method],
+        "tempered": {"chains": 2, "effort": 0.25, "max_evaluations": 20_000},
+    }
+    project.add_patient_files()
+    project.configure({"chains_per_job": 1, "models": {"patient": entry}})
+    with loopback_cluster(nodes=2, cpus=1) as cluster:
         project.environment |= cluster.variables
-        with project.start(snakemake, *arguments) as run:
-            try:
-                cluster.wait_until(cluster.jobs)
-                time.sleep(36)
-                (project.folder / "wake").touch()
-                output, _ = run.communicate(timeout=90)
-            finally:
-                run.kill()
-    assert run.returncode == 0, output
+        project.chainwright("run", "draws", *QUICK_POLLS, "--max-threads=1", "--retries=0")
+        warm_ups = [job for job in cluster.jobs() if "warm_up" in job["comment"]]
+    assert sorted(job["node"] for job in warm_ups) == cluster.nodes
+    project.configure({"results_dir": "local", "models": {"patient": entry}})
+    project.chainwright("run", "draws")
+    assert_same_draws(
+        *(project.folder / top / "patient" / method / "stationary" for top in ("results", "local"))
+    )
 
 
 @pytest.mark.slurm
@@ -122,7 +207,7 @@ def test_the_display_hears_from_a_cluster_s_jobs(project):
     (project.folder / "viral load.csv").write_text("day,load,remark\n0,78.6,a\n3,83,b\n8,75,c\n11,53,d\n")
     project.configure({"models": {"patient": patient(step=1e6)}})
     options = ("--profile", "slurm", "--retries", 0, "--slurm-init-seconds-before-status-checks", 1)
-    with one_node_cluster() as cluster:
+    with loopback_cluster() as cluster:
         project.environment |= cluster.variables
         output = project.chainwright("run", "draws", *options, status=1)
     (error,) = [line for line in output.splitlines() if line.startswith("Error")]

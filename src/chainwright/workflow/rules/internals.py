@@ -21,8 +21,6 @@ if TYPE_CHECKING:
 
 _DEFAULT_RATE_LIMIT = (100, 1)
 """Snakemake's, in jobs and seconds."""
-_POLLS_PER_JOB_AGE = 3
-"""So that a finished job is still seen after a poll that fails or comes late."""
 _OUR_COMMANDS = ("{params.chainwright} ", "{params.command} {log:q}")
 """Our rules' commands start so, today and in version 0.1.0."""
 _LOGGER = "chainwright"
@@ -222,26 +220,13 @@ class Snakemake:
         if limit is not None and (limit.max_jobs, limit.timespan) == _DEFAULT_RATE_LIMIT:
             self._workflow.scheduler.job_rate_limiter = None
 
-    def poll_before_slurm_forgets(self) -> None:
-        """While no job ends, the plugin lengthens its pause between polls up to 180 s, whatever is set.
-
-        SLURM forgets a finished job after `MinJobAge`, and the plugin would then wait for it for ever.
-        """
+    def watch_slurm_jobs(self) -> None:
+        """On a SLURM cluster, see to it that every job is followed to its end."""
         if self._workflow.executor_plugin.name != "slurm":
             return
         from snakemake_executor_plugin_slurm.job_status_query import get_min_job_age
 
-        if age := get_min_job_age():  # 0 keeps jobs for good
-            limit_pause(self._workflow.scheduler._executor, age / _POLLS_PER_JOB_AGE)
+        from chainwright.workflow.rules.slurm import QueueWatch
 
-
-def limit_pause(executor: Any, seconds: float) -> None:
-    pause = executor.sleep
-
-    async def shorter_pause() -> None:
-        executor.next_seconds_between_status_checks = min(
-            executor.next_seconds_between_status_checks, seconds
-        )
-        await pause()
-
-    executor.sleep = shorter_pause
+        latency = self._workflow.execution_settings.latency_wait
+        QueueWatch(self._workflow.scheduler._executor, get_min_job_age(), latency)

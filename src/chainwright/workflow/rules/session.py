@@ -96,7 +96,8 @@ class Session:
 
     def start(self) -> None:
         self.snakemake.lift_default_rate_limit()
-        self.snakemake.poll_before_slurm_forgets()
+        with _exit_on_error():
+            self.snakemake.watch_slurm_jobs()
         if self.snakemake.is_quiet:
             os.environ[QUIET_VARIABLE] = "1"
         results = self.campaign.results_dir
