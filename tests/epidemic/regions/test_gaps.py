@@ -120,3 +120,11 @@ def test_a_sum_is_neither_shown_nor_scored_as_one_days_count():
     assert table["cases"].max() == 50 and set(table["summed_cases"].dropna()) == {150}
     assert baseline_forecast(table)["q0.99"].dropna().tolist() == [50] * 7
     assert daily_scores("town", table, counts)["horizon"].tolist() == [1, 2, 3, 4]
+
+
+@pytest.mark.parametrize(("first", "is_noted"), [([1, 1], False), ([40, 35], True)])
+def test_the_silence_after_a_few_stray_cases_is_not_called_unlikely(first, is_noted):
+    values = np.array([0, 0, 0, *first, *[0] * 36, 2, 1, 3, 5, 4, 9, 12], dtype=float)
+    counts = with_gaps_summed(DailyCounts(ORIGIN, values))
+    np.testing.assert_array_equal(counts.values, values)
+    assert any("unlikely zeros" in note for note in counts.notes) == is_noted

@@ -16,7 +16,7 @@ Gaps = Literal["auto", "summed", "missing"]
 
 # Zeros are in doubt where the week before leads one to expect this many cases: a Poisson chance under 1%.
 _EXPECTED_IN_DOUBTFUL_ZEROS = 5
-# Weeks in a row that make a schedule, for gaps of one day and of more. Fewer would come by chance in a year
+# So many weeks in a row make a schedule, for gaps of one day and of more. Fewer come by chance in a year
 # with a tenth of its days missing.
 _WEEKS_OF_LONE_DAYS, _WEEKS_OF_RUNS = 4, 3
 
@@ -32,7 +32,7 @@ class _Gap(NamedTuple):
 
 
 def with_gaps_summed(counts: DailyCounts, gaps: Gaps = "auto", lone_zeros: bool = False) -> DailyCounts:
-    """Each skipped day as part of the next report, or as missing if none has come yet.
+    """Make each skipped day part of the next report, or missing if none has come yet.
 
     Days count as skipped if their weekday is skipped week after week, or if the report after two or more of
     them is nearer to their sum than to one day's count. With `lone_zeros`, so does any zero in doubt.
@@ -55,13 +55,15 @@ def with_gaps_summed(counts: DailyCounts, gaps: Gaps = "auto", lone_zeros: bool 
             if gap.closed <= counts.last_day:
                 spans[gap.closed] = gap.length + 1
     _widen_first_report(values, spans)
-    kept = [day for gap in doubtful for day in range(gap.first, gap.closed) if values[day] == 0]
+    # A few stray cases set no level, however long the silence after them: the epidemic has not begun.
+    unlikely = [gap for gap in doubtful if np.nansum(_week_before(gap, rates)) >= _EXPECTED_IN_DOUBTFUL_ZEROS]
+    kept = [day for gap in unlikely for day in range(gap.first, gap.closed) if values[day] == 0]
     note = f"unlikely zeros are fitted as counts, unless `gaps: summed`: {counts.listed(kept)}"
     return replace(counts, values=values, spans=spans, notes=counts.notes + (note,) * bool(kept))
 
 
 def daily_rates(counts: DailyCounts) -> Array:
-    """Each report spread evenly over its days."""
+    """The cases per day, with each report spread evenly over its days."""
     rates = np.full(len(counts.values), np.nan)
     for first, last, value in zip(*counts.reports, strict=True):
         rates[max(first, 0) : last + 1] = value / (last - first + 1)
@@ -81,13 +83,14 @@ def _silences(counts: DailyCounts) -> list[_Gap]:
     ]
 
 
-def _level(rates: Array) -> float:
-    return float(np.nanmean(rates)) if np.isfinite(rates).any() else 0.0
+def _week_before(gap: _Gap, rates: Array) -> Array:
+    return rates[max(gap.first - WEEK, 0) : gap.first]
 
 
 def _in_doubt(gap: _Gap, counts: DailyCounts, rates: Array) -> bool:
     zeros = int((counts.values[gap.first : gap.closed] == 0).sum())
-    before = _level(rates[max(gap.first - WEEK, 0) : gap.first])
+    week = _week_before(gap, rates)
+    before = float(np.nanmean(week)) if np.isfinite(week).any() else 0.0
     if gap.closed > counts.last_day and gap.length >= 2 * WEEK:  # the outbreak may well be over
         return False
     return not zeros or zeros * before >= _EXPECTED_IN_DOUBTFUL_ZEROS
@@ -110,7 +113,7 @@ def _holds_backlog(gap: _Gap, counts: DailyCounts, rates: Array) -> bool:
     if gap.closed > counts.last_day:
         return bool((counts.values[gap.first :] == 0).any())
     # Days without a value count as zeros here, as the reports beside them may be sums themselves.
-    before = np.nan_to_num(rates[max(gap.first - WEEK, 0) : gap.first]).sum() / WEEK
+    before = np.nan_to_num(_week_before(gap, rates)).sum() / WEEK
     after = np.nan_to_num(rates[gap.closed + 1 : gap.closed + 1 + WEEK]).sum() / WEEK
     return bool(counts.values[gap.closed] > max(before, after) * (gap.length + 2) / 2)
 
