@@ -7,7 +7,7 @@ SHARED := $(wildcard ../shared/data)
 
 export PATH := $(CURDIR)/$(BIN):$(PATH)
 
-.PHONY: data-link run env test lint docs test-slow test-slurm bench pins record-draws
+.PHONY: data-link run env test lint docs test-slow test-slurm bench pins record-draws rule-graph
 
 run: $(RUN)  ## a short campaign on real data, into results/quick/
 	$(BIN)/chainwright run --configfile config/quick.yaml
@@ -31,12 +31,16 @@ docs: $(ENV)  ## the manual as a site: open site/index.html
 test-slow: $(ENV) $(PEERS)  ## calibration, long runs, and the comparison with PyBNF
 	CHAINWRIGHT_PYBNF_PYTHON="$(CURDIR)/.venv-peers/bin/python" $(BIN)/pytest -m slow --numprocesses auto
 
-test-slurm: $(ENV)  ## a campaign on a one-node Slurm cluster; needs root on Debian
+test-slurm: $(ENV)  ## campaigns on a Slurm cluster on loopback; needs root on Debian
 	$(BIN)/pytest -m slurm
 
 bench: $(ENV) $(PEERS)  ## the ratios in docs/performance.md; keep the machine quiet
 	$(BIN)/python -m pip install --quiet --requirement benchmarks/requirements.txt
 	$(BIN)/python -m benchmarks $(ONLY)
+
+rule-graph: $(ENV)  ## the picture in docs/workflow.md; needs Graphviz
+	$(BIN)/snakemake all forecast --configfile config/quick.yaml --rulegraph \
+		| tred | dot -Tsvg -Granksep=0.3 -Nfontsize=12 -Nheight=0.35 -o docs/images/rules.svg
 
 record-draws: $(ENV)  ## after raising the version of a sampler's or an engine's behaviour
 	$(BIN)/python -P tests/support/behaviour.py $(ONLY)

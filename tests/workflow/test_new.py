@@ -15,7 +15,7 @@ from chainwright.campaign.build import build_problem
 from chainwright.campaign.config.resolve import read_config
 from chainwright.workflow.cli import main
 from chainwright.workflow.cli.invocation import Invocation
-from chainwright.workflow.cli.new import TEMPLATES
+from chainwright.workflow.cli.project import TEMPLATES
 
 CHAIN = "J1: A -> B; k * A\nJ2: B -> C; m * B\nA = 10; B = 0; C = 0; k = 0.3; m = 0.02\n"
 TABLE = "time,A,B\n1,7.4,2.6\n2,5.5,4.4\n"

@@ -41,7 +41,7 @@ class ModelledRegion(RenewalKeys, Region):
 
     @property
     def may_be_joint(self) -> bool:
-        """Whether it is fitted with the other locations of its file, if enough of them have counts."""
+        """Whether the region is fitted with its file's other locations, if enough of them have counts."""
         weekly = self.model_kind == "renewal" and self.counts == "weekly"
         return weekly and self.growth.shared and not self.needs_own_course
 

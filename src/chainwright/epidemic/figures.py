@@ -13,7 +13,7 @@ from chainwright.analysis.figures.bands import add_band_scale, draw_bands
 from chainwright.epidemic.forecast.quantiles import COLUMNS, LEVELS, are_rates, origin_date, row_days
 from chainwright.epidemic.renewal import reproduction
 
-# By the days that a row covers.
+# These depend on the days that a row covers.
 _RECENT_DAYS = {1: 28, 7: 70}
 _LABELS = {1: "Daily cases", 7: "Weekly count"}
 _RATE_LABELS = {1: "Daily rate", 7: "Weekly rate"}

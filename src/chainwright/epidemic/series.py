@@ -19,7 +19,7 @@ from chainwright.epidemic.forecast.quantiles import LEVELS, forecast_table, pred
 from chainwright.epidemic.regions.counts import MOST_SILENT_DAYS, DailyCounts
 from chainwright.epidemic.regions.data import RegionData, date_in, read_region
 from chainwright.epidemic.regions.own_counts import has_vintages
-from chainwright.epidemic.renewal.forecast import Fit, JointFit, LoneFit
+from chainwright.epidemic.renewal.forecast import JointFit, LoneFit, RenewalFit
 from chainwright.epidemic.renewal.joint import JointModel
 from chainwright.epidemic.renewal.reproduction import reproduction_table
 from chainwright.inference.base import Seed
@@ -34,9 +34,9 @@ class RegionSeries:
 
     definition: Mapping[str, Any]
     whole: RegionData
-    """With the counts after the region's end."""
+    """All the counts, those after the region's end included."""
     known: RegionData
-    """What a fit sees."""
+    """The counts that a fit sees."""
 
     @classmethod
     def read(cls, definition: Mapping[str, Any]) -> "RegionSeries":
@@ -45,7 +45,7 @@ class RegionSeries:
 
     @classmethod
     def as_of(cls, definition: Mapping[str, Any], day: str) -> "RegionSeries":
-        """With nothing that came later: that day's vintage if there are any, or else the counts up to it."""
+        """The series with nothing that came later: that day's vintage, or else the counts up to it."""
         if has_vintages(definition["counts"]):
             return cls.read({**definition, "counts": definition["counts"] | {"as_of": day}, "end": None})
         series = cls.read({**definition, "end": day})
@@ -72,10 +72,10 @@ class RegionSeries:
 
     @cached_property
     def joint(self) -> JointModel | None:
-        """None unless the region is fitted with the other locations of its file."""
+        """The joint model, or None unless the region is fitted with the other locations of its file."""
         return JointModel.of(self.definition, self.known) if is_renewal(self.definition) else None
 
-    def _fit(self, problem: Problem, theta: Array, seed: int, purpose: str) -> Fit:
+    def _fit(self, problem: Problem, theta: Array, seed: int, purpose: str) -> RenewalFit:
         rng = Seed(seed, problem.name, "forecast").generator(0, purpose)
         data = replace(self.known, counts=self.fitted)
         return JointFit(self.joint, theta, data, rng) if self.joint else LoneFit(problem, theta, data, rng)
@@ -112,7 +112,7 @@ class RegionSeries:
 def write_forecast(
     series: RegionSeries, problem: Problem, stage_dir: Path, output: Path, settings: Mapping[str, Any]
 ) -> None:
-    """`settings` are the horizon, the seed and any further quantile levels."""
+    """Write the forecast and archive it, with anomalies and R(t) beside it. `settings` are its own."""
     folder, counts, renewal = output.parent, series.reported, is_renewal(series.definition)
     theta = quantiles.posterior_points(problem, stage_dir)
     forecast = series.forecast(problem, theta, counts, **settings)

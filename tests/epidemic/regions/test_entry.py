@@ -57,3 +57,12 @@ def test_planning_imports_no_pandas():
     modules = "chainwright.epidemic.regions.schema, chainwright.workflow.rules.regions"
     code = f"import sys, {modules}; print('pandas' in sys.modules)"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "False"
+
+
+@pytest.mark.parametrize(
+    ("sampling", "step"), [({}, 0.01), ({"step": 0.2}, 0.2), ({"stabilizer": 0.001}, 0.2)]
+)
+def test_am_takes_the_published_step_unless_the_entry_says_how_it_should_move(tmp_path, sampling, step):
+    write_counts(tmp_path / "a.csv", [1])
+    methods = campaign(tmp_path, OWN | {"sampling": sampling}).problems["town"].methods
+    assert (methods["am"].settings["step"], methods["mh"].settings["step"]) == (step, 0.2)

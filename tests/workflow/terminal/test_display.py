@@ -13,12 +13,12 @@ from support.projects import write_hub
 from chainwright.campaign.config.resolve import plan_campaign
 from chainwright.core.progress import PASSING, VERDICT, Position
 from chainwright.workflow.jobs.bulletin import FOLDER_VARIABLE, BulletinHandler, bulletin_path
+from chainwright.workflow.jobs.job import error_line
 from chainwright.workflow.rules.internals import Relay
 from chainwright.workflow.terminal import board
 from chainwright.workflow.terminal import display as display_module
-from chainwright.workflow.terminal.board import PlannedJob, Row
+from chainwright.workflow.terminal.board import BoardRow, PlannedJob
 from chainwright.workflow.terminal.display import Display
-from chainwright.workflow.terminal.failures import error_line
 from chainwright.workflow.terminal.screens import LiveScreen, PlainScreen, board_view, screen_for
 
 
@@ -240,7 +240,7 @@ def drawn(rows, width=80, height=24):
 
 
 def test_a_full_line_fits_eighty_columns():
-    row = Row(
+    row = BoardRow(
         "degranulation", "running", "tempered stationary", 0.5, "4,096 draws", "12 s to 10 min", 1.02, 12345
     )
     header, line, footer = drawn([row])
@@ -249,7 +249,9 @@ def test_a_full_line_fits_eighty_columns():
 
 
 def test_more_problems_than_lines_leave_those_at_work_in_view():
-    rows = [Row(f"[red]{i}", "done", "done", 1) for i in range(50)] + [Row("last", "running", "figures", 0.9)]
+    rows = [BoardRow(f"[red]{i}", "done", "done", 1) for i in range(50)] + [
+        BoardRow("last", "running", "figures", 0.9)
+    ]
     lines = drawn(rows, height=12)
     assert len(lines) <= 11 and lines[1].startswith("[red]0") and lines[-2].startswith("last")
     assert lines[-1] == "1:15 elapsed, 50 done, 1 running"
@@ -261,9 +263,9 @@ def test_plain_lines_thin_out(seconds, most):
     screen = screen_for(stream)
     assert isinstance(screen, PlainScreen)
     for second in range(seconds):
-        screen.show([Row("pk", "running", "tempered mixing", 0.2, f"{second} evaluations")], second)
+        screen.show([BoardRow("pk", "running", "tempered mixing", 0.2, f"{second} evaluations")], second)
     for _ in range(2):
-        screen.show([Row("pk", "done", "converged", 1, rhat=1.001, ess=4000)], seconds)
+        screen.show([BoardRow("pk", "done", "converged", 1, rhat=1.001, ess=4000)], seconds)
     lines = stream.getvalue().splitlines()
     assert lines[0] == "[0:05] pk: tempered mixing, 5 evaluations" and 5 < len(lines) <= most
     assert [line.partition(" ")[2] for line in lines if "converged" in line] == [

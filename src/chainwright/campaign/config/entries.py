@@ -8,6 +8,7 @@ from pydantic import BeforeValidator, Discriminator, Field, Tag
 from chainwright.campaign.config.questions import Answers, Questions
 from chainwright.epidemic.entry import ModelledRegion
 from chainwright.inference.methods import METHODS
+from chainwright.inputs.config.base import as_list
 from chainwright.inputs.config.figures import Figures
 from chainwright.inputs.config.reference import Reference
 from chainwright.inputs.config.sampling import Sampling
@@ -21,11 +22,7 @@ else:
 IMPORTED_SUFFIXES = {".conf": "pybnf", ".yaml": "petab", ".yml": "petab"}
 
 
-def as_list(given: Any) -> Any:
-    return [given] if isinstance(given, str) else given
-
-
-class Run(Answers):
+class RunKeys(Answers):
     """The keys that every kind of problem has."""
 
     methods: Annotated[list[Method], Field(min_length=1), BeforeValidator(as_list)] | None = None
@@ -36,17 +33,17 @@ class Run(Answers):
     figures: Figures = Figures()
 
 
-class Entry(Run, Questions):
+class ProblemEntry(RunKeys, Questions):
     reference: Reference | None = None
     on_request: bool = False
     """Run this problem only when `problems` names it."""
 
 
-class OwnEntry(Entry, OwnProblem):
+class OwnEntry(ProblemEntry, OwnProblem):
     """A problem in chainwright's own format."""
 
 
-class GivenEntry(Entry):
+class GivenEntry(ProblemEntry):
     """A problem whose model is not described in the entry."""
 
     solver: Solver = Solver()

@@ -8,15 +8,16 @@ from typing import Any
 from pydantic import ValidationError
 
 from chainwright.campaign.config.entries import (
-    Entry,
     GivenEntry,
     OwnEntry,
     PetabEntry,
+    ProblemEntry,
     PybnfEntry,
     RegionEntry,
 )
 from chainwright.core.errors import InputError
 from chainwright.core.priors import JointPrior
+from chainwright.epidemic.regions.parameters import PUBLISHED_STEP
 from chainwright.inference.methods import DEFAULT_METHOD, METHODS, Method
 from chainwright.inputs.config.base import KeyedError, require_known
 from chainwright.inputs.config.layers import merge
@@ -32,14 +33,14 @@ class _Described:
     definition: dict[str, Any]
     sampling: Sampling
     prior: JointPrior | None = None
-    """None where only building the problem would tell."""
+    """The prior, or None where only building the problem would tell it."""
     method: str | None = DEFAULT_METHOD
-    """None for a job that was written for an optimiser, which is fitted."""
+    """The default method, or None for a job that was written for an optimiser and is only fitted."""
     presentation: dict[str, Any] = field(default_factory=dict)
     has_priors: bool = True
 
 
-def plan_problem(name: str, entry: Entry, locator: Locator, folder: Path, seed: int) -> ProblemPlan:
+def plan_problem(name: str, entry: ProblemEntry, locator: Locator, folder: Path, seed: int) -> ProblemPlan:
     """`locator` is left holding the third-party files that the problem and its methods need."""
     described = _describe(entry, locator, folder, seed)
     files = tuple(dict.fromkeys(locator.files))
@@ -66,7 +67,7 @@ def plan_problem(name: str, entry: Entry, locator: Locator, folder: Path, seed: 
     return ProblemPlan(name, label, definition, files, methods, chosen, presentation, questions)
 
 
-def _questions(entry: Entry, is_sampled: bool, can_be_sampled: bool) -> dict[str, Any]:
+def _questions(entry: ProblemEntry, is_sampled: bool, can_be_sampled: bool) -> dict[str, Any]:
     questions = entry.questions()
     if entry.answers is None:
         questions["answers"] = ["identifiability" if is_sampled else "fit"]
@@ -89,14 +90,14 @@ def _questions(entry: Entry, is_sampled: bool, can_be_sampled: bool) -> dict[str
 
 
 def _plan_method(
-    method: Method, entry: Entry, described: _Described, locator: Locator, folder: Path
+    method: Method, entry: ProblemEntry, described: _Described, locator: Locator, folder: Path
 ) -> MethodPlan | None:
-    """None if the entry leaves out a section that has no default."""
+    """The method's plan, or None if the entry leaves out a section that has no default."""
     section = getattr(entry, method.section)
     if section is None:
         return None
     if isinstance(section, Sampling):
-        return described.sampling.plan(method, locator)
+        return _sampling_of(method, entry, described.sampling).plan(method, locator)
     if method.needs == "problem":
         return section.plan(described.sampling.start, described.prior)
     try:
@@ -108,11 +109,20 @@ def _plan_method(
     return plan
 
 
+def _sampling_of(method: Method, entry: ProblemEntry, sampling: Sampling) -> Sampling:
+    """At the usual step, a region's chains accept too few moves for `am` to learn a covariance from."""
+    has_proposal = "step" in sampling.model_fields_set or sampling.covariance or sampling.stabilizer
+    is_seir = isinstance(entry, RegionEntry) and entry.model_kind == "seir"
+    if is_seir and _learns_covariance([method.name]) and not (has_proposal or sampling.warm_start):
+        return sampling.model_copy(update={"step": PUBLISHED_STEP})
+    return sampling
+
+
 def _learns_covariance(methods: Iterable[str]) -> bool:
     return any("covariance" in METHODS[name].settings for name in methods)
 
 
-def _describe(entry: Entry, locator: Locator, folder: Path, seed: int) -> _Described:
+def _describe(entry: ProblemEntry, locator: Locator, folder: Path, seed: int) -> _Described:
     if isinstance(entry, RegionEntry):
         if entry.model_kind == "seir" and entry.n == "auto" and entry.sampling.names_parameters:
             raise KeyedError("values by parameter need a fixed `n`, which sets the parameters", "sampling")

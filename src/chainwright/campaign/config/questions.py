@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import AfterValidator, BeforeValidator, Discriminator, Field, Tag, model_validator
 
 from chainwright.core.expressions.functionals import parse_derived
-from chainwright.inputs.config.base import Count, KeyedError, Number, Positive, Section
+from chainwright.inputs.config.base import Count, KeyedError, Number, Positive, Section, as_list
 from chainwright.inputs.own.schema import RESERVED_NAMES, PeriodSpec
 from chainwright.inputs.own.table_specs import Formula, Identifier
 
@@ -19,15 +19,11 @@ def _parses(text: str) -> str:
     return text
 
 
-def _listed(given: Any) -> Any:
-    return [given] if isinstance(given, str) else given
-
-
 class DerivedSpec(Section):
     formula: Annotated[
         str, BeforeValidator(lambda given: given, json_schema_input_type=str | float), AfterValidator(_parses)
     ]
-    """Of the parameters, the model's constants, other derived quantities, and peak(x), time_of_peak(x),
+    """A formula of parameters, constants, other derived quantities, and peak(x), time_of_peak(x),
     trough(x), time_of_trough(x), area(x) and value_at(x, time) of a trajectory."""
     experiment: str | None = None
     """The experiment, or the scenario of `predict`, that it is taken in; needed only if they differ in it."""
@@ -39,9 +35,9 @@ def _spelt_out(given: Any) -> Any:
 
 class TimeGrid(Section):
     start: Number | None = Field(default=None, alias="from")
-    """By default, the start of the experiment."""
+    """The first time; by default, the start of the experiment."""
     to: Number | None = None
-    """By default, the end of the experiment or its last measurement."""
+    """The last time; by default, the end of the experiment or its last measurement."""
     points: Annotated[Count, Field(ge=2, le=MAX_TIMES)] = 201
 
     @model_validator(mode="after")
@@ -85,7 +81,7 @@ class ScenarioSpec(Section):
 class Predict(Section):
     outputs: (
         Annotated[
-            Annotated[list[str], Field(min_length=1), BeforeValidator(_listed), Tag("<list>")]
+            Annotated[list[str], Field(min_length=1), BeforeValidator(as_list), Tag("<list>")]
             | Annotated[dict[str, Formula], Field(min_length=1), Tag("<named>")],
             Discriminator(lambda given: "<named>" if isinstance(given, dict) else "<list>"),
         ]
@@ -96,7 +92,7 @@ class Predict(Section):
     scenarios: dict[str, Annotated[ScenarioSpec, BeforeValidator(lambda given: given or {})]] = Field(
         default={}
     )
-    """By default, the fitted experiments."""
+    """What to simulate; by default, the fitted experiments."""
     differences: list[Annotated[list[str], Field(min_length=2, max_length=2)]] = Field(default=[])
     """Pairs of scenarios or fitted experiments: the first less the second, draw by draw."""
 
@@ -104,7 +100,7 @@ class Predict(Section):
 class CandidateSpec(ScenarioSpec):
     times: _Times | None = None
     """When to measure; by default, as in the experiment."""
-    observations: Annotated[list[str], Field(min_length=1), BeforeValidator(_listed)] | None = None
+    observations: Annotated[list[str], Field(min_length=1), BeforeValidator(as_list)] | None = None
     """What to measure at each time; by default, all that the experiment measures."""
     replicates: Annotated[Count, Field(ge=1, le=1_000)] = 1
     samples: Annotated[Count, Field(ge=1, le=100)] | None = None
@@ -122,13 +118,13 @@ class Design(Section):
     ]
     about: str | None = None
     """A parameter or a derived quantity to learn about; by default, all the parameters."""
-    rivals: Annotated[list[str], BeforeValidator(_listed)] = Field(default=[])
+    rivals: Annotated[list[str], BeforeValidator(as_list)] = Field(default=[])
     """Other entries on the same data. The gain is then about which model is right."""
 
 
 class FitSettings(Section):
     effort: Annotated[Positive, Field(ge=0.25, le=100)] = 1.0
-    """Multiplies the work of the search. Raise it if only one climb reaches the best fit."""
+    """A factor on the work of the search. Raise it if only one climb reaches the best fit."""
 
 
 class RecoverSettings(Section):
@@ -141,7 +137,7 @@ class RecoverSettings(Section):
 class Answers(Section):
     """Keys that are the same for any problem, and so may stand under `overrides`."""
 
-    answers: Annotated[list[AnswerKind], BeforeValidator(_listed)] | None = None
+    answers: Annotated[list[AnswerKind], BeforeValidator(as_list)] | None = None
     """The targets whose answers the default target gives too. By default, identifiability."""
     fit: FitSettings = FitSettings()
     recover: RecoverSettings = RecoverSettings()
@@ -155,7 +151,7 @@ class Questions(Answers):
     """Quantities to summarise and export like parameters."""
     predict: Predict | None = None
     design: Design | None = None
-    profiles: Annotated[list[str], Field(min_length=1), BeforeValidator(_listed)] | None = None
+    profiles: Annotated[list[str], Field(min_length=1), BeforeValidator(as_list)] | None = None
     """The parameters that the target `profiles` scans. By default, all."""
 
     @model_validator(mode="after")
@@ -166,5 +162,5 @@ class Questions(Answers):
         return self
 
     def questions(self) -> dict[str, Any]:
-        """As plain data."""
+        """The questions as plain data."""
         return self.model_dump(mode="json", by_alias=True, include=set(Questions.model_fields))

@@ -20,10 +20,10 @@ from chainwright.inputs.retrieve import advice, local_copies
 
 if TYPE_CHECKING:
     from chainwright.epidemic.forecast.rounds import Calendar
-    from chainwright.epidemic.forecast.tasks import Task
+    from chainwright.epidemic.forecast.tasks import HubTask
     from chainwright.epidemic.regions.counts_file import CountsFile
 
-# A chain's evaluations before it samples. Hundreds of counts give four parameters one plain mode, which a
+# A chain makes this many evaluations before it samples. Hundreds of counts leave one plain mode, which a
 # longer search would only find again.
 _JOINT_WARM_UP = 3_000
 
@@ -32,7 +32,7 @@ class RegionPlanner:
     def __init__(self, config: Config, locator: Locator, folders: Sequence[str]) -> None:
         self._config, self._locator, self._folders = config, locator, folders
         self.notices: list[str] = []
-        self._hubs: dict[str, tuple[list[Task], Calendar, bool]] = {}
+        self._hubs: dict[str, tuple[list[HubTask], Calendar, bool]] = {}
 
     def members(self, name: str, entry: RegionEntry) -> Iterator[tuple[str, RegionEntry]]:
         """The entry as it would be written for each of its `locations`."""
@@ -52,7 +52,7 @@ class RegionPlanner:
     def completed(
         self, plan: ProblemPlan, entry_name: str, entry: RegionEntry, locator: Locator
     ) -> ProblemPlan:
-        """With its `forecasting`. `locator` notes the third-party files that this names."""
+        """The plan with its `forecasting`. `locator` notes the third-party files that this names."""
         alone = plan.methods[DEFAULT_METHOD]
         file = self._counts_file(entry) if entry.location and entry.may_be_joint else None
         is_joint = bool(file and len(file.locations) >= FEWEST_LOCATIONS)
@@ -111,7 +111,7 @@ class RegionPlanner:
             },
         }
 
-    def _hub(self, entry: RegionEntry, step: int) -> tuple["list[Task]", "Calendar", bool]:
+    def _hub(self, entry: RegionEntry, step: int) -> tuple["list[HubTask]", "Calendar", bool]:
         """The parts of the target, the hub's calendar, and whether the values are rates."""
         from chainwright.epidemic.forecast.rounds import read_calendar
         from chainwright.epidemic.forecast.tasks import read_tasks, with_columns
@@ -130,7 +130,7 @@ class RegionPlanner:
         return tasks, calendar._replace(open_round=None) if entry.as_of or entry.end else calendar, are_rates
 
     def _counts_file(self, entry: RegionEntry) -> "CountsFile | None":
-        """None unless the region has a file, and that is at hand."""
+        """The region's own file of counts, or None if it has none at hand."""
         from chainwright.epidemic.regions.counts_file import FILE_KEYS, open_counts
 
         if not (entry.file and (copies := self._copies(entry.file, "file"))):

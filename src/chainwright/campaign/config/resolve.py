@@ -9,7 +9,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from chainwright.campaign.config.entries import Entry, RegionEntry
+from chainwright.campaign.config.entries import ProblemEntry, RegionEntry
 from chainwright.campaign.config.problem_plan import plan_problem
 from chainwright.campaign.config.region_plan import RegionPlanner
 from chainwright.campaign.config.schema import Config
@@ -111,13 +111,13 @@ def _problems(
             yield plan, own.sources
 
 
-def _selected_of(name: str, config: Config, regions: RegionPlanner) -> dict[str, Entry]:
+def _selected_of(name: str, config: Config, regions: RegionPlanner) -> dict[str, ProblemEntry]:
     """The entry itself, or its selected locations."""
     entry = config.entries()[name]
     if not (isinstance(entry, RegionEntry) and entry.locations):
         return {name: entry}
     with _within(name, config):
-        members: dict[str, Entry] = dict(regions.members(name, entry))
+        members: dict[str, ProblemEntry] = dict(regions.members(name, entry))
     taken = {other.casefold(): other for other in config.entries()}
     for member in members:
         if member.casefold() in taken or config.entry_of(member) != name:

@@ -7,12 +7,20 @@ from typing import Annotated, Any, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
-from chainwright.campaign.config.entries import Entry, ModelEntry, RegionEntry, Run, as_list
+from chainwright.campaign.config.entries import ModelEntry, ProblemEntry, RegionEntry, RunKeys
 from chainwright.epidemic.forecast.schema import Backtest, Forecast
-from chainwright.inputs.config.base import Count, KeyedError, Positive, PositiveCount, Section, require_known
+from chainwright.inputs.config.base import (
+    Count,
+    KeyedError,
+    Positive,
+    PositiveCount,
+    Section,
+    as_list,
+    require_known,
+)
 from chainwright.inputs.plan import Source
 
-# Folders of the results that all problems share.
+# These folders of the results are shared by all problems.
 SHARED_FOLDERS = ("tables", "figures", "logs", "forecasts")
 
 
@@ -74,7 +82,7 @@ class Config(Section):
     """The problems to run. By default, every entry of `models` and `regions`."""
     models: dict[Name, ModelEntry] = Field(default={})
     regions: dict[Name, RegionEntry] = Field(default={})
-    overrides: Run = Run()
+    overrides: RunKeys = RunKeys()
     """Settings that replace those of every problem."""
     compare: Annotated[
         dict[Name, Compared], BeforeValidator(_named, json_schema_input_type=Compared | dict[Name, Compared])
@@ -123,7 +131,7 @@ class Config(Section):
                 raise KeyedError("this names a problem twice", "compare", name)
         return self
 
-    def entries(self) -> dict[str, Entry]:
+    def entries(self) -> dict[str, ProblemEntry]:
         return {**self.models, **self.regions}
 
     def entry_of(self, problem: str) -> str | None:

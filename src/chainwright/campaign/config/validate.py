@@ -7,10 +7,10 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from chainwright.campaign.config.entries import IMPORTED_SUFFIXES, as_list
+from chainwright.campaign.config.entries import IMPORTED_SUFFIXES
 from chainwright.campaign.config.schema import Config
 from chainwright.core.errors import suggest
-from chainwright.inputs.config.base import KeyedError
+from chainwright.inputs.config.base import KeyedError, as_list
 from chainwright.inputs.config.layers import located_error, merge, merged
 from chainwright.inputs.config.locator import Locator
 from chainwright.inputs.config.yaml_file import Keys, Layer, read_layer

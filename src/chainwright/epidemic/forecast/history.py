@@ -14,7 +14,7 @@ FORECAST = "forecast.tsv"
 _RECORD = "record.json"
 
 
-class Entry(NamedTuple):
+class ArchivedFit(NamedTuple):
     folder: Path
     record: dict[str, Any]
 
@@ -24,7 +24,7 @@ class Entry(NamedTuple):
 
 
 def describe(problem: Problem, origin: str) -> dict[str, Any]:
-    """What tells whether two fits are of the same place and on the same parameters."""
+    """A description that tells whether two fits are of the same place and on the same parameters."""
     ((period,),) = problem.experiments.values()
     return {
         "last_day": len(problem.observations[0].times) - 1,
@@ -35,9 +35,9 @@ def describe(problem: Problem, origin: str) -> dict[str, Any]:
     }
 
 
-def entries(history: Path, place: dict[str, Any] | None = None) -> list[Entry]:
-    """Oldest first. With `place`, without those from when the region's name meant another."""
-    found = (Entry(path.parent, read_record(path)) for path in sorted(history.glob(f"*/{_RECORD}")))
+def entries(history: Path, place: dict[str, Any] | None = None) -> list[ArchivedFit]:
+    """The archived fits, oldest first. `place` leaves out those from when the name meant another."""
+    found = (ArchivedFit(path.parent, read_record(path)) for path in sorted(history.glob(f"*/{_RECORD}")))
     return [entry for entry in found if place in (None, entry.record["place"])]
 
 
@@ -49,7 +49,7 @@ def archive(folder: Path, description: dict[str, Any], forecast: Path, stage_dir
     write_record(folder / _RECORD, description)
 
 
-def earlier_fit(history: Path, description: dict[str, Any]) -> Entry | None:
+def earlier_fit(history: Path, description: dict[str, Any]) -> ArchivedFit | None:
     """The last fit to fewer days. One that saw as many would make a rerun depend on the run before it."""
     usable = [
         entry

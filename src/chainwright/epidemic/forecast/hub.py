@@ -13,10 +13,10 @@ from chainwright.epidemic.forecast.quantiles import COLUMNS, LEVELS, origin_date
 from chainwright.files import write_atomically
 
 MODEL = "chainwright-seir"
-"""That of a forecast whose history names no other."""
+"""The model of a forecast whose history names no other."""
 BASELINE = "chainwright-baseline"
 TARGETS = {1: "inc case", 7: "wk inc case"}
-"""By the days that a row covers, which are the unit of its horizon too."""
+"""The hub's target, by the days that a row covers, which are the unit of its horizon too."""
 
 
 def model_id(kind: str) -> str:
@@ -24,7 +24,7 @@ def model_id(kind: str) -> str:
 
 
 def write_model_output(folder: Path, model: str, forecasts: Iterable[tuple[str, pd.DataFrame]]) -> None:
-    """From pairs of a region and its forecast table, one file for each origin date."""
+    """Write one file for each origin date, from pairs of a region and its forecast table."""
     rounds = defaultdict(list)
     for location, forecast in forecasts:
         rounds[origin_date(forecast)].append(_rows(location, forecast))
@@ -35,7 +35,7 @@ def write_model_output(folder: Path, model: str, forecasts: Iterable[tuple[str, 
 
 
 def _rows(location: str, forecast: pd.DataFrame) -> dict[str, Array]:
-    """Plain arrays, since a backtest has thousands of forecasts, and a frame for each is slow."""
+    """The rows are plain arrays, since a backtest has thousands of forecasts and frames are slow."""
     horizons, step = forecast["horizon"].to_numpy(), row_days(forecast)
     rows = np.flatnonzero(horizons > 0)
     columns: dict[str, Any] = {

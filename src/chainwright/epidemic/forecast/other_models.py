@@ -36,7 +36,7 @@ def read_forecasts(
     step: int,
     last_known: Mapping[str, str] | None = None,
 ) -> pd.DataFrame:
-    """A row for each `model` and case that has all 23 quantiles, of the rounds that followed `origins`.
+    """Read each model's cases that have all 23 quantiles, in the rounds that followed `origins`.
 
     `last_known` has, by a round's date, the latest that its forecasters' counts can end, if the hub tells.
     """
@@ -63,7 +63,7 @@ def read_forecasts(
 
 
 def choose_target(paths: Sequence[Path], origins: Collection[str], hint: str | None) -> str | None:
-    """The only one that has quantiles, or `hint`. Of a folder, the first and the last round are looked at."""
+    """The only target with quantiles, or `hint`. Only a folder's first and last round are read."""
     last_days, found = sorted(map(date.fromisoformat, origins)), None
     for files in (_files(path, last_days) for path in paths):
         for file in dict.fromkeys(files[:1] + files[-1:]):
@@ -150,7 +150,7 @@ def _targets(long: LongTable, rows: Array) -> list[str]:
 
 
 def _quantile_rows(long: LongTable, target: str | None) -> Array:
-    """Those of the target. A hub's files also hold categories, and targets with no date."""
+    """The rows of the target's quantiles. A hub's files also hold categories and undated targets."""
     rows = _of_kind(long, "target", target, _of_kind(long, "output_type", "quantile"))
     if not target and len(targets := _targets(long, rows)) > 1:
         cause = f"has the targets {', '.join(map(repr, targets))}; name one as the region's `target`"
@@ -159,7 +159,7 @@ def _quantile_rows(long: LongTable, target: str | None) -> Array:
 
 
 def common_scores(ours: pd.DataFrame, others: pd.DataFrame) -> pd.DataFrame:
-    """A row for each model and each case that all cover. `ours` has our scores, by `model` and case."""
+    """Score each model on each case that all cover. `ours` has our scores, by `model` and case."""
     cases = ours.drop(columns=["model", *_SCORES]).drop_duplicates(CASE)
     scored = others.merge(cases, on=CASE)
     quantiles, observed = scored[COLUMNS].to_numpy(dtype=float), scored["cases"].to_numpy(dtype=float)

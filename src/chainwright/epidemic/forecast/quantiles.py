@@ -47,7 +47,7 @@ def predictive_quantiles(
     step: int = 1,
     levels: Array = LEVELS,
 ) -> Array:
-    """Of the paper's model, on the fitted days and `horizon` more; shape (days, levels).
+    """Quantiles of the paper's model on the fitted days and `horizon` more; shape (days, levels).
 
     Each is of the count reported for the `step` days that end on one of `days`.
     """
@@ -71,7 +71,7 @@ def forecast_table(
     days: Array | None = None,
     levels: Array = LEVELS,
 ) -> pd.DataFrame:
-    """A row for each of `days`, by default all. `horizon` is in days from the last fitted one."""
+    """The table has a row for each of `days`, by default all. `horizon` counts from the last fitted one."""
     days = np.arange(len(quantiles)) if days is None else days
     table = pd.DataFrame(
         {

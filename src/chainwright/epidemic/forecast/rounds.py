@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from chainwright.core.errors import InputError
-from chainwright.epidemic.forecast.tasks import END_DATES, HORIZON, ROUND_DATES, Task
+from chainwright.epidemic.forecast.tasks import END_DATES, HORIZON, ROUND_DATES, HubTask
 from chainwright.epidemic.regions.locations import first_named
 from chainwright.inputs.readers.long_table import read_long_table
 
@@ -29,15 +29,15 @@ _ADVICE = (
 
 
 class Calendar(NamedTuple):
-    """Plain data, so that a job can be given it."""
+    """A calendar is plain data, so that a job can be given it."""
 
     usual: int
     """The days from a round's date to the end of its horizon 0."""
     source: str
     exceptions: dict[str, int]
-    """By the round's date."""
+    """The days for the rounds that differ, by the round's date."""
     open_round: str | None = None
-    """The one that the hub marks as its latest."""
+    """The round that the hub marks as its latest."""
 
     def zero(self, day: date) -> date:
         """The end of that round's horizon 0."""
@@ -45,8 +45,8 @@ class Calendar(NamedTuple):
 
 
 class Round(NamedTuple):
-    tasks: list[Task]
-    """Several, if the hub splits the target by location or horizon."""
+    tasks: list[HubTask]
+    """There are several tasks if the hub splits the target by location or horizon."""
     day: date
     zero: date
 
@@ -65,7 +65,7 @@ class Round(NamedTuple):
 
 
 def read_calendar(
-    tasks: Sequence[Task], table: Path | None, zero: int | None, week_end: date | None
+    tasks: Sequence[HubTask], table: Path | None, zero: int | None, week_end: date | None
 ) -> Calendar:
     """`table` and `zero` are the user's own. `week_end` is that of any week of the counts, if it is known."""
     path, step = tasks[0].path, tasks[0].step or 1
@@ -96,8 +96,8 @@ def _beside(path: Path) -> Path | None:
     return next((file for file in (path.with_name(CALENDAR_FILE), *elsewhere) if file.is_file()), None)
 
 
-def _listed(path: Path, tasks: Sequence[Task]) -> Calendar:
-    """From any table of rounds, horizons and target dates, such as a model's forecasts."""
+def _listed(path: Path, tasks: Sequence[HubTask]) -> Calendar:
+    """Read the calendar from any table of rounds, horizons and target dates, such as forecasts."""
     long, step = read_long_table(path, [HORIZON]), tasks[0].step or 1
     rounds = first_named(long.head, (tasks[0].round_column, *ROUND_DATES))
     ends = first_named(long.head, END_DATES)
@@ -126,7 +126,7 @@ def _listed(path: Path, tasks: Sequence[Task]) -> Calendar:
     return Calendar(usual, path.name, exceptions, str(latest) if latest else None)
 
 
-def _implied(tasks: Sequence[Task], ends: list[date], week_end: date | None) -> Calendar:
+def _implied(tasks: Sequence[HubTask], ends: list[date], week_end: date | None) -> Calendar:
     path, step = tasks[0].path, tasks[0].step or 1
     rounds = sorted({day for task in tasks for day in task.rounds})
     if ends:
@@ -143,7 +143,7 @@ def _implied(tasks: Sequence[Task], ends: list[date], week_end: date | None) -> 
 
 
 def _own_models_files(path: Path) -> Iterator[Path]:
-    """The latest of the hub's baseline or ensemble. Another team's dates may be as wrong as a guess."""
+    """The latest files of the hub's baseline or ensemble. Another team's dates may be wrong."""
     hub = _hub_folder(path)
     for folder in sorted(hub.glob("model-output/*")) if hub else ():
         if folder.name.lower().endswith(("baseline", "ensemble")) and not folder.name.startswith(
@@ -152,15 +152,15 @@ def _own_models_files(path: Path) -> Iterator[Path]:
             yield from sorted([*folder.glob("*.csv"), *folder.glob("*.parquet")])[-1:]
 
 
-def rounds_of(tasks: Sequence[Task], calendar: Calendar) -> list[Round]:
-    found: dict[tuple[date, int], list[Task]] = {}
+def rounds_of(tasks: Sequence[HubTask], calendar: Calendar) -> list[Round]:
+    found: dict[tuple[date, int], list[HubTask]] = {}
     for task in tasks:
         for day in task.rounds:
             found.setdefault((day, task.kind), []).append(task)
     return [Round(found[key], key[0], calendar.zero(key[0])) for key in sorted(found)]
 
 
-def find_round(tasks: Sequence[Task], calendar: Calendar, last: date, wanted: date | None) -> Round | None:
+def find_round(tasks: Sequence[HubTask], calendar: Calendar, last: date, wanted: date | None) -> Round | None:
     """The round for counts that end on `last`: the first whose forecasters can know them, or the open one."""
     rounds, step = rounds_of(tasks, calendar), tasks[0].step or 1
     if wanted:
@@ -175,8 +175,8 @@ def find_round(tasks: Sequence[Task], calendar: Calendar, last: date, wanted: da
     return next(soon, None)
 
 
-def days_to_forecast(tasks: Sequence[Task], calendar: Calendar) -> int:
-    """From the last count to the end of the hub's last horizon."""
+def days_to_forecast(tasks: Sequence[HubTask], calendar: Calendar) -> int:
+    """The days from the last count to the end of the hub's last horizon."""
     last, step = rounds_of(tasks, calendar)[-1], tasks[0].step or 1
     to_zero = (last.zero - last.last_known).days // step + 1
     return step * (max(task.horizons[-1] for task in tasks) + to_zero)

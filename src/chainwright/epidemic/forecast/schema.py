@@ -8,16 +8,12 @@ from pydantic import AfterValidator, BeforeValidator, Field
 
 from chainwright.epidemic.regions.parameters import MAX_N
 from chainwright.epidemic.regions.schema import Date
-from chainwright.inputs.config.base import PositiveCount, Section
+from chainwright.inputs.config.base import PositiveCount, Section, as_list
 
 MAX_HORIZON = 365
 DEFAULT_HORIZON = {1: 7, 7: 28}
-"""By the days that a count covers."""
+"""The default horizon, by the days that a count covers."""
 DEFAULT_DATES = (date(2020, 5, 15), date(2020, 6, 8), date(2020, 7, 1))
-
-
-def _listed(given: Any) -> Any:
-    return [given] if isinstance(given, str | date) else given
 
 
 def _model_id(text: str) -> str:
@@ -38,16 +34,16 @@ class Forecast(Section):
 class Backtest(Section):
     """What `snakemake backtest` refits."""
 
-    dates: Annotated[list[Date], Field(min_length=1), BeforeValidator(_listed)] | None = None
+    dates: Annotated[list[Date], Field(min_length=1), BeforeValidator(as_list)] | None = None
     """For each refit, the last day that it knows of. By default every vintage, or three dates of 2020."""
     max_n: int = Field(2, ge=0, le=MAX_N)
     """The largest n that a refit tries. It always chooses n itself."""
     keep_priors: bool = False
     """Use each region's own `priors`. Set this only if they were chosen without the later counts."""
-    compare: Annotated[list[str], BeforeValidator(_listed)] = Field(default=[])
+    compare: Annotated[list[str], BeforeValidator(as_list)] = Field(default=[])
     """Other models' quantiles to score beside ours: tables, or models' folders of a hub's model-output."""
     baseline: str | None = None
-    """The one of those that scores are relative to. By default, the one with baseline in its name."""
+    """The compared model that scores are relative to; by default, the one named baseline."""
 
 
 class Submission(Section):

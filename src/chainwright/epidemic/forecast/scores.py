@@ -15,7 +15,7 @@ _SCORES = [prefix + name for prefix in ("", "baseline_") for name in ("wis", "co
 
 
 def weighted_interval_score(quantiles: Array, observed: Array) -> Array:
-    """For quantiles of shape (days, levels), each day's score, in cases. Lower is better.
+    """Each day's score in cases, for quantiles of shape (days, levels). Lower is better.
 
     With the usual weights, the score of 11 intervals and the median is twice the mean pinball loss.
     """
@@ -74,7 +74,7 @@ def season(origin: str) -> str:
 def daily_scores(
     region: str, forecast: pd.DataFrame, truth: DailyCounts, baseline: pd.DataFrame | None = None
 ) -> pd.DataFrame:
-    """A row for each day or week ahead that has a count."""
+    """The scores, with a row for each day or week ahead that has a count."""
     days = ahead(forecast)
     observed = truth.on(np.array([truth.day_of(date.fromisoformat(text)) for text in days["date"]]))
     origin, known = origin_date(forecast), ~np.isnan(observed)

@@ -13,7 +13,7 @@ import pandas as pd
 from chainwright.core.errors import InputError
 from chainwright.epidemic.forecast.quantiles import column, origin_date
 from chainwright.epidemic.forecast.rounds import Round
-from chainwright.epidemic.forecast.tasks import END_DATES, HORIZON, LOCATION, MEDIAN, QUANTILE, Task
+from chainwright.epidemic.forecast.tasks import END_DATES, HORIZON, LOCATION, MEDIAN, QUANTILE, HubTask
 
 _KIND, _ID, _VALUE = "output_type", "output_type_id", "value"
 
@@ -33,7 +33,7 @@ def submission_rows(
 
 
 def _task_rows(
-    task: Task,
+    task: HubTask,
     wanted: Round,
     location: str,
     forecast: pd.DataFrame,
@@ -68,19 +68,19 @@ def _task_rows(
             }
 
 
-def _maximum(task: Task, kind: str) -> float:
+def _maximum(task: HubTask, kind: str) -> float:
     return float(
         task.outputs[kind].get("value", {}).get("maximum", 1 if "proportion" in task.units else np.inf)
     )
 
 
-def check_submission(tasks: Sequence[Task], table: pd.DataFrame) -> None:
+def check_submission(tasks: Sequence[HubTask], table: pd.DataFrame) -> None:
     """Refuse what the hub would."""
     if fault := next(_faults(tasks, table), None):
         raise InputError(f"the submission for '{tasks[0].target}' would be refused: {fault}", tasks[0].path)
 
 
-def _faults(tasks: Sequence[Task], table: pd.DataFrame) -> Iterator[str]:
+def _faults(tasks: Sequence[HubTask], table: pd.DataFrame) -> Iterator[str]:
     names = list(tasks[0].columns)
     if list(table) != [*names, _KIND, _ID, _VALUE]:
         yield f"its columns are {', '.join(table)}"
@@ -113,7 +113,7 @@ def _faults(tasks: Sequence[Task], table: pd.DataFrame) -> Iterator[str]:
             )
 
 
-def _lacking(task: Task, texts: pd.DataFrame) -> Iterator[str]:
+def _lacking(task: HubTask, texts: pd.DataFrame) -> Iterator[str]:
     # Dates follow from the round and the horizon, so a file need not have all those that the hub lists.
     required = {
         name: list(map(str, allowed.required))
@@ -130,7 +130,7 @@ def _lacking(task: Task, texts: pd.DataFrame) -> Iterator[str]:
             yield f"it lacks the required {lacking}; check `locations` and `forecast: {{horizon}}`"
 
 
-def _output_faults(task: Task, kind: str, rows: pd.DataFrame, ids: list[str]) -> Iterator[str]:
+def _output_faults(task: HubTask, kind: str, rows: pd.DataFrame, ids: list[str]) -> Iterator[str]:
     limits: Mapping[str, Any] = task.outputs[kind].get("value", {})
     values = rows[_VALUE].to_numpy(dtype=float)
     low, high = limits.get("minimum", -np.inf), limits.get("maximum", np.inf)

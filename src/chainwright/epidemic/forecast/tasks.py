@@ -33,7 +33,7 @@ class Allowed(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Task:
+class HubTask:
     """One target of one of the hub's kinds of round, or the part of it that one of `model_tasks` has."""
 
     path: Path
@@ -45,7 +45,7 @@ class Task:
     """The hub's description of each output type."""
     round_column: str
     round_name: str | None
-    """Of a round that is not named by its date."""
+    """The round's name, if it is not named by its date."""
     closing: Mapping[str, Any]
     kind: int
     """The position of its kind of round."""
@@ -121,7 +121,7 @@ def _allowed(given: Mapping[str, Any]) -> Allowed:
     return Allowed(*(tuple(given.get(key) or ()) for key in Allowed._fields))
 
 
-def _tasks(path: Path, config: Any) -> Iterator[Task]:
+def _tasks(path: Path, config: Any) -> Iterator[HubTask]:
     for position, kind in enumerate(config["rounds"]):
         names = dict.fromkeys(name for task in kind["model_tasks"] for name in task["task_ids"])
         dated = next((name for name in ROUND_DATES if name in names), "")
@@ -129,7 +129,7 @@ def _tasks(path: Path, config: Any) -> Iterator[Task]:
         for task in kind["model_tasks"]:
             columns = {name: _allowed(task["task_ids"].get(name, {})) for name in names}
             for metadata in task["target_metadata"]:
-                yield Task(
+                yield HubTask(
                     *(path, metadata["target_id"], metadata, columns, task["output_type"]),
                     round_column=kind["round_id"] if by_date else dated,
                     round_name=None if by_date else kind["round_id"],
@@ -138,8 +138,8 @@ def _tasks(path: Path, config: Any) -> Iterator[Task]:
                 )
 
 
-def _obstacle(task: Task, step: int) -> str | None:
-    """Why our forecasts cannot answer it."""
+def _obstacle(task: HubTask, step: int) -> str | None:
+    """The reason why our forecasts cannot answer the task, if there is one."""
     if not (task.levels or task.requires(MEDIAN)):
         return "takes no quantiles"
     if not (
@@ -157,8 +157,8 @@ def _obstacle(task: Task, step: int) -> str | None:
 
 def read_tasks(
     path: str | Path, target: str | None, step: int, are_rates: bool = False, hint: str | None = None
-) -> list[Task]:
-    """Those of the target that values of `step` days answer. `hint` is the target, if the hub has it."""
+) -> list[HubTask]:
+    """The tasks that values of `step` days answer. `hint` is the target, if the hub has it."""
     path = Path(path)
     try:
         tasks = list(_tasks(path, json.loads(read_text(path))))
@@ -191,7 +191,7 @@ def read_tasks(
     return usable
 
 
-def with_columns(tasks: Sequence[Task], given: Mapping[str, str]) -> list[Task]:
+def with_columns(tasks: Sequence[HubTask], given: Mapping[str, str]) -> list[HubTask]:
     """The parts of the target that have the user's choice of each further column, such as an age group."""
     chosen = [task for task in tasks if all(task.allows(*pair) for pair in given.items())] or list(tasks)
     constants = [task.constants(given) for task in chosen]
@@ -206,8 +206,8 @@ def _choice(column: str, values: Sequence[object]) -> str:
     return f"its column '{column}' takes one of {listed}; choose under `submission: {{columns}}`"
 
 
-def code_of(tasks: Sequence[Task], location: str) -> str:
-    """As the hub spells it."""
+def code_of(tasks: Sequence[HubTask], location: str) -> str:
+    """The location's code, as the hub spells it."""
     listed = (str(code) for task in tasks for code in task.columns.get(LOCATION, _NOTHING).values)
     codes = {location_key(code): code for code in listed}
     if codes and location_key(location) not in codes:

@@ -12,7 +12,7 @@ from chainwright.inputs.readers.measurements import Table, shown
 
 _ISO_WEEK = re.compile(r"(\d{4})[-_ ]?W(\d\d?)", re.IGNORECASE | re.ASCII)
 _BELOW = re.compile(r"(<=|≤|<)\s*(.+)")
-# Of the distinct values. Fewer fractions than this are taken for slips of the hand, and refused.
+# This share of the distinct values must be fractions. Fewer are taken for slips of the hand, and refused.
 _FRACTIONS_OF_RATES = 0.25
 
 

@@ -12,10 +12,10 @@ from chainwright.inputs.readers.measurements import read_table
 class Area:
     title: str
     counties: dict[int, str]
-    """Names, by FIPS code."""
+    """The counties' names, by FIPS code."""
     population: int
     whole_state: bool = False
-    """Then `title` is the state's name, and reports that name no county count too."""
+    """For a whole state, `title` is its name, and reports that name no county count too."""
 
     @property
     def description(self) -> str:
@@ -52,7 +52,7 @@ def find_area(settings: Mapping[str, Any]) -> Area:
 
 
 def _read_places(path: str) -> dict[int, _Place]:
-    """By FIPS code; a state's is its own two digits and 000."""
+    """The places by FIPS code. A state's code is its own two digits and 000."""
     numeric = ("STATE", "COUNTY", "POPESTIMATE2019")
     table = read_table(path, (*numeric, "STNAME", "CTYNAME"))
     states, counties, people = (table.numbers(name, required=True, whole=True) for name in numeric)

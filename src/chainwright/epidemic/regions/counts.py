@@ -15,17 +15,17 @@ WEEK = 7
 MOST_SILENT_DAYS = 8 * WEEK
 """A location with no count for longer is neither submitted nor backtested."""
 MAX_ROWS = 5_000
-"""Of days, or of weeks if the counts are weekly."""
+"""A series may have this many days, or weeks if the counts are weekly."""
 
 _LISTED_DAYS = 12
-# Of the highest value. With a finer unit, a rate that falls to nothing would change by many e-folds.
+# A rate's unit is at least this share of its highest value, or a fall to nothing would be many e-folds.
 _FINEST_UNIT = 1e-4
 _MEDIAN_OF_A_SQUARE = 0.455
-"""Of a standard normal number."""
+"""This is the median of the square of a standard normal number."""
 
 
 class Reports(NamedTuple):
-    """Each is the sum over its first to its last day, both included."""
+    """Each report is the sum from its first to its last day, both included."""
 
     first: Array
     last: Array
@@ -36,7 +36,7 @@ class Reports(NamedTuple):
 class DailyCounts:
     origin: date
     values: Array
-    """One for each day from the origin on. NaN is a day with no report; a negative value, a correction."""
+    """A value for each day from the origin on. NaN is no report, and a negative value a correction."""
     notes: tuple[str, ...] = ()
     spans: Array = field(default_factory=lambda: np.empty(0, dtype=int))
     """The number of days, ending with its own, that each value is the sum of. By default, `step`."""
@@ -58,7 +58,7 @@ class DailyCounts:
 
     @property
     def reports(self) -> Reports:
-        """The usable ones."""
+        """The reports, without corrections."""
         last = np.flatnonzero(self.values >= 0)
         return Reports(last - self.spans[last] + 1, last, self.values[last])
 
@@ -101,7 +101,7 @@ class DailyCounts:
         return (when - self.origin).days
 
     def listed(self, days: Sequence[int] | Array) -> str:
-        """The first few of their dates."""
+        """The dates of the first few of these days, as text."""
         more = f" and {len(days) - _LISTED_DAYS} more" if len(days) > _LISTED_DAYS else ""
         return ", ".join(str(self.date_of(day)) for day in days[:_LISTED_DAYS]) + more
 
@@ -132,7 +132,7 @@ def from_reports(
     step: int = 1,
     until: int | None = None,
 ) -> DailyCounts:
-    """From values by day number, to the day of the last one or to `until`.
+    """Counts from values by day number, which run to the day of the last value or to `until`.
 
     The count of day i is the total of day i + 1 less that of day i. Where totals are missing, the difference
     of the two beside them is the sum of the days between.

@@ -13,7 +13,7 @@ from chainwright.core.errors import InputError, suggest
 from chainwright.epidemic.regions.cells import holds_rates, is_iso_week, read_values, week_ends
 from chainwright.epidemic.regions.locations import (
     LOCATION_NAMES,
-    Location,
+    HubLocation,
     first_named,
     listed_locations,
     location_key,
@@ -41,14 +41,14 @@ _COUNT_NAMES = {
 }
 
 
-class Rows(NamedTuple):
-    """One location's, in the order of their days."""
+class LocationRows(NamedTuple):
+    """One location's rows, in the order of their days."""
 
     days: Array
-    """As `date.toordinal` numbers them."""
+    """The days, as `date.toordinal` numbers them."""
     values: Array
     lines: Array
-    """For `CountsFile.error`."""
+    """Each row's place in the file, for `CountsFile.error`."""
     suppressed: Array
 
 
@@ -65,7 +65,7 @@ class CountsFile:
         self.location_column = (
             self._places if settings["by_location"] or settings["location_column"] else None
         )
-        self._snapshots: dict[tuple[date | None, date], dict[str, Rows]] = {}
+        self._snapshots: dict[tuple[date | None, date], dict[str, LocationRows]] = {}
 
     @cached_property
     def date_column(self) -> str:
@@ -98,17 +98,17 @@ class CountsFile:
 
     @cached_property
     def target(self) -> str | None:
-        """As the file names it, if it does."""
+        """The target, if the file names one."""
         return self._table.take(self._rows[:1]).texts(_TARGET)[0] if self.head.has(_TARGET) else None
 
     @cached_property
     def week_end(self) -> date | None:
-        """That of the first row, if the counts are weekly."""
+        """The last day of the first row's week, if the counts are weekly."""
         return date.fromordinal(int(self._days(date.min)[0])) if self.kind == "weekly" else None
 
     @property
-    def locations(self) -> dict[str, Location]:
-        """By `location_key`. A file without such a column has one, whose code is empty."""
+    def locations(self) -> dict[str, HubLocation]:
+        """The locations by `location_key`. A file without such a column has one, with an empty code."""
         return self._locations[0]
 
     @cached_property
@@ -131,8 +131,8 @@ class CountsFile:
         hint = suggest(wanted, known) or f" It has {_some(place.code for place in self.locations.values())}."
         raise InputError(f"has no location '{wanted}' in column '{self.location_column}'.{hint}", self.path)
 
-    def known(self, as_of: date | None, day_zero: date) -> dict[str, Rows]:
-        """By location, each day's latest value up to `as_of`. Day numbers count from `day_zero`."""
+    def known(self, as_of: date | None, day_zero: date) -> dict[str, LocationRows]:
+        """Each day's latest value up to `as_of`, by location. Day numbers count from `day_zero`."""
         if (as_of, day_zero) not in self._snapshots:
             self._snapshots[as_of, day_zero] = self._snapshot(as_of, day_zero)
         return self._snapshots[as_of, day_zero]
@@ -142,7 +142,7 @@ class CountsFile:
 
     @cached_property
     def _rows(self) -> Array:
-        """Those that hold the target's values."""
+        """The rows that hold the target's values."""
         rows = self._target_rows()
         if not self.head.has(_OUTPUT_TYPE):
             return rows
@@ -166,10 +166,10 @@ class CountsFile:
         return rows[np.isin(which, chosen)]
 
     @cached_property
-    def _locations(self) -> tuple[dict[str, Location], Array]:
+    def _locations(self) -> tuple[dict[str, HubLocation], Array]:
         """The locations, and the position of each row's among them."""
         if self.location_column is None:
-            return {"": Location("")}, np.zeros(len(self._rows), dtype=int)
+            return {"": HubLocation("")}, np.zeros(len(self._rows), dtype=int)
         table, which = self._table.distinct(self.location_column, self._rows)
         listed = listed_locations(table, self.location_column)
         by_key = {location_key(place.code): place for place in sorted(listed, key=lambda place: place.code)}
@@ -184,7 +184,7 @@ class CountsFile:
         return np.array([day.toordinal() for day in table.dates(AS_OF)])[which]
 
     def _days(self, day_zero: date) -> Array:
-        """From dates, or from day numbers."""
+        """Each row's day, read from a date or from a day number."""
         column = self.date_column
         table, which = self._table.distinct(column, self._rows)
         cells = table.cells(column)
@@ -200,7 +200,7 @@ class CountsFile:
             raise table.error(row, cause)
         return days.astype(int)[which] + day_zero.toordinal()
 
-    def _snapshot(self, as_of: date | None, day_zero: date) -> dict[str, Rows]:
+    def _snapshot(self, as_of: date | None, day_zero: date) -> dict[str, LocationRows]:
         places, days, issued = self._locations[1], self._days(day_zero), self._as_of
         order = np.lexsort((issued, days, places))
         if as_of is not None:
@@ -219,10 +219,10 @@ class CountsFile:
             raise InputError(f"column '{self.count_column}' has no values", self.path)
         places, days = places[order], days[order]
         repeats = np.append(False, (np.diff(places) == 0) & (np.diff(days) == 0))
-        rows = Rows(days, values, lines, suppressed)
+        rows = LocationRows(days, values, lines, suppressed)
         self._check_repeats(np.flatnonzero(repeats), rows)
         own = {code: ~repeats & (places == position) for position, code in enumerate(self.locations)}
-        return {code: Rows(*(column[mask] for column in rows)) for code, mask in own.items()}
+        return {code: LocationRows(*(column[mask] for column in rows)) for code, mask in own.items()}
 
     def _check_vintage(self, as_of: date) -> date:
         if not self.vintages:
@@ -232,7 +232,7 @@ class CountsFile:
             raise InputError(f"has no vintage by {as_of}; its first is of {self.vintages[0]}", self.path)
         return as_of
 
-    def _check_repeats(self, repeats: Array, rows: Rows) -> None:
+    def _check_repeats(self, repeats: Array, rows: LocationRows) -> None:
         """Hubs' files of vintages do repeat rows with the same value, and an oracle's do for each horizon."""
         may_repeat = self.head.has(AS_OF) or self.head.has("oracle value")
         for row in repeats:
@@ -258,7 +258,7 @@ def open_counts(path: str, settings: Mapping[str, Any]) -> CountsFile:
 
 
 def stamp_of(path: str) -> tuple[tuple[int, ...], ...]:
-    """What changes when a file or a folder's tables do."""
+    """A stamp that changes when a file or a folder's tables do."""
     statuses = (file.stat() for file in table_files(Path(path)) if file.is_file())
     return tuple((status.st_size, status.st_mtime_ns, status.st_ctime_ns) for status in statuses)
 

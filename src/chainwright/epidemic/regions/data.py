@@ -13,7 +13,7 @@ from chainwright.core.errors import InputError
 from chainwright.epidemic.regions.counts import WEEK, DailyCounts
 from chainwright.epidemic.regions.counts_file import stamp_of
 from chainwright.epidemic.regions.gaps import daily_rates, with_gaps_summed
-from chainwright.epidemic.regions.locations import Location, location_key, read_populations
+from chainwright.epidemic.regions.locations import HubLocation, location_key, read_populations
 from chainwright.epidemic.regions.own_counts import counts_file, read_own_counts
 from chainwright.epidemic.regions.sources import PUBLISHED_ORIGIN
 
@@ -26,9 +26,9 @@ class RegionData:
     path: str
     """The file of the counts."""
     location: str | None = None
-    """Its code in that file."""
+    """The location's code in that file."""
     others: Mapping[str, "RegionData"] = field(default_factory=dict)
-    """By code, the file's other locations, unless `populations` lacks them. They have the same days."""
+    """The file's other locations by code, unless `populations` lacks them. They have the same days."""
 
 
 def date_in(settings: Mapping[str, Any], key: str) -> date | None:
@@ -55,9 +55,9 @@ def _own_region(definition: Mapping[str, Any], origin: date | None) -> RegionDat
     own, counts = read_own_counts(settings, origin)
     file, table = counts_file(settings), settings.get("populations")
     listed = _populations(table, file.location_column, stamp_of(table)) if table else file.locations
-    places = {code: listed.get(code, Location(file.locations[code].code)) for code in counts}
+    places = {code: listed.get(code, HubLocation(file.locations[code].code)) for code in counts}
     if not own and table and settings.get("location"):
-        places[own] = listed.get(location_key(settings["location"]), Location(settings["location"]))
+        places[own] = listed.get(location_key(settings["location"]), HubLocation(settings["location"]))
     if file.are_rates and is_seir:
         raise InputError("holds rates, and the paper's model needs counts; set `model: renewal`", file.path)
     population = definition["population"] or places[own].population
@@ -73,12 +73,12 @@ def _own_region(definition: Mapping[str, Any], origin: date | None) -> RegionDat
 
 
 @lru_cache(maxsize=4)
-def _populations(path: str, column: str | None, stamp: object) -> dict[str, Location]:
+def _populations(path: str, column: str | None, stamp: object) -> dict[str, HubLocation]:
     return read_populations(path, column)
 
 
 def known_data(definition: Mapping[str, Any], data: RegionData, lone_zeros: bool = False) -> RegionData:
-    """Up to the region's end, with skipped days as parts of sums. No later count decides which those are."""
+    """The counts up to the region's end, with skipped days in sums. No later count decides those."""
     end, settings = date_in(definition, "end"), definition.get("counts", {})
     last, step = data.counts.date_of(data.counts.last_day), data.counts.step
     if end and (end - last).days >= step:

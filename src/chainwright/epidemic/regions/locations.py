@@ -13,7 +13,7 @@ LOCATION_NAMES = ("location", "location code", "geo value", "fips", "jurisdictio
 _TITLE_NAMES = ("location name", "name", "state")
 
 
-class Location(NamedTuple):
+class HubLocation(NamedTuple):
     code: str
     title: str | None = None
     population: int | None = None
@@ -29,8 +29,8 @@ def first_named(table: Table, names: Iterable[str]) -> str | None:
     return next((name for name in names if table.has(name)), None)
 
 
-def listed_locations(table: Table, column: str) -> list[Location]:
-    """One for each row. Numeric codes get their leading zeros back."""
+def listed_locations(table: Table, column: str) -> list[HubLocation]:
+    """The location of each row. Numeric codes get their leading zeros back."""
     codes = table.texts(column)
     if "" in codes:
         raise table.error(codes.index(""), f"column '{column}' needs a value in every row")
@@ -42,19 +42,19 @@ def listed_locations(table: Table, column: str) -> list[Location]:
     titles = table.texts(named) if named else [""] * len(codes)
     people = table.numbers("population", whole=True) if table.has("population") else np.zeros(len(codes))
     return [
-        Location(code, title or None, int(count) if count > 0 else None)
+        HubLocation(code, title or None, int(count) if count > 0 else None)
         for code, title, count in zip(codes, titles, people, strict=True)
     ]
 
 
-def read_populations(path: str, column: str | None = None) -> dict[str, Location]:
-    """By `location_key`. `column` is what the counts call their column of locations."""
+def read_populations(path: str, column: str | None = None) -> dict[str, HubLocation]:
+    """The locations by `location_key`. `column` is what the counts call their column of locations."""
     long = read_long_table(path, ["population"])
     table = long.take(np.arange(len(long)))
     column = first_named(table, [*filter(None, [column]), *LOCATION_NAMES])
     if column is None:
         raise table.column_error("location", 0)
-    found: dict[str, Location] = {}
+    found: dict[str, HubLocation] = {}
     for row, location in enumerate(listed_locations(table, column)):
         if found.setdefault(location_key(location.code), location).population != location.population:
             raise table.error(row, f"location {location.code} has a second population")

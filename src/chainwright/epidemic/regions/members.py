@@ -6,15 +6,15 @@ from datetime import date
 from pathlib import Path
 
 from chainwright.epidemic.regions.counts_file import FILE_KEYS, open_counts
-from chainwright.epidemic.regions.locations import Location, read_populations
+from chainwright.epidemic.regions.locations import HubLocation, read_populations
 from chainwright.epidemic.regions.schema import Region
 from chainwright.inputs.config.base import KeyedError
 
 
 def members(
     name: str, region: Region, readable: Callable[[str, str], Path], dates: Iterable[date]
-) -> tuple[dict[str, Location], list[str]]:
-    """By the name of each one's problem; and the codes that `all` passes over, since they ended long ago.
+) -> tuple[dict[str, HubLocation], list[str]]:
+    """The locations by the name of each one's problem, and the long-ended codes that `all` passes over.
 
     `readable` finds the file that the entry names at a key, and `dates` are the backtest's.
     """
@@ -44,7 +44,7 @@ def members(
             raise KeyedError("give a table with the columns location and population", "populations")
         cause = f"this has no population for {lacking}; add them, or list them under `without_locations`"
         raise KeyedError(cause, "populations")
-    named: dict[str, Location] = {}
+    named: dict[str, HubLocation] = {}
     for place in chosen.values():
         member = name + "_" + re.sub(r"[^\w-]+", "_", place.code)
         if (other := named.setdefault(member, place)) != place:

@@ -12,12 +12,12 @@ import numpy as np
 from chainwright.core.arrays import Array
 from chainwright.core.errors import InputError
 from chainwright.epidemic.regions.counts import WEEK, DailyCounts, from_reports
-from chainwright.epidemic.regions.counts_file import CountsFile, Rows, open_counts
+from chainwright.epidemic.regions.counts_file import CountsFile, LocationRows, open_counts
 from chainwright.epidemic.regions.sources import PUBLISHED_ORIGIN
 
 RELEASED_LATER = "the count of the week to"
 
-# The share of its changes in which a series falls: corrections make totals fall seldom, and noise makes
+# These are shares of its changes in which a series falls. Corrections make totals fall seldom. Noise makes
 # daily counts fall often, even while they grow.
 _MOST_FALLS_IN_TOTALS = 0.15
 _FEWEST_FALLS_IN_DAILY_COUNTS = 0.05
@@ -80,9 +80,9 @@ def _released_later(file: CountsFile, as_of: date, counts: DailyCounts) -> str |
 
 
 @lru_cache(maxsize=4)
-def _with_values(file: CountsFile, as_of: date | None, origin: date | None) -> dict[str, Rows]:
+def _with_values(file: CountsFile, as_of: date | None, origin: date | None) -> dict[str, LocationRows]:
     return {
-        code: Rows(*(column[~np.isnan(rows.values)] for column in rows))
+        code: LocationRows(*(column[~np.isnan(rows.values)] for column in rows))
         for code, rows in file.known(as_of, origin or PUBLISHED_ORIGIN).items()
     }
 
@@ -116,8 +116,8 @@ def _falls(file: CountsFile, values: Array) -> tuple[int, int, str]:
     return falls, moves, f"column '{file.count_column}' falls in {falls} of its {moves} changes"
 
 
-def _check_weekly(file: CountsFile, rows: Rows) -> tuple[str, ...]:
-    """Returns what is only in doubt."""
+def _check_weekly(file: CountsFile, rows: LocationRows) -> tuple[str, ...]:
+    """Refuse counts that are not weekly, and return notes on what is only in doubt."""
     if len(rows.days) > WEEK and np.median(np.diff(rows.days)) == 1:
         raise InputError("these counts are daily, and not weekly; set `counts: daily`", file.path)
     weekdays = rows.days % WEEK
@@ -135,8 +135,8 @@ def _check_weekly(file: CountsFile, rows: Rows) -> tuple[str, ...]:
     return (f"{evidence}; if it holds running totals, set `counts: cumulative`",)
 
 
-def _check_daily(file: CountsFile, rows: Rows) -> tuple[str, ...]:
-    """Of daily counts or of totals."""
+def _check_daily(file: CountsFile, rows: LocationRows) -> tuple[str, ...]:
+    """Refuse daily counts that look like running totals, and the reverse."""
     falls, moves, evidence = _falls(file, rows.values)
     if file.kind == "cumulative":
         if (negative := (rows.values < 0).any()) or falls > max(2, _MOST_FALLS_IN_TOTALS * moves):
@@ -153,7 +153,7 @@ def _check_daily(file: CountsFile, rows: Rows) -> tuple[str, ...]:
     return ()
 
 
-def _check_spacing(file: CountsFile, rows: Rows) -> None:
+def _check_spacing(file: CountsFile, rows: LocationRows) -> None:
     """Weekly reports are rows a week apart, or rows for every day in which only one a week has news."""
     news = np.diff(rows.values, prepend=rows.values[:1]) if file.kind == "cumulative" else rows.values
     for days, least in ((rows.days, 2), (rows.days[news > 0], 4)):

@@ -5,6 +5,8 @@ from collections.abc import Mapping
 from chainwright.core.priors import JointPrior, Prior
 
 MAX_N = 8
+PUBLISHED_STEP = 0.01
+"""The `step` of the published jobs."""
 
 
 def delay_names(n: int) -> list[str]:
@@ -13,7 +15,7 @@ def delay_names(n: int) -> list[str]:
 
 
 def published_priors(n: int) -> dict[str, Prior]:
-    """In the order of the published jobs, which their warm starts rely on."""
+    """The priors stand in the order of the published jobs, which their warm starts rely on."""
     first, *later = delay_names(n)
     upper = {"t0": 60.0, first: 60.0, **dict.fromkeys(later, 200.0), "beta": 10.0}
     for period in range(n + 1):

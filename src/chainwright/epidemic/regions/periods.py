@@ -29,7 +29,7 @@ log = logging.getLogger(__name__)
 
 
 def compare_periods(name: str, definition: Mapping[str, Any], data: RegionData, seed: int) -> pd.DataFrame:
-    """A row for each n that was tried."""
+    """A table with a row for each n that was tried."""
 
     def fits() -> Iterator[tuple[int, float]]:
         best: dict[str, float] = {}
@@ -48,7 +48,7 @@ def compare_periods(name: str, definition: Mapping[str, Any], data: RegionData, 
 
 
 def comparison(fits: Iterable[tuple[int, float]], days: int) -> pd.DataFrame:
-    """From the number of parameters and the best log-likelihood of n = 0, 1, ..., up to the first refused."""
+    """Compare n = 0, 1, ... by their parameters' count and best log-likelihood, until one is refused."""
     rows: list[dict[str, Any]] = []
     for n, (parameters, log_likelihood) in enumerate(fits):
         penalties = {"aic": 2 * parameters, "bic": parameters * math.log(days)}
@@ -70,7 +70,7 @@ def chosen(table: pd.DataFrame) -> int:
 
 
 def chosen_n(name: str, definition: Mapping[str, Any], data: RegionData) -> int:
-    """From the workflow's table if that is of the same inputs, and otherwise by a search here."""
+    """The n in the workflow's table if that is of the same inputs, and otherwise that of a search here."""
     path = Path(definition["periods_table"])
     if path.is_file() and ((table := read_table(path))["inputs"] == _inputs_digest(definition, data)).all():
         return chosen(table)

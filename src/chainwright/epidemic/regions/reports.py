@@ -23,7 +23,7 @@ MAX_BYTES = 200_000_000
 # The Times drops a county's row while revisions leave it no cases. A larger total that vanishes is a gap.
 _RETRACTED_CASES = 5
 
-# Rows that hold cases of several counties, which those counties' own rows then lack.
+# These rows hold cases of several counties, which those counties' own rows then lack.
 _SHARED_ROWS = {
     ("New York", "New York City"): {36005, 36047, 36061, 36081, 36085},
     ("Missouri", "Kansas City"): {29037, 29047, 29095, 29165},
@@ -100,7 +100,7 @@ def _filled(series: dict[date, float], days: list[date]) -> Iterator[float]:
 
 
 def _read_csv(path: Path, columns: tuple[str, ...]) -> pa.Table:
-    """Every cell as text. These files are too long for the reader of measurements."""
+    """Read every cell as text. These files are too long for the reader of measurements."""
     text = read_text(path, MAX_BYTES)
     header = [name.strip('"') for name in text[: text.find("\n")].split(",")]
     if lacking := [name for name in columns if name not in header]:
@@ -142,7 +142,7 @@ def _date(text: str, path: Path) -> date:
 
 
 def _read_times(path: Path, area: Area) -> tuple[list[date], _Totals]:
-    """A row for each place and day."""
+    """The Times' files have a row for each place and day."""
     who = ("state", "state" if area.whole_state else "county", "fips")
     table = _read_csv(path, (*who, "date", "cases"))
     days = {text: _date(text, path) for text in pc.unique(table["date"]).to_pylist()}
@@ -155,7 +155,7 @@ def _read_times(path: Path, area: Area) -> tuple[list[date], _Totals]:
 
 
 def _read_hopkins(path: Path, area: Area) -> tuple[list[date], _Totals]:
-    """A row for each place, and a column for each day."""
+    """Johns Hopkins' file has a row for each place, and a column for each day."""
     who = ("Province_State", "Admin2", "FIPS")
     table = _read_csv(path, (*who, "Combined_Key"))
     names = table.column_names

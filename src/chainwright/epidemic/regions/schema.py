@@ -107,7 +107,7 @@ class Region(TableOptions):
     locations: Annotated[Literal["all"] | list[str], BeforeValidator(_locations)] | None = None
     """Fit all of the file's locations, or those listed, each as the problem `<entry>_<code>`."""
     without_locations: Annotated[list[str], BeforeValidator(_codes)] = Field(default_factory=list)
-    """Those to leave out of `locations`."""
+    """The locations to leave out of `locations`."""
     location_column: str | None = None
     """The column of `file` with the locations; needed only if its name does not say so."""
     target: str | None = None
@@ -207,7 +207,7 @@ class Region(TableOptions):
 
     @property
     def day_zero(self) -> date | None:
-        """None where it is the first day that the counts cover."""
+        """The date of day 0, or None where it is the first day that the counts cover."""
         return self.origin or (sources.PUBLISHED_ORIGIN if self.model_kind == "seir" else None)
 
     @property
@@ -218,13 +218,13 @@ class Region(TableOptions):
         return {name: spec.build() for name, spec in self.priors.items()}
 
     def prior(self) -> JointPrior | None:
-        """None until the data have chosen n."""
+        """The prior, or None until the data have chosen n."""
         return (
             None if self.n == "auto" or self.model_kind != "seir" else region_prior(self.n, self._overrides())
         )
 
     def definition(self, locator: Locator, folder: Path) -> dict[str, Any]:
-        """What `epidemic.build.build` takes. `folder` is the region's folder of results."""
+        """The definition that `epidemic.build.build` takes. `folder` is the region's folder of results."""
         definition: dict[str, Any] = {"kind": "region", "model_kind": self.model_kind}
         if self.model_kind == "seir":
             definition |= {

@@ -5,7 +5,7 @@ from typing import Literal, NamedTuple
 DiseaseName = Literal["covid19", "influenza", "rsv"]
 
 FEWEST_LOCATIONS = 6
-"""Of a joint fit. The mean of fewer is too much each one's own to be called shared."""
+"""A joint fit needs this many. The mean of fewer is too much each one's own to be called shared."""
 
 
 class Steps(NamedTuple):
@@ -16,21 +16,21 @@ class Steps(NamedTuple):
     persistence: float
     """The share that lasts into the next week. More carries a rise further, and past its peak."""
     ahead: float = 1.0
-    """In a joint fit, future steps over fitted ones, which also did the work of depletion."""
+    """In a joint fit, the size of future steps over that of fitted ones, which also followed depletion."""
 
 
 class Disease(NamedTuple):
     generation_time: dict[str, float]
     """The mean and SD, in days."""
     source: str
-    """Of the generation time."""
+    """Where the generation time was published."""
     daily: Steps
     weekly: Steps
-    """Of weekly counts that are fitted alone."""
+    """The steps of weekly counts that are fitted alone."""
     shared: Steps
-    """Of the growth that many locations have in common."""
+    """The steps of the growth that many locations have in common."""
     local: Steps
-    """Of one location's departure from that."""
+    """The steps of one location's departure from that."""
     seasonality: float
     depletion: float
     holiday: float

@@ -16,12 +16,12 @@ from chainwright.epidemic.renewal import holidays
 from chainwright.epidemic.renewal.reporting import counting_variance
 
 WEEKS_AHEAD = 54
-"""More than the longest forecast."""
+"""This is more than the longest forecast."""
 
 _YEAR = 365.25 / WEEK
-# Between locations in one week, beyond counting noise. It keeps the largest from outweighing the rest.
+# Locations differ this much in one week, beyond counting noise. It keeps the largest from ruling the rest.
 _LOCAL_VARIANCE = 0.2**2
-# Of growth over a season. An average of few or small counts is shrunk in proportion.
+# Growth varies this much over a season. An average of few or small counts is shrunk in proportion.
 _GROWTH_VARIANCE = 0.22**2
 # A location counts as at most this far from the week's median, so that a backlog stays its own.
 _FURTHEST = 0.7
@@ -38,22 +38,22 @@ _BY_HEIGHT, _BY_LN = 0.45, 0.55
 
 
 class Expectations(NamedTuple):
-    """By week: those that are fitted, and `WEEKS_AHEAD` more."""
+    """The arrays cover the weeks that are fitted, and `WEEKS_AHEAD` more."""
 
     mean: Array
-    """Of the fitted weeks alone: the locations' mean growth, cumulated. NaN where none has reported."""
+    """The locations' mean growth, cumulated over the fitted weeks alone. It is NaN where none reported."""
     variance: Array
-    """Of that mean, from counting."""
+    """The variance of that mean, from counting."""
     pushes: Array
-    """On the growth that the locations share."""
+    """The pushes on the growth that the locations share."""
     local_pushes: Array
-    """By location and week."""
+    """The pushes on each location's own growth, by location and week."""
     holidays: Array
-    """Their days."""
+    """The days of the holidays."""
     fallen: Array
     """How far ln of the count has fallen after holidays."""
     height: Prior
-    """Of a holiday's rise."""
+    """The prior of the height of a holiday's rise."""
     notes: tuple[str, ...]
 
 

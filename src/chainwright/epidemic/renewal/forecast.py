@@ -20,17 +20,17 @@ _NOISE_DRAWS_PER_POINT = 5
 _PATHS_PER_POINT = 2
 
 
-class Fit(Protocol):
-    """Time 0 is the last fitted day."""
+class RenewalFit(Protocol):
+    """A fit's predictions. Time 0 is the last fitted day."""
 
     first_time: float
-    """That of the first fitted day."""
+    """The time of the first fitted day."""
 
     def incidence(self, times: Array) -> Array:
-        """By draw and fitted time, in any unit."""
+        """The incidence by draw and fitted time, in any unit."""
 
     def reports(self, first: Array, last: Array) -> Array:
-        """By draw, of the days from each `first` to its `last`. None is before the first fitted day."""
+        """Draws of the reports from each `first` day to its `last`. None is before the fitted days."""
 
 
 class LoneFit:

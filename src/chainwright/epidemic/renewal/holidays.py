@@ -29,7 +29,7 @@ _TURN, _ERROR = 0.07, 0.06
 
 
 def holiday_days(holidays: Sequence[str], first: float, last: float) -> Array:
-    """Those that bear on the days from `first` to `last`. One written as 01-01 comes every year."""
+    """The holidays that bear on the days from `first` to `last`. One written as 01-01 comes every year."""
     years = range(date.fromordinal(int(first)).year - 1, date.fromordinal(int(last)).year + 2)
     dated = {text if text.count("-") == 2 else f"{year:04}-{text}" for text in holidays for year in years}
     days = np.array(sorted(date.fromisoformat(text).toordinal() for text in dated), dtype=float)
@@ -41,7 +41,7 @@ def _bells(ends: Array, days: Array, centre: float, sd: float) -> Array:
 
 
 def rise(ends: Array, days: Array) -> Array:
-    """For the weeks that end on `ends`, the share of the height. Holidays close together make one rise."""
+    """The share of the height in each week that ends on `ends`. Holidays close together make one rise."""
     return _bells(ends, days, *_RISE)
 
 
@@ -74,7 +74,7 @@ def height_prior(usual: float, ends: Array, log_counts: Array, variances: Array,
 
 
 def _height(ends: Array, log_counts: Array, variances: Array, days: Array) -> tuple[float, float]:
-    """By generalised least squares, beside a trend whose growth is a random walk. With its variance."""
+    """The height and its variance, by generalised least squares beside a trend whose growth wanders."""
     weeks = (ends - ends[0]) / WEEK
     turns = _TURN * np.maximum(weeks[:, None] - np.arange(1, weeks[-1]), 0)
     design = np.column_stack([rise(ends, days), np.ones(len(weeks)), weeks])

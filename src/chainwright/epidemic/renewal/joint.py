@@ -23,7 +23,7 @@ from chainwright.epidemic.renewal import holidays, kalman, reporting
 from chainwright.epidemic.renewal.diseases import FEWEST_LOCATIONS
 from chainwright.epidemic.renewal.expected_growth import Expectations, expectations
 from chainwright.epidemic.renewal.holidays import HOLIDAY
-from chainwright.epidemic.renewal.kalman import Belief, Dynamics, Value, Week
+from chainwright.epidemic.renewal.kalman import Belief, GrowthDynamics, Value, Week
 from chainwright.epidemic.renewal.problem import (
     check_population,
     fit_notes,
@@ -40,14 +40,14 @@ _SHARED_NOISE = 0.06
 _FIRST_GROWTH = {True: 0.2, False: 0.15}
 # A location's backlog is so far out. A whole country's turn may be too, so the mean is always believed.
 _FURTHEST = {True: 1e3, False: 4.0}
-# Of one report in a location's scale. More suits unlike locations, and makes each one's intervals erratic.
+# One report has this weight in a location's scale. More suits unlike locations, and makes intervals erratic.
 _LEARNING = 0.1
-# Of a report about its prediction, in the likelihood; and of a forecast, whose scale is itself uncertain.
+# These are the degrees of freedom of a report in the likelihood, and of a forecast, whose scale is uncertain.
 _REPORT_DF, _FORECAST_DF = 8.0, 12.0
 
 
-class Course(NamedTuple):
-    """The shared one or a location's, by fitted week. `pushes` go on for the weeks ahead."""
+class WeeklyCourse(NamedTuple):
+    """The shared course or a location's, by fitted week. `pushes` go on for the weeks ahead."""
 
     is_shared: bool
     values: Array
@@ -59,7 +59,7 @@ class Course(NamedTuple):
         return int(np.argmax(np.isfinite(self.values)))
 
     def weeks(self) -> Week:
-        """From the first report on."""
+        """The course's weeks from its first report on."""
         known = np.isfinite(self.values)
         learning = known * (np.cumsum(known) > 1) * (0 if self.is_shared else _LEARNING)
         columns = np.nan_to_num(self.values), 1.0 * known, self.counting, learning, self.pushes[1:]
@@ -71,17 +71,17 @@ class JointModel:
     settings: Mapping[str, Any]
     priors: Mapping[str, Prior]
     expected: Expectations
-    courses: dict[str, Course]
-    """By the name of an experiment."""
+    courses: dict[str, WeeklyCourse]
+    """Each course, by the name of its experiment."""
     own: str
     last_day: int
-    """As an ordinal."""
+    """The last fitted day, as `date.toordinal` numbers it."""
     entry: str
     """The name that all its locations' draws go by."""
 
     @classmethod
     def of(cls, definition: Mapping[str, Any], data: RegionData) -> "JointModel | None":
-        """None if the region is to be fitted alone."""
+        """The region's joint model, or None if it is to be fitted alone."""
         settings, counts = definition["renewal"], data.counts
         if counts.step != WEEK or not settings["shared"] or not data.location:
             return None
@@ -96,10 +96,12 @@ class JointModel:
         codes, last_day = [code for code in every if reports[code]], counts.date_of(ends[-1]).toordinal()
         table, weeks = np.array([every[code] for code in codes]), min(weeks, len(ends))
         expected = expectations(table, last_day, weeks, settings["shared_steps"]["persistence"], settings)
-        courses = {_SHARED: Course(True, expected.mean, expected.variance, expected.pushes)}
+        courses = {_SHARED: WeeklyCourse(True, expected.mean, expected.variance, expected.pushes)}
         recent = table[:, -weeks:]
         parts = np.log1p(recent) - expected.mean, reporting.counting_variance(recent), expected.local_pushes
-        courses |= {f"location {code}": Course(False, *own) for code, *own in zip(codes, *parts, strict=True)}
+        courses |= {
+            f"location {code}": WeeklyCourse(False, *own) for code, *own in zip(codes, *parts, strict=True)
+        }
         usual = {
             "growth_sd": growth_sd_prior(settings["local_steps"]["sd"]),
             "shared_sd": growth_sd_prior(settings["shared_steps"]["sd"]),
@@ -116,7 +118,7 @@ class JointModel:
 
     @property
     def first_time(self) -> float:
-        """That of the region's first fitted day."""
+        """The time of the region's first fitted day."""
         return float(self.times[self.courses[self.own].first]) - WEEK + 1
 
     def notes(self, data: RegionData) -> tuple[str, ...]:
@@ -155,7 +157,7 @@ class JointModel:
         return replace(problem, notes=notes, sampled_as=self.entry)
 
     def draw(self, theta: Array, ahead: int, rng: np.random.Generator) -> tuple[Array, Array]:
-        """The region's ln(count + 1) by draw, from its first fitted week; and that with reports' errors."""
+        """Draws of ln(count + 1) from the first fitted week on, without and with reports' errors."""
         values = dict(zip(self.priors, theta.T, strict=True))
         weeks, first = len(self.times) + ahead, self.courses[self.own].first
         rise, fallen = self._holidays(weeks)
@@ -181,11 +183,11 @@ class JointModel:
     def _steps(self, is_shared: bool) -> Mapping[str, float]:
         return dict(self.settings["shared_steps" if is_shared else "local_steps"])
 
-    def _dynamics(self, is_shared: bool, values: Mapping[str, Value]) -> Dynamics:
+    def _dynamics(self, is_shared: bool, values: Mapping[str, Value]) -> GrowthDynamics:
         sd, noise = (
             (values["shared_sd"], _SHARED_NOISE) if is_shared else (values["growth_sd"], values["noise"])
         )
-        return Dynamics(self._steps(is_shared)["persistence"], WEEK * sd, noise, _FURTHEST[is_shared])
+        return GrowthDynamics(self._steps(is_shared)["persistence"], WEEK * sd, noise, _FURTHEST[is_shared])
 
     def _formulas(self, is_shared: bool, values: Mapping[str, Expr]) -> tuple[dict[str, Expr], Expr, Expr]:
         """What a week changes, and the centre and scale of its report just before."""

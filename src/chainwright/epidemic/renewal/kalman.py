@@ -27,21 +27,21 @@ class Belief(NamedTuple):
 
 
 class Week(NamedTuple):
-    """A week's numbers, or with arrays a series'."""
+    """The numbers of one week, or as arrays those of a series of weeks."""
 
     report: Value
-    """0 if there is none."""
+    """The report, or 0 if there is none."""
     known: Value
-    """1 or 0."""
+    """This is 1 if there is a report, and otherwise 0."""
     counting: Value
     """The variance of the report from counting."""
     learning: Value
     """The weight of this report in the scale."""
     push: Value
-    """On the growth into the next week."""
+    """The push on the growth into the next week."""
 
 
-class Dynamics(NamedTuple):
+class GrowthDynamics(NamedTuple):
     persistence: Value
     step_sd: Value
     noise: Value
@@ -51,7 +51,7 @@ class Dynamics(NamedTuple):
 
 
 def diffuse(growth_sd: float) -> Belief:
-    """Before the first report, which sets the level."""
+    """The belief before the first report, which sets the level."""
     return Belief(0.0, 0.0, 1e4, 0.0, growth_sd**2, 1.0)
 
 
@@ -59,12 +59,12 @@ def _larger(first: Value, second: Value) -> Value:
     return apply("max", first, second) if isinstance(first, Expr) else np.maximum(first, second)
 
 
-def report_variance(belief: Belief, counting: Value, dynamics: Dynamics) -> Value:
-    """Of the week's report about its prediction, in units of the scale."""
+def report_variance(belief: Belief, counting: Value, dynamics: GrowthDynamics) -> Value:
+    """The variance of the week's report about its prediction, in units of the scale."""
     return belief.level_variance + counting + dynamics.noise * dynamics.noise
 
 
-def observed(belief: Belief, week: Week, dynamics: Dynamics) -> Belief:
+def observed(belief: Belief, week: Week, dynamics: GrowthDynamics) -> Belief:
     level, growth, level_variance, covariance, growth_variance, scale = belief
     error, limit = week.report - level, dynamics.furthest * dynamics.furthest * scale
     precision = week.known / _larger(report_variance(belief, week.counting, dynamics), error * error / limit)
@@ -78,7 +78,7 @@ def observed(belief: Belief, week: Week, dynamics: Dynamics) -> Belief:
     )
 
 
-def advanced(belief: Belief, push: Value, dynamics: Dynamics) -> Belief:
+def advanced(belief: Belief, push: Value, dynamics: GrowthDynamics) -> Belief:
     kept = dynamics.persistence
     growth, carried = kept * belief.growth + push, kept * belief.covariance
     variance = kept * kept * belief.growth_variance + dynamics.step_sd * dynamics.step_sd
@@ -86,15 +86,15 @@ def advanced(belief: Belief, push: Value, dynamics: Dynamics) -> Belief:
     return Belief(belief.level + growth, growth, level_variance, carried + variance, variance, belief.scale)
 
 
-def filtered(belief: Belief, weeks: list[Week], dynamics: Dynamics) -> Iterator[Belief]:
-    """After each week's report."""
+def filtered(belief: Belief, weeks: list[Week], dynamics: GrowthDynamics) -> Iterator[Belief]:
+    """The belief after each week's report."""
     for week in weeks:
         yield (belief := observed(belief, week, dynamics))
         belief = advanced(belief, week.push, dynamics)
 
 
 def draw_levels(
-    beliefs: list[Belief], pushes: Array, dynamics: Dynamics, future_sd: Value, normal: Array
+    beliefs: list[Belief], pushes: Array, dynamics: GrowthDynamics, future_sd: Value, normal: Array
 ) -> Array:
     """A path by week and draw: backwards through the `filtered` weeks (Carter and Kohn 1994), and then on.
 
@@ -108,9 +108,9 @@ def draw_levels(
     growths: list[Array] = []
     for week in reversed(range(count)):
         belief = beliefs[week]
-        slope = belief.covariance / belief.level_variance
-        mean = belief.growth + slope * (levels[week] - belief.level)
-        variance = np.maximum(belief.growth_variance - slope * belief.covariance, 0)
+        regression = belief.covariance / belief.level_variance
+        mean = belief.growth + regression * (levels[week] - belief.level)
+        variance = np.maximum(belief.growth_variance - regression * belief.covariance, 0)
         if growths:
             gain = kept * variance / (kept * kept * variance + step)
             mean, variance = (

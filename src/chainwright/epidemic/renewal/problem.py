@@ -31,7 +31,7 @@ INCIDENCE = "incidence"
 """The model's name for the expected count per day, without the weekday's effect."""
 MIN_REPORTS = 3
 
-# By the days in a report.
+# The median and SD in ln of the noise's prior depend on the days in a report.
 _NOISE = {1: (0.25, 0.7), WEEK: (0.08, 0.6)}
 # Most weekdays are within a fifth of the mean. The tails allow for a Sunday with a tenth of it.
 _WEEKDAY = Prior("student_t", spread=0.15, shapes=(3.0,))
@@ -39,9 +39,9 @@ _WEEKDAY = Prior("student_t", spread=0.15, shapes=(3.0,))
 
 class _Expected(NamedTuple):
     growth: Array
-    """Per week, from the middle of each week to that of the next."""
+    """The growth per week, from the middle of each week to that of the next."""
     rise: Expr
-    """Of ln of the incidence, around holidays."""
+    """The rise in ln of the incidence around holidays."""
     priors: dict[str, Prior]
     notes: tuple[str, ...]
 

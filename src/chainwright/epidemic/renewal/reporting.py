@@ -9,15 +9,15 @@ from chainwright.epidemic.regions.data import RegionData
 
 WEEKDAYS = [f"weekday[{day}]" for day in ("Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun")]
 DAYS = symbol("days")
-"""How many a report sums."""
+"""The number of days that a report sums."""
 
 DF = 5.0
-"""Of the Student-t noise. Fewer let a backlog move the fit less, and widen every interval's tails."""
+"""The noise's degrees of freedom. Fewer let a backlog move the fit less, and widen all tails."""
 # The variance of a small count over its mean. Cases come in clusters, so it is above a Poisson count's 1.
 _DISPERSION = 1.8
 # Counts are whole, so even a run of zeros is no more exact than this.
 _ROUNDING = 0.5
-# The same in a joint fit, where a location whose counts scatter more learns a scale of its own.
+# This is the dispersion in a joint fit, where a location whose counts scatter more learns its own scale.
 LN_DISPERSION = 1.2
 _MOST_CASES = 10**10
 
@@ -48,7 +48,7 @@ def noise_scale(expected: Expr, unit: float) -> Expr:
 
 
 def counting_variance(counts: Array) -> Array:
-    """Of ln(count + 1), by location and week. The weeks beside a count stand in for its expected value."""
+    """The variance of ln(count + 1), by location and week. Its neighbours give a count's expected value."""
     padded = np.pad(counts, ((0, 0), (1, 1)), constant_values=np.nan)
     near = np.array([padded[:, :-2], counts, padded[:, 2:]])
     expected = np.nansum(near, axis=0) / np.maximum(np.isfinite(near).sum(axis=0), 1)
@@ -62,7 +62,7 @@ def with_errors(expected: Array, noise: Array, rng: np.random.Generator) -> Arra
 def draw_reports(
     expected: Array, data: RegionData, rng: np.random.Generator, dispersion: float = _DISPERSION
 ) -> Array:
-    """Counting noise about values that have their other errors. Counts are whole numbers, and rates not."""
+    """Add counting noise to values that have their other errors. Counts are whole, and rates are not."""
     counts = data.counts
     # Far ahead, a few paths of growth pass any bound.
     most = _MOST_CASES if counts.is_rate else data.population or _MOST_CASES

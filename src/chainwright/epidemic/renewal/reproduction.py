@@ -10,7 +10,7 @@ from scipy.special import gammainc, gammaincinv
 from chainwright.analysis.predictive.bands import LEVELS
 from chainwright.core.arrays import Array
 from chainwright.epidemic.regions.data import RegionData
-from chainwright.epidemic.renewal.forecast import Fit
+from chainwright.epidemic.renewal.forecast import RenewalFit
 
 COLUMNS = [f"q{level:g}" for level in LEVELS]
 
@@ -18,8 +18,8 @@ _STEPS_A_DAY = 2
 _NEGLECTED = 1e-4
 
 
-def reproduction_numbers(fit: Fit, mean: float, sd: float) -> Array:
-    """By point and fitted day. Before the first day, growth is taken to have been that day's."""
+def reproduction_numbers(fit: RenewalFit, mean: float, sd: float) -> Array:
+    """R by draw and fitted day. Before the first day, growth is taken to have been that day's."""
     shape, scale = (mean / sd) ** 2, sd**2 / mean
     lags = int(_STEPS_A_DAY * scale * gammaincinv(shape, 1 - _NEGLECTED)) + 2
     edges = np.maximum(np.arange(lags + 1) - 0.5, 0) / _STEPS_A_DAY
@@ -31,8 +31,8 @@ def reproduction_numbers(fit: Fit, mean: float, sd: float) -> Array:
     return fitted[:, ::_STEPS_A_DAY] / (windows[:, ::_STEPS_A_DAY] @ (weights[::-1] / weights.sum()))
 
 
-def reproduction_table(fit: Fit, definition: Mapping[str, Any], data: RegionData) -> pd.DataFrame:
-    """A row for each fitted day."""
+def reproduction_table(fit: RenewalFit, definition: Mapping[str, Any], data: RegionData) -> pd.DataFrame:
+    """The quantiles of R, with a row for each fitted day."""
     values = reproduction_numbers(fit, **definition["renewal"]["generation_time"])
     days = data.counts.last_day + np.arange(1 - values.shape[1], 1)
     return pd.DataFrame(

@@ -13,7 +13,7 @@ from chainwright.inputs.config.base import KeyedError, Number, Positive, Positiv
 
 PRIOR_NAMES = ("level", "growth", "growth_sd", "shared_sd", "noise", "weekday", "holiday")
 _POSITIVE = ("level", "growth_sd", "shared_sd", "noise")
-# By whether the counts are weekly. A longer window learns the noise better, and is slower to see it change.
+# Weekly counts get the longer window. A longer one learns the noise better, and is slower to see it change.
 _WINDOW = {False: 56, True: 70}
 _MOST_HOLIDAYS = 100
 
@@ -59,7 +59,7 @@ class RenewalKeys(Section):
     disease: DiseaseName = "covid19"
     """For the renewal model, sets the generation time, the priors and `growth`."""
     generation_time: GenerationTime | None = None
-    """Replaces that of `disease`."""
+    """A generation time that replaces that of `disease`."""
     growth: Growth = Growth()
     window: Annotated[PositiveCount, Field(ge=21, le=730)] | None = None
     """How many days, up to the last report, the renewal model fits. By default 56, or 70 of weekly counts."""

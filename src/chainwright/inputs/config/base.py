@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable
+from datetime import date
 from typing import Annotated, Any
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
@@ -55,6 +56,11 @@ Number = Annotated[float, BeforeValidator(_not_boolean)]
 Positive = Annotated[float, Field(gt=0), BeforeValidator(_not_boolean)]
 Count = Annotated[int, Field(ge=0), BeforeValidator(_whole)]
 PositiveCount = Annotated[int, Field(ge=1), BeforeValidator(_whole)]
+
+
+def as_list(given: Any) -> Any:
+    """A key that takes a list also takes one name or date alone."""
+    return [given] if isinstance(given, str | date) else given
 
 
 def require_known(names: Iterable[str], known: Iterable[str], what: str, *keys: str | int) -> None:

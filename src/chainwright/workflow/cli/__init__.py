@@ -8,6 +8,7 @@ from pathlib import Path
 
 from chainwright.core.errors import ChainwrightError
 from chainwright.core.version import __version__
+from chainwright.workflow.cli import project
 from chainwright.workflow.jobs.job import FAILURE_MARK
 
 _PATH_HELP = "PATH is a PyBNF job (.conf), a PEtab problem or a config file (.yaml)."
@@ -30,13 +31,19 @@ def main(argv: Sequence[str] | None = None) -> int:
     arguments, unknown = parser.parse_known_args(argv)
     if arguments.command not in _COMMANDS and unknown:
         parser.error(f"unrecognized arguments: {' '.join(unknown)}")
-    module = import_module(f"chainwright.workflow.cli.{arguments.command}")
     try:
-        if arguments.command == "new":
-            return module.main(arguments.directory, arguments.template, arguments.sources)
+        if arguments.command in _COMMANDS:
+            module = import_module(f"chainwright.workflow.cli.{arguments.command}")
+            return module.main(argv[argv.index(arguments.command) + 1 :])
         if arguments.command == "init":
-            return module.main(arguments.directory)
-        return module.main(argv[argv.index(arguments.command) + 1 :])
+            project.for_the_paper(arguments.directory)
+        elif arguments.sources:
+            from chainwright.workflow.cli.drafting import draft_project
+
+            draft_project(arguments.directory, arguments.sources)
+        else:
+            project.from_template(arguments.directory, arguments.template)
+        return 0
     except ChainwrightError as error:
         print(f"{FAILURE_MARK}{error}", file=sys.stderr)
         return 1

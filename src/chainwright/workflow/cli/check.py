@@ -25,12 +25,11 @@ from chainwright.inputs.plan import Campaign, MethodPlan, ProblemPlan, Source
 from chainwright.inputs.retrieve import local_copies, retrieve
 from chainwright.store.layout import SUMMARY
 from chainwright.workflow.cli.invocation import Invocation, by_entry
-from chainwright.workflow.jobs.job import FAILURE_MARK
+from chainwright.workflow.jobs.job import FAILURE_MARK, error_line
 from chainwright.workflow.terminal.board import SAMPLING_RULES
-from chainwright.workflow.terminal.failures import error_line
 
 _Standings = dict[tuple[str, str], list[Standing]]
-"""By problem and method."""
+"""How each chain's stored draws stand, by problem and method."""
 
 
 def main(arguments: Sequence[str]) -> int:
@@ -67,7 +66,7 @@ def main(arguments: Sequence[str]) -> int:
 
 
 def _check(plan: ProblemPlan, campaign: Campaign, stored: _Standings, prepared: dict[str, Problem]) -> str:
-    """Does all that a run does before sampling, but downloads nothing and writes no results.
+    """Do all that a run does before sampling, but download nothing and write no results.
 
     It adds to `stored` how the problem's stored draws stand, and to `prepared` the problem.
     """
@@ -89,7 +88,7 @@ def _check(plan: ProblemPlan, campaign: Campaign, stored: _Standings, prepared: 
 
 
 def _check_locations(names: Sequence[str], campaign: Campaign) -> str:
-    """Of an entry whose locations are fitted many to a job: each one is read and built."""
+    """Read and build each location of an entry whose locations are fitted many to a job."""
     for name in names:
         if reason := _unavailable(campaign.batched[name], campaign):
             return reason
@@ -101,7 +100,7 @@ def _check_locations(names: Sequence[str], campaign: Campaign) -> str:
 
 
 def _unavailable(plan: ProblemPlan, campaign: Campaign) -> str | None:
-    """Why the problem cannot be checked yet, if so."""
+    """The reason why the problem cannot be checked yet, if there is one."""
     needed = [*plan.files, *(file for method in plan.default_methods for file in plan.methods[method].files)]
     sources = {campaign.retrieved_dir / path: source for path, source in campaign.sources.items()}
     for file in needed:
@@ -153,7 +152,7 @@ def _unnoticed(campaign: Campaign, pending: dict[Path, str], stored: _Standings)
 
 
 def _fetch_locally(source: Source, file: Path, campaign: Campaign) -> bool:
-    """False if the file would have to be downloaded."""
+    """Copy the file from a data folder. The result is False if it would have to be downloaded."""
     retrieval = campaign.options["retrieval"]
     copies = local_copies(source, retrieval["folders"])
     if file.is_file() and (source.sha256 or not copies or filecmp.cmp(copies[0], file, shallow=False)):

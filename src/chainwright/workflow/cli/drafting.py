@@ -21,7 +21,7 @@ from chainwright.workflow.cli.invocation import name_after
 from chainwright.workflow.cli.project import CONFIG, commands_in, lay_out
 
 _MODEL_SUFFIXES = (*SBML_SUFFIXES, ".bngl", *ANTIMONY_SUFFIXES)
-"""In order, as the last, .txt, may also be a table's."""
+"""They are tried in this order, since the last, .txt, may also be a table's."""
 _USAGE = "give a model (SBML, Antimony or BNGL) and one table, or one PEtab YAML file, or one PyBNF .conf"
 
 

@@ -126,13 +126,13 @@ def by_entry(campaign: Campaign) -> dict[str, list[str]]:
 
 
 def name_after(path: Path, kind: str, taken: Iterable[object]) -> str:
-    """A problem's name from its file's."""
+    """A name for a problem, made from the name of its file."""
     name = re.sub(r"[^\w-]+", "_", path.stem).strip("_-")[:50] or kind
     return f"{name}_{kind}" if name.casefold() in {str(other).casefold() for other in taken} else name
 
 
 def _parser() -> argparse.ArgumentParser:
-    """Only those of Snakemake's flags that chainwright has to know of."""
+    """The parser knows only those of Snakemake's flags that matter to chainwright."""
     parser = argparse.ArgumentParser(prog="chainwright", add_help=False, allow_abbrev=False)
     parser.add_argument(*_CONFIG, nargs="*", default=[])
     parser.add_argument(*_CONFIG_FILES, nargs="+", default=[])

@@ -1,13 +1,14 @@
-"""Laying out a project's folder."""
+"""`chainwright new` and `chainwright init`: laying out a project's folder."""
 
 import shlex
 from collections.abc import Mapping
 from pathlib import Path
 
 from chainwright.core.errors import InputError
-from chainwright.locations import bundled_root
+from chainwright.locations import PACKAGE, bundled_root
 
 CONFIG = "config/config.yaml"
+TEMPLATES = PACKAGE / "workflow" / "templates"
 
 _PROFILES = ("profiles/default/config.yaml", "profiles/slurm/config.yaml")
 _SNAKEFILE = """\
@@ -23,13 +24,13 @@ workflow.default_target = "all"
 _IGNORED = ".snakemake/\nresults/\nresources/retrieved/\n"
 
 
-def bundled(*names: str) -> dict[str, bytes]:
+def _bundled(*names: str) -> dict[str, bytes]:
     return {name: (bundled_root() / name).read_bytes() for name in names}
 
 
 def lay_out(directory: Path, own: Mapping[str, bytes]) -> None:
     """Write a project's own files, by their paths within it, and those of every project. None is replaced."""
-    files = {**own, **bundled(*_PROFILES), "Snakefile": _SNAKEFILE.encode()}
+    files = {**own, **_bundled(*_PROFILES), "Snakefile": _SNAKEFILE.encode()}
     # Snakemake looks for `--profile slurm` in the working directory, not in profiles/.
     link = directory / "slurm"
     try:
@@ -49,3 +50,24 @@ def lay_out(directory: Path, own: Mapping[str, bytes]) -> None:
 def commands_in(directory: Path, *commands: str) -> str:
     move = [] if directory.resolve() == Path.cwd() else [f"cd {shlex.quote(str(directory))}"]
     return "\n".join(["", *(f"  {command}" for command in (*move, *commands))])
+
+
+def from_template(directory: Path, template: str) -> None:
+    files = {path.name: path.read_bytes() for path in sorted((TEMPLATES / template).iterdir())}
+    files[CONFIG] = files.pop(Path(CONFIG).name)
+    lay_out(directory, files)
+    print(f"Made {directory}, with {', '.join(files)}. The data are simulated.")
+    print(commands_in(directory, "chainwright run"))
+
+
+def for_the_paper(directory: Path) -> None:
+    lay_out(directory, _bundled("config/config.yaml", "config/quick.yaml", "config/README.md"))
+    print(
+        f"Laid out {directory}, a project that reproduces the paper: config/config.yaml plans its 20 problems"
+    )
+    print("at their published lengths. For a problem of your own, start with `chainwright new` instead.")
+    commands = (
+        "chainwright run --configfile config/quick.yaml   # a few of them, shortened",
+        "chainwright run                                  # the whole paper",
+    )
+    print(commands_in(directory, *commands))

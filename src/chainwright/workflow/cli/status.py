@@ -72,7 +72,7 @@ def _position(
 
 
 def _progress(folder: Path, stage: str, plan: MethodPlan) -> str:
-    """As of the last checkpoints."""
+    """How far a stage had come at its last checkpoints."""
     files = [path for chain in range(plan.chains) if (path := state_path(folder / stage, chain)).is_file()]
     try:
         states = [read_checkpoint(path).state for path in files]

@@ -29,7 +29,7 @@ def bulletin_path(folder: Path, log: Path) -> Path:
 
 
 def read_bulletin(path: Path) -> Bulletin | None:
-    """None until the job has begun."""
+    """The result is None until the job has begun."""
     try:
         lines, position = json.loads(path.read_bytes())
     except (OSError, ValueError):
@@ -56,7 +56,7 @@ class BulletinHandler(logging.Handler):
             self._write()
 
     def _write(self) -> None:
-        """Whole or not at all, but with no wait for the disk: nothing depends on a bulletin."""
+        """The file is replaced whole, but with no wait for the disk: nothing depends on a bulletin."""
         self._written, partial = time.monotonic(), self._path.with_suffix(f".{os.getpid()}")
         with suppress(OSError):
             partial.write_text(json.dumps(self._bulletin))

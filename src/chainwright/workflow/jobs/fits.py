@@ -112,7 +112,7 @@ def forecast_batch(
 
 
 class _Preparer:
-    """It leaves each problem of a batch as the rule `prepare` would, and checks a joint one only once."""
+    """This leaves each problem of a batch as the rule `prepare` would, and checks a joint one once."""
 
     def __init__(self) -> None:
         self._joint: Problem | None = None

@@ -6,6 +6,7 @@ import inspect
 import json
 import logging
 import os
+import re
 import sys
 from collections.abc import Callable, Sequence
 from contextlib import suppress
@@ -145,3 +146,22 @@ def _is_news(record: logging.LogRecord) -> bool:
 
 def _is_of(record: logging.LogRecord, extra: dict[str, str]) -> bool:
     return getattr(record, "kind", None) == extra["kind"]
+
+
+def error_line(problem: str, message: str) -> str:
+    """The line names the problem, unless the message's opening words do."""
+    is_named = re.search(rf"(?<![\w-]){re.escape(problem)}(?![\w-])", message.partition(": ")[0])
+    return f"{FAILURE_MARK}{message}" if is_named or not problem else f"{FAILURE_MARK}{problem}: {message}"
+
+
+def logged_failure(log: Path, problem: str = "") -> str | None:
+    """Why a job failed, or None if its log does not say. The log is named only if it holds more."""
+    try:
+        text = log.read_text(errors="replace")
+    except OSError:
+        return None
+    _, mark, rest = f"\n{text}".rpartition(f"\n{FAILURE_MARK}")
+    message, traceback, _ = rest.partition("\nTraceback (most recent call last)")
+    if not mark:
+        return None
+    return error_line(problem, message.strip()) + (f"\n  (the traceback is in {log})" if traceback else "")

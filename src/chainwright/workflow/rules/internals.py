@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from chainwright.workflow.terminal.display import Display
 
 _DEFAULT_RATE_LIMIT = (100, 1)
-"""Snakemake's, in jobs and seconds."""
+"""This is Snakemake's default limit, in jobs and seconds."""
 _OUR_COMMANDS = ("{params.chainwright} ", "{params.command} {log:q}")
 """Our rules' commands start so, today and in version 0.1.0."""
 _LOGGER = "chainwright"
@@ -33,14 +33,14 @@ _SHELL_FAILURE = re.compile(r"' (?:died with <Signals\.(\w+): \d+>|returned non-
 
 
 def parse_config(entries: Sequence[str]) -> dict[str, Any]:
-    """The values of `--config` as Snakemake reads them. Raises a ValueError."""
+    """The values of `--config` as Snakemake reads them. A malformed one raises a ValueError."""
     from snakemake.cli import parse_config
 
     return parse_config(entries)
 
 
 def run_snakemake(arguments: Sequence[str], display: "Display | None") -> int:
-    """Its command line, in this process.
+    """Run Snakemake's command line in this process.
 
     A `display` takes the place of its log, as a logger plugin, unless an option is about that log.
     """
@@ -93,12 +93,12 @@ def _register_logger(relay: "Relay") -> None:
 
 
 class Relay:
-    """Snakemake's log records, as calls of a display."""
+    """A relay turns Snakemake's log records into calls of a display."""
 
     def __init__(self, display: "Display") -> None:
         self.display = display
         self.unshown: list[str] | None = []
-        """All that there is to see of a call that runs no jobs, such as `--report`. None in a run."""
+        """The lines of a call that runs no jobs, such as `--report`. A run has None."""
         self._cause, self._interrupted = "", False
 
     def take(self, record: logging.LogRecord) -> None:
@@ -147,18 +147,18 @@ class Snakemake:
 
     @property
     def config_files(self) -> list[Path]:
-        """Lowest first. Snakemake lists the command line's before the default one, which they override."""
+        """The config files, lowest first. Snakemake itself lists the command line's before the default."""
         given = list(self._workflow.overwrite_configfiles)
         return [Path(file) for file in (*self._workflow.configfiles[len(given) :], *given)]
 
     @property
     def is_main_process(self) -> bool:
-        """And not one of the copies that run single jobs on a cluster."""
+        """Whether this is the user's Snakemake, and not a copy that runs one job on a cluster."""
         return bool(self._workflow.is_main_process)
 
     @property
     def shared_cores(self) -> int | None:
-        """Those that all jobs have between them. None on a cluster, where each job gets its own."""
+        """The cores that all jobs share, or None on a cluster, where each job gets its own."""
         return self._workflow.resource_settings.cores if self.is_main_process else None
 
     @property
@@ -168,12 +168,12 @@ class Snakemake:
 
     @property
     def targets(self) -> list[str]:
-        """Known only once every rule has been read."""
+        """The run's targets, which are known only once every rule has been read."""
         return sorted(map(str, self._workflow.dag_settings.targets))
 
     @property
     def was_to_run(self) -> bool:
-        """Whether it set out to run jobs, unlike a dry run, a summary or a lint."""
+        """Whether Snakemake set out to run jobs, unlike a dry run, a summary or a lint."""
         return self._workflow.scheduler is not None and not self._workflow.dryrun
 
     @property
@@ -182,7 +182,7 @@ class Snakemake:
 
     @property
     def outputs(self) -> list[Path]:
-        """Of every job that the targets need, made now or before."""
+        """The outputs of every job that the targets need, made now or before."""
         return [Path(file) for job in self._workflow.dag.jobs for file in job.output]
 
     @property
@@ -192,7 +192,7 @@ class Snakemake:
 
     @property
     def display(self) -> "Display | None":
-        """The one that `run_snakemake` was given."""
+        """The display that `run_snakemake` was given."""
         handlers = self._workflow.logger_manager.get_log_handlers()
         return next((one.display for one in handlers if hasattr(one, "display")), None)
 

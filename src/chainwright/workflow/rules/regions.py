@@ -53,7 +53,7 @@ class RegionJobs:
         return {name: self.plans[name].definition["n"] for name in self.named("seir")}
 
     def each(self, pattern: str, names: Iterable[str] | None = None) -> list[str]:
-        """`pattern` for those regions or every selected one, and for every backtest date if it has one."""
+        """The paths that `pattern` gives for those regions or for all, and for each backtest date."""
         if not self.plans:
             raise InputError("none of the selected problems is a region; add one under `regions`")
         return [
@@ -96,7 +96,7 @@ class RegionJobs:
         return {part[0]: part for part in parts}
 
     def data_files(self, *names: str) -> list[str]:
-        """The model and the counts, without the choice of n."""
+        """The files of the regions' model and counts, without the table that chose n."""
         plans = [self.plans[name] for name in names]
         files = (
             path for plan in plans for path in plan.files if str(path) != plan.definition.get("periods_table")
@@ -128,7 +128,7 @@ class RegionJobs:
         return self._batch(members, self.plans[names[0]].methods[DEFAULT_METHOD])
 
     def refit(self, name: str, date: str) -> dict[str, Any]:
-        """A region as of `date`. Its n, its warm start and its own priors all come from later knowledge."""
+        """The settings of a refit as of `date`. The region's n, warm start and priors are later knowledge."""
         plan = self.plans[name]
         changes = {"end": date, "priors": plan.definition["priors"] if self.backtest["keep_priors"] else {}}
         if plan.definition["model_kind"] == "seir":
@@ -194,7 +194,7 @@ class RegionJobs:
         return choose_target([path for path in copies if path.exists()], dates, hint)
 
     def _last_known(self) -> dict[str, str]:
-        """By the date of each of the hub's rounds, the latest that its forecasters' counts can end."""
+        """The latest day on which forecasters' counts can end, by the date of each of the hub's rounds."""
         from chainwright.epidemic.forecast.rounds import Calendar, rounds_of
         from chainwright.epidemic.forecast.tasks import read_tasks
 
@@ -222,7 +222,7 @@ def _without_n(plan: ProblemPlan) -> dict[str, Any]:
 
 
 def _all_counts(plan: ProblemPlan) -> dict[str, Any]:
-    """The latest vintage, and the files that reach to the backtest's last day."""
+    """The settings of counts that take the latest vintage, and reach to the backtest's last day."""
     counts = plan.definition["counts"]
     if "file" in counts:
         return counts | {"as_of": None}

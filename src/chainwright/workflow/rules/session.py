@@ -17,9 +17,8 @@ from chainwright.core.errors import ChainwrightError
 from chainwright.locations import bundled_root
 from chainwright.store.locks import lock
 from chainwright.store.summary import is_intact, withdraw
-from chainwright.workflow.jobs.job import EXEC_VARIABLE, FAILURE_MARK, QUIET_VARIABLE
+from chainwright.workflow.jobs.job import EXEC_VARIABLE, FAILURE_MARK, QUIET_VARIABLE, logged_failure
 from chainwright.workflow.rules.internals import Snakemake
-from chainwright.workflow.terminal.failures import logged_failure
 
 CONFIG = Path("config/config.yaml")
 _LINKS = Path(".snakemake/links")

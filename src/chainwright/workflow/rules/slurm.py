@@ -91,11 +91,13 @@ class QueueWatch:
         if clusters := executor._submitted_job_clusters:
             command += [f"--clusters={','.join(sorted(clusters))}"]
         try:
-            answer = subprocess.run(command, capture_output=True, text=True, timeout=_QUERY_SECONDS)
-        except (OSError, subprocess.TimeoutExpired) as error:
-            return self._unanswered(str(error))
-        if answer.returncode:
-            return self._unanswered(" ".join(answer.stderr.split()))
+            answer = subprocess.run(
+                command, capture_output=True, text=True, timeout=_QUERY_SECONDS, check=True
+            )
+        except (OSError, subprocess.SubprocessError) as error:
+            said = error.stderr if isinstance(error, subprocess.CalledProcessError) else str(error)
+            self._unanswered(" ".join(said.split()))
+            return None
         if self._silent_since is not None:
             silence = duration(time.monotonic() - self._silent_since)
             executor.logger.warning(f"SLURM answers again, after {silence}.")

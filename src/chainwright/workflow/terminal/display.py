@@ -12,9 +12,8 @@ from pathlib import Path
 from chainwright.analysis.report.closing import verdicts
 from chainwright.inputs.plan import Campaign
 from chainwright.workflow.jobs.bulletin import FOLDER_VARIABLE, bulletin_path, read_bulletin
-from chainwright.workflow.jobs.job import FAILURE_MARK
-from chainwright.workflow.terminal.board import Board, PlannedJob, Task, at_work
-from chainwright.workflow.terminal.failures import error_line, logged_failure
+from chainwright.workflow.jobs.job import FAILURE_MARK, error_line, logged_failure
+from chainwright.workflow.terminal.board import Board, PlannedJob, TrackedJob, at_work
 from chainwright.workflow.terminal.screens import Screen
 
 _BULLETINS = ".bulletins"
@@ -22,7 +21,7 @@ _SECONDS_BETWEEN_FRAMES = 0.5
 
 
 class Display:
-    """Its methods are called from several threads. It says nothing twice."""
+    """A display says nothing twice. Its methods are called from several threads."""
 
     def __init__(self, screen: Screen) -> None:
         self.held_verdicts: list[str] = []
@@ -62,7 +61,7 @@ class Display:
                 task.state = "done"
 
     def failed(self, numbers: Sequence[int], cause: str) -> None:
-        """Of a job, or of a group of them on a cluster. `cause` matters if no job's log says why."""
+        """A job has failed, or a group of them on a cluster. `cause` matters if no log says why."""
         with self._lock:
             tasks = [self._board.tasks[number] for number in numbers]
             for task in tasks:
@@ -114,10 +113,10 @@ class Display:
             while not self._closed.wait(_SECONDS_BETWEEN_FRAMES):
                 self.draw()
 
-    def _bulletin(self, task: Task) -> Path | None:
+    def _bulletin(self, task: TrackedJob) -> Path | None:
         return bulletin_path(self._folder, task.job.log) if self._folder and task.job.log else None
 
-    def _listen(self, task: Task) -> None:
+    def _listen(self, task: TrackedJob) -> None:
         path = self._bulletin(task)
         if path and (bulletin := read_bulletin(path)):
             task.has_begun, task.position = True, bulletin.position
@@ -128,7 +127,7 @@ class Display:
                     self.held_verdicts.append(text)
 
 
-def _unexplained(task: Task, cause: str) -> str:
+def _unexplained(task: TrackedJob, cause: str) -> str:
     cause = cause.strip().rstrip(".")
     sentences = (
         f"the job `{task.job.rule}` failed{f' ({cause})' * bool(cause)}.",

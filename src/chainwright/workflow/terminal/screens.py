@@ -11,23 +11,23 @@ from rich.progress_bar import ProgressBar
 from rich.table import Table
 from rich.text import Text
 
-from chainwright.workflow.terminal.board import SHARED, Row
+from chainwright.workflow.terminal.board import SHARED, BoardRow
 
 _BAR_WIDTH, _NAME_WIDTH, _STAGE_WIDTH = 10, 24, 19
 _WIDTH_FOR_DETAIL = 110
 _LINES_AROUND = 4
-"""The header, the footer, and room for the prompt."""
+"""The header, the footer and the prompt take this many lines."""
 _STYLES = {"converged": "green", "not converged": "yellow", "waiting": "dim"}
 _LEAST_SECONDS, _MOST_SECONDS, _SHARE_OF_ELAPSED = 5.0, 600.0, 0.3
-"""Between plain lines. They thin out, so that a log of minutes fits a screen and one of days stays short."""
+"""These space the plain lines, which thin out so that a log of days stays short."""
 _MOST_LINES_AT_ONCE = 8
 
 
 class Screen(Protocol):
     def say(self, text: str, style: str = "") -> None:
-        """A line that stays."""
+        """Print a line that stays."""
 
-    def show(self, rows: Sequence[Row], elapsed: float) -> None: ...
+    def show(self, rows: Sequence[BoardRow], elapsed: float) -> None: ...
 
     def close(self) -> None: ...
 
@@ -47,7 +47,7 @@ class LiveScreen:
     def say(self, text: str, style: str = "") -> None:
         self._console.print(Text(text, style), soft_wrap=True)
 
-    def show(self, rows: Sequence[Row], elapsed: float) -> None:
+    def show(self, rows: Sequence[BoardRow], elapsed: float) -> None:
         if not self._live.is_started:
             self._live.start()
             self._console.show_cursor()  # or a run that is killed or suspended would leave it hidden
@@ -58,8 +58,8 @@ class LiveScreen:
             self._live.stop()
 
 
-def board_view(rows: Sequence[Row], elapsed: float, width: int, height: int) -> Group:
-    """With more problems than lines, it keeps those that have failed or are at work."""
+def board_view(rows: Sequence[BoardRow], elapsed: float, width: int, height: int) -> Group:
+    """With more problems than lines, the view keeps those that have failed or are at work."""
     first = sorted(rows, key=lambda row: ("failed", "running", "waiting", "done").index(row.state))
     kept = {row.problem for row in first[: max(1, height - _LINES_AROUND)]}
     wide = width >= _WIDTH_FOR_DETAIL
@@ -93,7 +93,7 @@ class PlainScreen:
     def say(self, text: str, style: str = "") -> None:
         print(text, file=self._stream, flush=True)
 
-    def show(self, rows: Sequence[Row], elapsed: float) -> None:
+    def show(self, rows: Sequence[BoardRow], elapsed: float) -> None:
         """A problem's end is told at once, and what is at work from time to time."""
         told = [row for row in rows if row.state == "done"]
         if elapsed >= self._due:
@@ -108,7 +108,7 @@ class PlainScreen:
         """There is nothing to take away."""
 
 
-def plain_line(row: Row) -> str:
+def plain_line(row: BoardRow) -> str:
     rhat, ess = _measures(row)
     left = row.time_left and f"stage ends in {row.time_left}"
     parts = (row.activity, row.detail, rhat and f"R-hat {rhat}", ess and f"ESS {ess}", left)
@@ -120,5 +120,5 @@ def clock(seconds: float) -> str:
     return f"{minutes}:{seconds:02}" if minutes < 60 else f"{minutes // 60}:{minutes % 60:02}:{seconds:02}"
 
 
-def _measures(row: Row) -> tuple[str, str]:
+def _measures(row: BoardRow) -> tuple[str, str]:
     return "" if row.rhat is None else f"{row.rhat:.3f}", "" if row.ess is None else f"{row.ess:,.0f}"
