@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from chainwright.core.problem import Prediction
+
 
 def differences(function, point, step=1e-5):
     """Central, with the parameters along the last axis."""
@@ -16,3 +18,12 @@ def assert_gradient_is_right(problem, theta, within=1e-4):
     lengths = np.linalg.norm(known, axis=1, keepdims=True)
     for _, gradients, *_ in (engine.log_likelihood_and_gradient(theta), engine.information(theta)):
         np.testing.assert_allclose(gradients / lengths, known / lengths, rtol=0, atol=within, equal_nan=False)
+
+
+def sensitivities(engine, theta):
+    """The compiled engine's derivatives of each row's expected value and scale: (points, rows, parameters)."""
+    found = engine._mended_sensitivities(theta)
+    dense = np.zeros((2, *found.prediction.expected.shape, theta.shape[1]))
+    for rows, columns, *parts in found.blocks:
+        dense[:, :, rows[:, :, None], columns[:, None]] = parts
+    return Prediction(*dense)

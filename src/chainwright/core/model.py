@@ -1,8 +1,9 @@
 """A model as both engines see it."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
 
-from chainwright.core.expressions import Expr
+from chainwright.core.expressions import Expr, resolve
 
 
 @dataclass(frozen=True)
@@ -59,6 +60,11 @@ class Model:
     @property
     def names(self) -> list[str]:
         return [*self.initial, *self.assignments]
+
+    @cached_property
+    def resolved_assignments(self) -> dict[str, Expr]:
+        """The assignments, written out so that none names another."""
+        return resolve(self.assignments)
 
     @property
     def only_in_sbml(self) -> str:

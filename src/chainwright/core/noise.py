@@ -16,6 +16,7 @@ from chainwright.core import special
 from chainwright.core.arrays import Array
 from chainwright.core.errors import ChainwrightError
 from chainwright.core.expressions import Expr, apply, evaluate, symbol
+from chainwright.core.expressions.graph import lgamma, ln
 
 NoiseFamily = Literal[
     "normal",
@@ -59,16 +60,8 @@ class Law:
     on_logarithms: bool = False
 
 
-def _ln(x: Expr) -> Expr:
-    return apply("ln", x)
-
-
-def _lgamma(x: Expr) -> Expr:
-    return apply("lgamma", x)
-
-
 def _times_log(count: Expr, x: Expr) -> Expr:
-    return apply("if", count, count * _ln(x), 0)
+    return apply("if", count, count * ln(x), 0)
 
 
 def _location_and_scale(
@@ -99,14 +92,14 @@ def _location_and_scale(
 def _of_logarithms(plain: Law) -> Law:
     def tail(limit: Expr, side: Expr, expected: Expr, scale: Expr, df: Df) -> Expr:
         # A prediction of 0, as before a dose, is below any limit.
-        return plain.tail(_ln(limit), side, _ln(apply("max", expected, _NEARLY_ZERO)), scale, df)
+        return plain.tail(ln(limit), side, ln(apply("max", expected, _NEARLY_ZERO)), scale, df)
 
     def roots(expected: Array, scale: Array, df: Array | float) -> tuple[Array, Array]:
         return plain.information(expected, scale * expected, df)[0], plain.information(expected, scale, df)[1]
 
     return Law(
         f"log-{plain.title}",
-        lambda value, expected, scale, df: plain.density(_ln(value), _ln(expected), scale, df) - _ln(value),
+        lambda value, expected, scale, df: plain.density(ln(value), ln(expected), scale, df) - ln(value),
         tail,
         roots,
         lambda expected, scale, rng, df: (
@@ -130,7 +123,7 @@ def _of_counts(law: Law) -> Law:
 
 def _gamma(value: Expr, expected: Expr, shape: Expr, df: Df) -> Expr:
     ratio = value / expected
-    return shape * (_ln(ratio) - ratio) + (shape * _ln(shape) - _lgamma(shape)) - _ln(value)
+    return shape * (ln(ratio) - ratio) + (shape * ln(shape) - lgamma(shape)) - ln(value)
 
 
 def _gamma_tail(limit: Expr, side: Expr, expected: Expr, shape: Expr, df: Df) -> Expr:
@@ -147,7 +140,7 @@ def _gamma_information(expected: Array, shape: Array, df: Array | float) -> tupl
 
 def _poisson(value: Expr, expected: Expr, scale: Expr, df: Df) -> Expr:
     rate = apply("max", expected, 0)
-    return _times_log(value, rate) - rate - _lgamma(value + 1)
+    return _times_log(value, rate) - rate - lgamma(value + 1)
 
 
 def _chance(expected: Expr, trials: Expr) -> Expr:
@@ -156,7 +149,7 @@ def _chance(expected: Expr, trials: Expr) -> Expr:
 
 def _binomial(value: Expr, expected: Expr, trials: Expr, df: Df) -> Expr:
     p, failures = _chance(expected, trials), trials - value
-    ways = _lgamma(trials + 1) - _lgamma(value + 1) - _lgamma(failures + 1)
+    ways = lgamma(trials + 1) - lgamma(value + 1) - lgamma(failures + 1)
     return ways + _times_log(value, p) + _times_log(failures, 1 - p)
 
 
@@ -179,14 +172,14 @@ def _negative_binomial_p(expected: Expr, size: Expr) -> tuple[Expr, Expr]:
 def _negative_binomial(value: Expr, expected: Expr, size: Expr, df: Df) -> Expr:
     """At a large size the usual terms cancel, so Stirling's series takes their difference instead."""
     p, rest = _negative_binomial_p(expected, size)
-    ways = _lgamma(value + size) - _lgamma(size) - _lgamma(value + 1)
-    usual = ways + size * _ln(p) + value * _ln(rest)
+    ways = lgamma(value + size) - lgamma(size) - lgamma(value + 1)
+    usual = ways + size * ln(p) + value * ln(rest)
     total, excess = value + size, value / size
     # The logarithm of a number near 1 gets back what rounding took from that number.
-    log_p = _ln(p) + ((1 - p) - rest) * p
-    log_growth = _ln(1 + excess) + (excess - ((1 + excess) - 1)) * (size / total)
-    ways = (total - 0.5) * log_growth + value * (_ln(size) - 1) - excess / (12 * total)
-    large = ways - _lgamma(value + 1) + size * log_p + value * _ln(rest)
+    log_p = ln(p) + ((1 - p) - rest) * p
+    log_growth = ln(1 + excess) + (excess - ((1 + excess) - 1)) * (size / total)
+    ways = (total - 0.5) * log_growth + value * (ln(size) - 1) - excess / (12 * total)
+    large = ways - lgamma(value + 1) + size * log_p + value * ln(rest)
     return apply("if", apply("lt", _LARGE_SIZE, size), large, usual)
 
 
@@ -217,14 +210,14 @@ def _unknown(expected: Array) -> Array:
 
 _NORMAL = _location_and_scale(
     "normal",
-    lambda z, scale, df: -0.5 * z * z - (_ln(scale) + 0.5 * math.log(2 * math.pi)),
+    lambda z, scale, df: -0.5 * z * z - (ln(scale) + 0.5 * math.log(2 * math.pi)),
     lambda z, df: special.log_normal_cdf(z),
     lambda df: (1, 2),
     lambda rng, df, shape: rng.normal(size=shape),
 )
 _LAPLACE = _location_and_scale(
     "Laplace",
-    lambda z, scale, df: -apply("abs", z) - _ln(2 * scale),
+    lambda z, scale, df: -apply("abs", z) - ln(2 * scale),
     lambda z, df: special.log_laplace_cdf(z),
     lambda df: (1, 1),
     lambda rng, df, shape: rng.laplace(size=shape),
@@ -236,9 +229,7 @@ LAWS: dict[NoiseFamily, Law] = {
     "loglaplace": _of_logarithms(_LAPLACE),
     "student_t": _location_and_scale(
         "Student's t",
-        lambda z, scale, df: (
-            -(df + 1) / 2 * _ln(1 + z * z / df) - (_ln(scale) - special.log_student_peak(df))
-        ),
+        lambda z, scale, df: -(df + 1) / 2 * ln(1 + z * z / df) - (ln(scale) - special.log_student_peak(df)),
         special.log_student_cdf,
         lambda df: ((df + 1) / (df + 3), 2 * df / (df + 3)),
         lambda rng, df, shape: rng.standard_t(df, size=shape),

@@ -53,6 +53,11 @@ class Timetable:
         """The rows that take effect in a period."""
         return range(bisect_left(self.times, start), bisect_left(self.times, end))
 
+    def cells(self, start: float, end: float) -> Array:
+        """The rows that take effect in a period, each as its time and then its numbers."""
+        rows = self.within(start, end)
+        return np.column_stack([self.times, *self.columns.values()])[rows.start : rows.stop]
+
 
 @dataclass(frozen=True)
 class Period:
@@ -264,6 +269,16 @@ class ProblemSpec:
     @property
     def parameter_names(self) -> list[str]:
         return self.prior.names
+
+    @property
+    def periods(self) -> list[Period]:
+        """Every period of every experiment."""
+        return [period for periods in self.experiments.values() for period in periods]
+
+    @property
+    def read_formulas(self) -> list[Expr]:
+        """The formula and the scale of every observation, which are all that is read of a simulation."""
+        return [part for series in self.observations for part in (series.formula, series.scale)]
 
     @property
     def row_slices(self) -> list[slice]:

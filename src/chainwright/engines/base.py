@@ -1,6 +1,6 @@
 """What every engine offers."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Protocol
 
 from chainwright.core.arrays import Array
@@ -8,26 +8,14 @@ from chainwright.core.errors import ChainwrightError
 from chainwright.core.problem import Prediction, SolverOptions
 
 LEAST_RTOL = 1e-13
+STIFF_STEP_COST = 4
+"""A step of the stiff solver costs about as much as this many of the other."""
 
 
 def for_second_try(options: SolverOptions, tighter: float) -> SolverOptions:
     """The settings for a simulation that has failed. A tighter `atol` would drown in rounding more often."""
     assert options.rtol
     return replace(options, method="stiff", rtol=min(options.rtol, max(options.rtol / tighter, LEAST_RTOL)))
-
-
-@dataclass(frozen=True)
-class GradientKernel:
-    """Addresses for a generated loop. They last as long as the engine, and serve one thread at a time."""
-
-    width: int
-    """The points that it works on at once."""
-    memory: int
-    batch: int
-    """`void (memory*, double* theta, int64 count, double* values, double* gradients)`, point after point.
-
-    A value is NaN or -inf where the point failed. `log_likelihood_and_gradient` would try one with NaN again.
-    """
 
 
 class Engine(Protocol):
@@ -64,24 +52,8 @@ class Engine(Protocol):
         For rougher ones in less time, an engine may multiply its tolerances by `looseness`.
         """
 
-    @property
-    def gradient_kernel(self) -> GradientKernel: ...
-
     def information(self, theta: Array, looseness: float = 1.0) -> tuple[Array, Array, Array]:
         """Values, gradients, and the Fisher information of shape (n, d, d), which is NaN where they are."""
-
-    def sensitivities(self, theta: Array) -> Prediction:
-        """The derivatives of each row's expected value and scale, of shape (n, rows, d)."""
-
-    @property
-    def observation_parameters(self) -> Array:
-        """Which parameters reach no simulation."""
-
-    def trajectories(self, theta: Array) -> Array:
-        """What the observations read of each point's simulation, along axis 0."""
-
-    def log_likelihood_at(self, theta: Array, records: Array) -> Array:
-        """For points that differ from those of the `trajectories` only in `observation_parameters`."""
 
 
 class NotCompilableError(ChainwrightError):

@@ -1,6 +1,5 @@
 """Derivatives by central differences, for an engine that has no exact ones."""
 
-import ctypes
 import logging
 from abc import ABC, abstractmethod
 from functools import cached_property
@@ -9,7 +8,6 @@ import numpy as np
 
 from chainwright.core.arrays import Array
 from chainwright.core.problem import Prediction, ProblemSpec
-from chainwright.engines.base import GradientKernel
 from chainwright.engines.fisher import Block, Information, Sensitivities
 
 _RELATIVE_STEP = 3e-4
@@ -17,14 +15,12 @@ _RELATIVE_STEP = 3e-4
 _LEAST_SHARE_OF_SPREAD = 1e-3
 """A parameter that can be 0 counts as no smaller than this share of its prior's quartile range."""
 
-_DOUBLES = ctypes.POINTER(ctypes.c_double)
-_BATCH = ctypes.CFUNCTYPE(None, ctypes.c_void_p, _DOUBLES, ctypes.c_int64, _DOUBLES, _DOUBLES)
 
 logger = logging.getLogger(__name__)
 
 
 class ByDifferences(ABC):
-    """The derivatives of `base.Engine`, from `simulate` alone. Every parameter counts as simulated.
+    """Gives an engine its gradients and Fisher information from `simulate` alone.
 
     Differences magnify the solver's error, so no `looseness` is taken.
     """
@@ -40,33 +36,6 @@ class ByDifferences(ABC):
 
     def information(self, theta: Array, looseness: float = 1.0) -> tuple[Array, Array, Array]:
         return Information(self._problem)(self._differences(theta), theta)
-
-    def sensitivities(self, theta: Array) -> Prediction:
-        return self._differences(theta).dense()
-
-    @property
-    def observation_parameters(self) -> Array:
-        return np.zeros(len(self._problem.parameter_names), dtype=bool)
-
-    def trajectories(self, theta: Array) -> Array:
-        """A point stands for its own simulation."""
-        return np.array(theta)
-
-    def log_likelihood_at(self, theta: Array, records: Array) -> Array:
-        return self.simulate(records)[0]
-
-    @cached_property
-    def gradient_kernel(self) -> GradientKernel:
-        dimension = len(self._problem.parameter_names)
-
-        def batch(_: int, theta: Array, count: int, values: Array, gradients: Array) -> None:
-            if count:
-                view, shape = np.ctypeslib.as_array, (count, dimension)
-                found = self.log_likelihood_and_gradient(view(theta, shape))
-                view(values, (count,))[:], view(gradients, shape)[:] = found
-
-        self._callback = _BATCH(batch)
-        return GradientKernel(1, 0, ctypes.cast(self._callback, ctypes.c_void_p).value or 0)
 
     @cached_property
     def _least_sizes(self) -> Array:

@@ -32,17 +32,6 @@ class Sensitivities(NamedTuple):
         slopes = (part for block in self.blocks for part in (block.expected, block.scale))
         return [self.values, self.gradients, *self.prediction, *slopes]
 
-    def dense(self) -> Prediction:
-        """Of shape (points, rows, parameters); NaN where a simulation failed."""
-        shape = (*self.prediction.expected.shape, self.gradients.shape[1])
-        slopes = Prediction(np.zeros(shape), np.zeros(shape))
-        for rows, columns, *parts in self.blocks:
-            for whole, part in zip(slopes, parts, strict=True):
-                whole[:, rows[:, :, None], columns[:, None]] = part
-        for whole, predicted in zip(slopes, self.prediction, strict=True):
-            whole[np.isnan(predicted)] = np.nan
-        return slopes
-
 
 class Information:
     """A row that is only a limit counts as if it were measured.

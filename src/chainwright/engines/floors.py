@@ -11,10 +11,10 @@ from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple, TypeVar
 
-from chainwright.core.expressions import Expr, apply, resolve, substitute, symbol, symbols_in, walk
+from chainwright.core.expressions import Expr, apply, substitute, symbol, symbols_in, walk
 from chainwright.core.expressions.calculus import dependents
 from chainwright.core.expressions.graph import replace_nodes
-from chainwright.core.expressions.steps import ROUNDINGS, STEPWISE
+from chainwright.core.expressions.operators import ROUNDINGS, STEPWISE
 from chainwright.core.problem import Observation, ProblemSpec
 
 _Problem = TypeVar("_Problem", bound=ProblemSpec)
@@ -69,9 +69,9 @@ def _of_operator(op: str, args: list[_Signs]) -> _Signs:
 def never_negative(problem: ProblemSpec) -> set[str]:
     """The names that start at 0 or above, are only set so, and have no rate downward once they are at 0."""
     model, prior = problem.model, problem.prior
-    assignments = resolve(model.assignments)
+    assignments = model.resolved_assignments
     values: dict[str, set[Expr]] = defaultdict(set)
-    periods = [period for periods in problem.experiments.values() for period in periods]
+    periods = problem.periods
     tables = [period.timetable for period in periods if period.timetable]
     initial = {name: value for name, value in model.initial.items() if name not in prior.marginals}
     for changes in (
@@ -122,9 +122,9 @@ def has_constant_term(formula: Expr, varying: Collection[Expr]) -> bool:
 class Floors:
     def __init__(self, problem: ProblemSpec) -> None:
         self._problem, model = problem, problem.model
-        self._assignments = resolve(model.assignments)
+        self._assignments = model.resolved_assignments
         self._moving = {symbol(name) for name, rate in model.rates.items() if not rate.equals(0)}
-        read = dict.fromkeys(part for one in problem.observations for part in (one.formula, one.scale))
+        read = dict.fromkeys(problem.read_formulas)
         formulas = [] if model.only_in_sbml else [*model.rates.values(), *model.assignments.values(), *read]
         at_risk = self._moving.intersection(walk(self._fragile_parts(formulas).values()))
         kept = never_negative(problem) if at_risk else set()

@@ -10,7 +10,8 @@ import numpy as np
 
 from chainwright.core.arrays import Array
 from chainwright.core.errors import InputError, suggest
-from chainwright.core.expressions import TIME, Expr, number, parse, resolve, substitute, symbol, symbols_in
+from chainwright.core.experiments import starting_values
+from chainwright.core.expressions import TIME, Expr, number, parse, substitute, symbol, symbols_in
 from chainwright.core.problem import Observation, Period, ProblemSpec
 
 _Problem = TypeVar("_Problem", bound=ProblemSpec)
@@ -173,18 +174,16 @@ class Scenario:
             name for period in self.periods if period.timetable for name in period.timetable.changes
         )
         changing.update(name for event in model.events for name in event.assignments)
-        assignments = resolve(model.assignments)
+        assignments = model.resolved_assignments
         fixed = [name for name in symbols_in(formula) if name not in free]
         for name in fixed:
             if not changing.isdisjoint(symbols_in(assignments.get(name, symbol(name)))):
                 raise InputError(f"'{name}' changes with time; take its peak, area or value_at a time")
         # A free parameter takes another name, since an experiment may set its own to a multiple of it.
-        before = model.initial | {name: symbol(f"free:{name}") for name in free}
-        first = self.periods[0]
-        own = {name: substitute(new, {name: before[name]}) for name, new in first.changes.items()}
-        values = resolve(before | model.assignments | own | {TIME.name: number(first.start)})
-        written = substitute(formula, {name: values[name] for name in fixed})
-        return substitute(written, {f"free:{name}": symbol(name) for name in free})
+        renamed = {name: symbol(f"free:{name}") for name in free}
+        values = starting_values(model, self.periods[0], renamed)
+        own = {name: substitute(assignments.get(name, symbol(name)), values) for name in fixed}
+        return substitute(substitute(formula, own), {new.name: symbol(name) for name, new in renamed.items()})
 
     @property
     def observation_names(self) -> list[str]:

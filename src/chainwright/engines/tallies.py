@@ -5,7 +5,7 @@ An event's time differs from draw to draw, so no grid of times could find these.
 
 from dataclasses import replace
 
-from chainwright.core.expressions import TIME, Expr, apply, number, resolve, substitute, symbol, symbols_in
+from chainwright.core.expressions import TIME, Expr, apply, number, substitute, symbol, symbols_in
 from chainwright.core.model import Event, Model
 from chainwright.engines.scenarios import Scenario
 
@@ -46,7 +46,7 @@ class Tallies:
         rates = {
             name: apply("if", symbol(_COUNTING), formula, 0) for formula, name in self._integrals.items()
         }
-        known = resolve(model.assignments) if self._extremes else {}
+        known = model.resolved_assignments if self._extremes else {}
         return replace(
             model,
             initial=model.initial | {name: number(value) for name, value in self._initial.items()},
@@ -89,14 +89,11 @@ class Tallies:
         """For libRoadRunner, which takes the events from the `Model` and all else from here."""
         import libsbml
 
-        from chainwright.core.sbml.document import add_parameter
-        from chainwright.core.sbml.mathml import to_ast
+        from chainwright.core.sbml.document import add_parameter, set_rate
 
         document = libsbml.readSBMLFromString(text)
         for name, value in self._initial.items():
             add_parameter(document.getModel(), name, value).setConstant(False)
         for name, rate in rates.items():
-            rule = document.getModel().createRateRule()
-            rule.setVariable(name)
-            rule.setMath(to_ast(rate))
+            set_rate(document.getModel(), name, rate)
         return str(libsbml.writeSBMLToString(document))

@@ -1,11 +1,10 @@
 """Gradients, sensitivities and Fisher information, against closed forms and differences."""
 
-import ctypes
 from dataclasses import replace
 
 import numpy as np
 import pytest
-from support.derivatives import assert_gradient_is_right, differences
+from support.derivatives import assert_gradient_is_right, differences, sensitivities
 from support.handmade import period, problem, series
 
 from chainwright.engines.compiled import calls
@@ -35,7 +34,7 @@ def test_a_decay_in_closed_form(method):
     k, start, gain, noise = THETA.T[:, :, None]
     curve = gain * start * np.exp(-k * times)
     slopes = np.stack([-times * curve, curve / start, curve / gain, 0 * curve], axis=-1)
-    found = engine.sensitivities(THETA)
+    found = sensitivities(engine, THETA)
     np.testing.assert_allclose(found.expected, slopes, atol=1e-6)
     assert (found.scale == [0, 0, 0, 1]).all()
 
@@ -128,17 +127,8 @@ def test_experiments_with_parameters_of_their_own_share_directions():
     rows = [series("x", [0.5, 1], name, scale="noise") for name in experiments]
     built = problem(rows, NAMES, {"x": 1, "rate": 0}, {"x": "-rate * x"}, None, experiments, rtol=1e-8)
     known = differences(lambda theta: built.predict(theta).expected, THETA[0])
-    np.testing.assert_allclose(built.engine().sensitivities(THETA[:1]).expected[0], known, atol=1e-6)
+    np.testing.assert_allclose(sensitivities(built.engine(), THETA[:1]).expected[0], known, atol=1e-6)
     assert built.engine()._sensitivities.memory["moving_directions"] == 1
-
-
-def test_observation_parameters_change_at_fixed_trajectories():
-    engine, theta = epidemic().engine(), THETA.copy()
-    assert engine.observation_parameters.tolist() == [False, False, True, True]
-    theta[3, 0] = np.nan
-    records = engine.trajectories(theta)
-    theta[:, 2:] *= 1.5
-    assert engine.log_likelihood_at(theta, records).tolist() == engine.log_likelihood(theta).tolist()
 
 
 def test_other_tolerances_reach_the_gradient():
@@ -165,16 +155,12 @@ def test_looseness_multiplies_the_tolerances_of_one_call():
 
 
 @pytest.mark.parametrize("name", ["compiled", "roadrunner"])
-def test_either_engine_can_be_called_by_address(name, caplog):
+def test_either_engine_gives_the_gradient_and_the_information(name, caplog):
     rows = series("gain * start * exp(-k * time)", [0, 0.5, 2], values=[1, 0.6, 0.2], scale="noise")
     built = problem([rows], NAMES)
-    kernel, values, gradients = built.engine(name).gradient_kernel, np.empty(19), np.empty((19, 4))
-    address = ctypes.c_void_p
-    batch = ctypes.CFUNCTYPE(None, address, address, ctypes.c_int64, address, address)(kernel.batch)
-    batch(kernel.memory, THETA.ctypes.data, 19, values.ctypes.data, gradients.ctypes.data)
-    exact = built.engine("compiled").information(THETA)
+    engine, exact = built.engine(name), built.engine("compiled").information(THETA)
     for found, known in zip(
-        (values, gradients, built.engine(name).information(THETA)[2]), exact, strict=True
+        (*engine.log_likelihood_and_gradient(THETA), engine.information(THETA)[2]), exact, strict=True
     ):
         np.testing.assert_allclose(found, known, rtol=1e-4, atol=1e-5)
     assert ("central differences" in caplog.text) == (name == "roadrunner")

@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.linalg import expm
 from scipy.optimize import brentq
-from support.derivatives import assert_gradient_is_right, differences
+from support.derivatives import assert_gradient_is_right, differences, sensitivities
 from support.handmade import formulas, period, problem, series
 
 from chainwright.core.expressions import parse
@@ -117,7 +117,7 @@ def test_no_window_is_too_short_and_its_edges_have_derivatives(rate, known):
     built = with_events([], [series("x", [10])], {"x": 0}, {"x": rate})
     assert_close(predicted(built), known)
     slopes = [differences(lambda theta: predicted(built, theta), point, step=2e-4) for point in K]
-    np.testing.assert_allclose(built.engine().sensitivities(K).expected, slopes, rtol=1e-3, atol=1e-4)
+    np.testing.assert_allclose(sensitivities(built.engine(), K).expected, slopes, rtol=1e-3, atol=1e-4)
 
 
 @pytest.mark.parametrize(

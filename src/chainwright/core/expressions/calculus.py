@@ -5,9 +5,9 @@ from collections.abc import Callable, Collection, Iterable
 
 from chainwright.core.expressions.fractions import FRACTIONS
 from chainwright.core.expressions.graph import Expr, apply, number, walk
+from chainwright.core.expressions.operators import STEPWISE
 
 _ZERO = number(0)
-_STEPWISE = frozenset({"lt", "le", "eq", "and", "or", "not", "floor", "ceil", "rint"})
 
 
 def _digamma(x: Expr) -> Expr:
@@ -83,7 +83,7 @@ def gradients(roots: Iterable[Expr], variables: Collection[Expr]) -> list[dict[E
         if node in variables:
             found[node] = {node: number(1)}
             continue
-        inner = [] if node.op in _STEPWISE else [found[arg] for arg in node.args]
+        inner = [] if node.op in STEPWISE else [found[arg] for arg in node.args]
         involved = dict.fromkeys(variable for gradient in inner for variable in gradient)
         slopes = {v: _chain_rule(node, [gradient.get(v, _ZERO) for gradient in inner]) for v in involved}
         found[node] = {variable: slope for variable, slope in slopes.items() if slope is not _ZERO}

@@ -94,6 +94,18 @@ def apply(op: str, *operands: Expr | float) -> Expr:
     return _simplified(op, args) or _interned.setdefault((op, *map(id, args)), Expr(op, args))
 
 
+def ln(x: Expr | float) -> Expr:
+    return apply("ln", x)
+
+
+def exp(x: Expr | float) -> Expr:
+    return apply("exp", x)
+
+
+def lgamma(x: Expr | float) -> Expr:
+    return apply("lgamma", x)
+
+
 def _simplified(op: str, args: tuple[Expr, ...]) -> Expr | None:
     first, last = args[0], args[-1]
     if op in ("add", "sub") and last.equals(0):

@@ -4,13 +4,13 @@ import math
 from collections.abc import Mapping
 
 from chainwright.core.expressions.graph import Expr, apply, number, walk
+from chainwright.core.expressions.operators import TESTS
 
 Bounds = tuple[Expr, Expr]
 
 _RISING = ("exp", "floor", "ceil", "rint", "atan", "sinh", "tanh", "asinh")
 _DOMAIN_STARTS = {"ln": 0, "sqrt": 0, "acosh": 1, "asin": -1, "atanh": -1}
 _ANY = number(-math.inf), number(math.inf)
-_TESTS = ("lt", "le", "eq", "and", "or", "not")
 
 
 def bounds(formula: Expr, ranges: Mapping[Expr, Bounds]) -> Bounds:
@@ -35,7 +35,7 @@ def _of_node(node: Expr, args: list[Bounds]) -> Bounds:
         return apply(op, low), apply(op, high)
     if op in _DOMAIN_STARTS:
         return apply(op, apply("max", low, _DOMAIN_STARTS[op])), apply(op, high)
-    if op in _TESTS:
+    if op in TESTS:
         return _of_test(node, args)
     match op:
         case "neg" | "acos":
@@ -90,7 +90,7 @@ def _of_test(node: Expr, args: list[Bounds]) -> Bounds:
 
 
 def _truth(node: Expr, limits: Bounds) -> Bounds:
-    if node.op in _TESTS:
+    if node.op in TESTS:
         return limits
     low, high = limits
     zero = apply("and", apply("eq", low, 0), apply("eq", high, 0))

@@ -58,3 +58,7 @@ SPECIAL_FUNCTIONS: dict[str, Operator] = {
 
 EVERY_OPERATOR = OPERATORS | SPECIAL_FUNCTIONS
 COMPARISONS = frozenset({"lt", "le", "eq"})
+TESTS = COMPARISONS | {"and", "or", "not"}
+ROUNDINGS = frozenset({"floor", "ceil", "rint"})
+STEPWISE = TESTS | ROUNDINGS
+"""These operators are constant between their jumps."""

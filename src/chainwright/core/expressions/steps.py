@@ -6,10 +6,8 @@ from enum import IntEnum
 
 from chainwright.core.expressions.calculus import dependents
 from chainwright.core.expressions.graph import TIME, Expr, apply, number, substitute, walk
-from chainwright.core.expressions.operators import COMPARISONS
+from chainwright.core.expressions.operators import STEPWISE
 
-ROUNDINGS = frozenset({"floor", "ceil", "rint"})
-STEPWISE = COMPARISONS | ROUNDINGS | {"and", "or", "not"}
 MANY_STEPS = 16
 """A formula with as many fixed jumps in time is a table of values, and is treated as one."""
 

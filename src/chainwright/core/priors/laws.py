@@ -9,6 +9,7 @@ import numpy as np
 
 from chainwright.core.arrays import Array
 from chainwright.core.expressions import Expr, apply, number
+from chainwright.core.expressions.graph import exp, lgamma, ln
 from chainwright.core.special import log_laplace_cdf, log_normal_cdf
 
 Family = Literal[
@@ -39,21 +40,9 @@ class Law:
     """Roughly the mean and variance of the log or logit of z, from the shapes."""
 
 
-def ln(x: Expr) -> Expr:
-    return apply("ln", x)
-
-
-def exp(x: Expr) -> Expr:
-    return apply("exp", x)
-
-
 def softplus(x: Expr) -> Expr:
     """ln(1 + eˣ), without overflow."""
     return apply("max", x, 0) + ln(1 + exp(-apply("abs", x)))
-
-
-def _lgamma(x: Expr) -> Expr:
-    return apply("lgamma", x)
 
 
 def _special() -> Any:
@@ -71,7 +60,7 @@ def _normal_quantile(p: Array) -> Array:
 
 def _student_kernel(z: Expr, df: Expr) -> Expr:
     half = (df + 1) / 2
-    return _lgamma(half) - _lgamma(df / 2) - 0.5 * ln(math.pi * df) - half * ln(1 + z * z / df)
+    return lgamma(half) - lgamma(df / 2) - 0.5 * ln(math.pi * df) - half * ln(1 + z * z / df)
 
 
 def _log_gamma_moments(shape: Expr) -> tuple[Expr, Expr]:
@@ -138,7 +127,7 @@ LAWS: dict[Family, Law] = {
         log_tail=lambda z: -z,
     ),
     "gamma": Law(
-        lambda z, k: (k - 1) * ln(z) - z - _lgamma(k),
+        lambda z, k: (k - 1) * ln(z) - z - lgamma(k),
         lambda z, k: _special().gammainc(k, z),
         lambda p, k: _special().gammaincinv(k, p),
         shapes=1,
@@ -148,7 +137,7 @@ LAWS: dict[Family, Law] = {
         unfolded_moments=_log_gamma_moments,
     ),
     "inverse_gamma": Law(
-        lambda z, k: -(k + 1) * ln(z) - 1 / z - _lgamma(k),
+        lambda z, k: -(k + 1) * ln(z) - 1 / z - lgamma(k),
         lambda z, k: _special().gammaincc(k, np.divide(1, z)),
         lambda p, k: 1 / _special().gammainccinv(k, p),
         shapes=1,
@@ -168,7 +157,7 @@ LAWS: dict[Family, Law] = {
         unfolded_moments=lambda k: (number(0), 1 / (k * k)),
     ),
     "beta": Law(
-        lambda z, a, b: (a - 1) * ln(z) + (b - 1) * ln(1 - z) + _lgamma(a + b) - _lgamma(a) - _lgamma(b),
+        lambda z, a, b: (a - 1) * ln(z) + (b - 1) * ln(1 - z) + lgamma(a + b) - lgamma(a) - lgamma(b),
         lambda z, a, b: _special().betainc(a, b, z),
         lambda p, a, b: _special().betaincinv(a, b, p),
         shapes=2,

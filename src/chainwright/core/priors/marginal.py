@@ -11,7 +11,8 @@ import numpy as np
 from chainwright.core.arrays import Array
 from chainwright.core.errors import InputError
 from chainwright.core.expressions import Expr, apply, evaluate, number, parse, substitute, symbols_in, to_text
-from chainwright.core.priors.laws import LAWS, Family, Law, exp, ln
+from chainwright.core.expressions.graph import exp, ln
+from chainwright.core.priors.laws import LAWS, Family, Law
 
 Argument = float | Expr
 """A number, or a formula of other parameters' natural values."""

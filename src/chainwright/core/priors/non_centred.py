@@ -12,8 +12,8 @@ from functools import lru_cache, reduce
 from typing import NamedTuple
 
 from chainwright.core.expressions import Expr, apply, number
-from chainwright.core.expressions.graph import replace_nodes
-from chainwright.core.priors.laws import exp, ln, softplus
+from chainwright.core.expressions.graph import exp, ln, replace_nodes
+from chainwright.core.priors.laws import softplus
 from chainwright.core.priors.marginal import Prior, as_formula
 from chainwright.core.priors.plates import OWN
 

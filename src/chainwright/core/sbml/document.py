@@ -201,6 +201,18 @@ def set_rule(model: libsbml.Model, name: str, formula: Expr) -> None:
     rule.setMath(to_ast(formula))
 
 
+def set_rate(model: libsbml.Model, name: str, formula: Expr) -> None:
+    rule = model.createRateRule()
+    rule.setVariable(name)
+    rule.setMath(to_ast(formula))
+
+
+def unused_id(model: libsbml.Model, wanted: str) -> str:
+    while model.getElementBySId(wanted) is not None:
+        wanted += "_"
+    return wanted
+
+
 def add_missing_parameters(model: libsbml.Model, values: Mapping[str, float]) -> None:
     for name, value in values.items():
         if model.getElementBySId(name) is None:
@@ -235,7 +247,5 @@ def document_from_equations(model: Model) -> libsbml.SBMLDocument:
         add_parameter(written, name)
         set_rule(written, name, formula)
     for name, formula in model.rates.items():
-        rule = written.createRateRule()
-        rule.setVariable(name)
-        rule.setMath(to_ast(formula))
+        set_rate(written, name, formula)
     return document

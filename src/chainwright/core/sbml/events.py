@@ -6,6 +6,7 @@ import libsbml
 
 from chainwright.core.expressions import Expr, substitute, symbol
 from chainwright.core.model import Event
+from chainwright.core.sbml.document import unused_id
 
 
 def can_fire(event: libsbml.Event) -> bool:
@@ -28,7 +29,7 @@ def read_event(
     captured = {}
     if event.getUseValuesFromTriggerTime():
         captured = {name: value for name, value in values.items() if not value.is_number}
-    held = {name: _unused_name(event.getModel(), f"_captured_{name}") for name in captured}
+    held = {name: unused_id(event.getModel(), f"_captured_{name}") for name in captured}
     values |= {name: symbol(holder) for name, holder in held.items()}
     # Amounts outlast a change of size. A concentration that the same event assigns is meant at the old size.
     resized = {name: substitute(size, values) for name, size in sizes.items()}
@@ -47,9 +48,3 @@ def read_event(
         initially_true=trigger.getInitialValue(),
         persistent=trigger.getPersistent(),
     )
-
-
-def _unused_name(model: libsbml.Model, name: str) -> str:
-    while model.getElementBySId(name) is not None:
-        name += "_"
-    return name

@@ -10,6 +10,7 @@ from libsbml import ASTNode
 
 from chainwright.core.errors import InputError
 from chainwright.core.expressions import TIME, Expr, apply, number, substitute, symbol, symbols_in, walk
+from chainwright.core.expressions.operators import TESTS
 
 Build = Callable[..., Expr]
 Functions = Mapping[str, tuple[list[str], Expr]]
@@ -25,7 +26,6 @@ _TAGS = {op: op for op in (*_SAME, "min", "max", "and", "or", "not", "lt", "eq")
 _TAGS |= {"add": "plus", "sub": "minus", "neg": "minus", "mul": "times", "div": "divide", "pow": "power"}
 _TAGS |= {"le": "leq", "ceil": "ceiling", "sqrt": "root"}
 _TAGS |= {f"a{op}": f"arc{op}" for op in _SAME[4:]}
-_TESTS = frozenset({"lt", "le", "eq", "and", "or", "not"})
 _RECIPROCALS = {"sec": "cos", "csc": "sin", "cot": "tan", "sech": "cosh", "csch": "sinh", "coth": "tanh"}
 
 
@@ -197,13 +197,13 @@ def _applied(tag: str, *args: str) -> str:
 
 
 def _as_number(node: Expr, written: Mapping[Expr, str]) -> str:
-    if node.op not in _TESTS:
+    if node.op not in TESTS:
         return written[node]
     return f"<piecewise><piece><cn>1</cn>{written[node]}</piece><otherwise><cn>0</cn></otherwise></piecewise>"
 
 
 def _as_test(node: Expr, written: Mapping[Expr, str]) -> str:
-    return written[node] if node.op in _TESTS else _applied("neq", written[node], "<cn>0</cn>")
+    return written[node] if node.op in TESTS else _applied("neq", written[node], "<cn>0</cn>")
 
 
 def _element(node: Expr, written: Mapping[Expr, str]) -> str:

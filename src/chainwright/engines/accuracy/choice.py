@@ -123,7 +123,7 @@ class _Chooser:
         return _succeeding(self._problem, accuracy=Accuracy(objection=objection))
 
     def _roadrunner(self) -> "RoadRunnerEngine | None":
-        periods = (period for periods in self._problem.experiments.values() for period in periods)
+        periods = self._problem.periods
         doses = max((len(p.timetable.within(p.start, p.end)) for p in periods if p.timetable), default=0)
         knots = sum(drift.count for drift in self._problem.drifts)
         restarts = max(doses, len(self._problem.experiments))

@@ -69,7 +69,7 @@ def solver_error(problem: Problem, theta: Array, log_likelihood: Array | None = 
     message = (
         f"{SOLVER_FAULT}: at tighter settings, the importance weights of {count} "
         f"draws spread by {spread:.2g}, and {MAX_SPREAD} is the limit. Under the problem's `solver`, set "
-        f"`rtol: {tight.rtol:.1e}`, `atol: {min([tight.atol or 1, *tight.state_atol.values()]):.1e}`"
+        f"`rtol: {tight.rtol:.1e}`, `atol: {as_settings(tight)['atol']:.1e}`"
         + (f" and `longest_step: {tight.longest_step:.2g}`." if tight.longest_step else ".")
     )
     return SolverError(spread, count, "" if spread <= MAX_SPREAD else message, as_settings(tight))

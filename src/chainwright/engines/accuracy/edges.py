@@ -12,7 +12,13 @@ import numpy as np
 
 from chainwright.core.arrays import Array
 from chainwright.engines.accuracy.draws import as_settings, reference_options
-from chainwright.engines.accuracy.trials import affordable_evaluations, is_simulated, retuned
+from chainwright.engines.accuracy.trials import (
+    affordable_evaluations,
+    is_simulated,
+    log_posterior,
+    log_prior,
+    retuned,
+)
 from chainwright.engines.problem import Problem
 
 MAX_CUT = 0.02
@@ -58,8 +64,8 @@ def probe_edges(problem: Problem, theta: Array) -> Edges:
     starts, first, second = prior.to_sampling(theta[rng.integers(len(theta), size=(3, count))])
     # The step of a well-tuned random walk; a longer one would be rejected for the posterior's own sake.
     ends = starts + (first - second) * min(1.0, 2.38 / np.sqrt(2 * theta.shape[1]))
-    before, after = _heights(problem, starts), _heights(problem, ends)
-    usable = np.isfinite(before) & np.isfinite(_log_prior(problem, ends)) & (ends != starts).any(axis=1)
+    before, after = log_posterior(problem, engine, starts), log_posterior(problem, engine, ends)
+    usable = np.isfinite(before) & np.isfinite(log_prior(problem, ends)) & (ends != starts).any(axis=1)
     starts, ends, before, after = (part[usable] for part in (starts, ends, before, after))
     if not len(starts):
         return Edges()
@@ -71,7 +77,9 @@ def probe_edges(problem: Problem, theta: Array) -> Edges:
         order, settings = np.argsort(after - before, kind="stable"), as_settings(tight)
         for chosen, weight in _strata(order, int(failed.sum())):
             with retuned(engine, tight):
-                heights = _heights(problem, np.vstack([starts[chosen], ends[chosen]])).reshape(2, -1)
+                heights = log_posterior(problem, engine, np.vstack([starts[chosen], ends[chosen]])).reshape(
+                    2, -1
+                )
             right = np.isfinite(heights).all(axis=0)
             chosen, (start, end) = chosen[right], heights[:, right]
             gained[chosen] = weight * np.maximum(_acceptance(end - start) - seen[chosen], 0)
@@ -111,25 +119,11 @@ def _last_that_works(problem: Problem, inside: Array, outside: Array, heights: A
     """By bisection. Where the density falls to 0 of itself, the height there is low, and nothing is cut."""
     for _ in range(_BISECTIONS):
         middle = 0.5 * (inside + outside)
-        found = _heights(problem, middle)
+        found = log_posterior(problem, problem.engine(), middle)
         works = np.isfinite(found)
         inside, outside = np.where(works[:, None], middle, inside), np.where(works[:, None], outside, middle)
         heights = np.where(works, found, heights)
     return inside, heights
-
-
-def _log_prior(problem: Problem, u: Array) -> Array:
-    with np.errstate(all="ignore"):
-        return np.array(problem.prior.log_density(u), dtype=float)
-
-
-def _heights(problem: Problem, u: Array) -> Array:
-    heights = _log_prior(problem, u)
-    inside = np.isfinite(heights)
-    heights[inside] += problem.engine().log_likelihood(
-        np.ascontiguousarray(problem.prior.to_natural(u[inside]))
-    )
-    return np.where(inside, heights, -np.inf)
 
 
 def _acceptance(rise: Array) -> Array:

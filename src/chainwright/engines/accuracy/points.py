@@ -1,6 +1,7 @@
 """Points at which accuracy matters: near the posterior, found with a small, fixed amount of work.
 
-The climb uses differences and not an engine's derivatives, which would cost more to compile than it does.
+The samplers' search cannot find them. It needs the tolerances that are chosen here, and an engine's
+derivatives, which take longer to compile than this climb by differences takes to run.
 """
 
 from typing import NamedTuple
@@ -10,7 +11,7 @@ import numpy as np
 from chainwright.core.arrays import Array
 from chainwright.core.noise import information_roots
 from chainwright.core.problem import Prediction, ProblemSpec
-from chainwright.engines.accuracy.trials import affordable_evaluations
+from chainwright.engines.accuracy.trials import affordable_evaluations, log_posterior
 from chainwright.engines.base import Engine
 
 _MOST_DRAWS, _FEWEST_DRAWS = 256, 4
@@ -86,12 +87,7 @@ class _Climber:
         return np.clip(u + offsets * self._unit, prior.lower + margin, prior.upper - margin)
 
     def heights(self, u: Array) -> Array:
-        prior = self._problem.prior
-        with np.errstate(all="ignore"):
-            heights = np.array(prior.log_density(u), dtype=float)
-        inside = np.isfinite(heights)
-        heights[inside] += self._engine.log_likelihood(np.ascontiguousarray(prior.to_natural(u[inside])))
-        return np.where(inside, heights, -np.inf)
+        return log_posterior(self._problem, self._engine, u)
 
     def climb(self, summit: _Summit, budget: int) -> _Summit:
         size = len(summit.u)

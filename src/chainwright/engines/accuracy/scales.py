@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from chainwright.core.arrays import Array
-from chainwright.core.expressions import resolve, substitute, symbols_in
+from chainwright.core.expressions import substitute, symbols_in
 from chainwright.core.noise import information_roots
 from chainwright.core.problem import ProblemSpec
 
@@ -25,7 +25,7 @@ def state_scales(problem: ProblemSpec, engine: "RoadRunnerEngine", point: Array)
     """
     prediction, peaks, at_readings = engine.state_sizes(point)
     scales = dict(peaks)
-    assignments = resolve(problem.model.assignments)
+    assignments = problem.model.resolved_assignments
     for series, rows in zip(problem.observations, problem.row_slices, strict=True):
         read = [name for name in symbols_in(substitute(series.formula, assignments)) if name in peaks]
         with np.errstate(all="ignore"):

@@ -10,12 +10,12 @@ import numpy as np
 
 from chainwright.core.arrays import Array
 from chainwright.core.problem import Prediction, ProblemSpec, SolverOptions
-from chainwright.engines.base import LEAST_RTOL, Engine
+from chainwright.engines.base import LEAST_RTOL, STIFF_STEP_COST, Engine
 
 _WORK = 3e7
 """Of the compiled engine, in steps times states: some tenths of a second."""
 _ON_ROADRUNNER = 60
-_STIFF_STEP_COST, _ROW_COST = 4, 5
+_ROW_COST = 5
 _MORE_STEPS = 25
 
 
@@ -125,5 +125,18 @@ def affordable_evaluations(problem: ProblemSpec, engine: Engine, theta: Array) -
         return _ON_ROADRUNNER
     limit = engine.options.max_steps
     steps = float(np.nan_to_num(engine.count_steps(theta, limit), posinf=limit).mean())
-    cost = steps * len(engine.state_names) * (_STIFF_STEP_COST if engine.options.method == "stiff" else 1)
+    cost = steps * len(engine.state_names) * (STIFF_STEP_COST if engine.options.method == "stiff" else 1)
     return int(_WORK / (cost + _ROW_COST * problem.row_slices[-1].stop))
+
+
+def log_prior(problem: ProblemSpec, u: Array) -> Array:
+    with np.errstate(all="ignore"):
+        return np.array(problem.prior.log_density(u), dtype=float)
+
+
+def log_posterior(problem: ProblemSpec, engine: Engine, u: Array) -> Array:
+    """The points are in sampling coordinates. One outside the prior gets -inf, and is not simulated."""
+    values = log_prior(problem, u)
+    inside = np.isfinite(values)
+    values[inside] += engine.log_likelihood(np.ascontiguousarray(problem.prior.to_natural(u[inside])))
+    return np.where(inside, values, -np.inf)

@@ -139,10 +139,7 @@ class _Data:
             return [*row, -1, 0, self.add(np.array([math.inf]))]
         template, constants = self._template(list(timed.values()))
         changes = RowChanges(template, tuple(timed), len(leg.timetable.columns))
-        inside = leg.timetable.within(leg.start, leg.end)
-        cells = np.column_stack([leg.timetable.times, *leg.timetable.columns.values()])[
-            inside.start : inside.stop
-        ]
+        cells = leg.timetable.cells(leg.start, leg.end)
         kind = self.timetables.setdefault(changes, len(self.timetables))
         return [*row, kind, constants, self.add(np.append(cells, math.inf))]
 

@@ -10,7 +10,6 @@ import numpy as np
 
 from chainwright.core.arrays import Array
 from chainwright.core.problem import Prediction, ProblemSpec
-from chainwright.engines.base import GradientKernel
 from chainwright.engines.compiled.binding import Setup, allocate, load_kernel
 from chainwright.engines.compiled.memory import CHECKPOINTS
 from chainwright.engines.fisher import Block, Sensitivities
@@ -57,7 +56,6 @@ class GradientCalls:
         self._batch = self._library.function(
             "batch", c_int64, c_void_p, c_void_p, c_int64, c_void_p, c_void_p
         )
-        self.kernel = GradientKernel(setup.width, self.memory.address, self._library.address("batch"))
 
     def __call__(self, theta: Array, looseness: float = 1.0) -> tuple[Array, Array, int]:
         """The values, which are NaN where a simulation failed; the gradients; and the number that did."""

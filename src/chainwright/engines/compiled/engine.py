@@ -11,7 +11,7 @@ import numpy as np
 from chainwright.core.arrays import Array
 from chainwright.core.expressions import evaluate
 from chainwright.core.problem import Prediction, ProblemSpec, SolverOptions
-from chainwright.engines.base import GradientKernel, NotCompilableError, for_second_try
+from chainwright.engines.base import STIFF_STEP_COST, NotCompilableError, for_second_try
 from chainwright.engines.behaviour import (
     KNOTS,
     LOCKSTEP,
@@ -38,7 +38,6 @@ ATOL_PER_RTOL = 1e-3
 
 _PROBE_POINTS, _PROBE_MAX_STEPS = 16, 5_000
 _EASY_STEPS_PER_LEG = 1_000
-_STIFF_STEP_COST = 4
 _SECOND_TRY = 100
 """How much tighter it is. More saves more points, and spends longer on those that have no solution."""
 _CAREFUL_RTOL = 1e-6
@@ -54,17 +53,13 @@ class CompiledEngine:
         self._problem, self.setup, self._lock = problem, setup, RLock()
         self._library = load_kernel(setup, "values")
         self._batch = self._library.function(
-            "batch", c_int64, c_void_p, *[c_void_p, c_int64, c_void_p], *[c_void_p, c_int64] * 2
-        )
-        self._batch_at = self._library.function(
-            "batch_at", None, c_void_p, c_void_p, c_int64, c_void_p, c_void_p
+            "batch", c_int64, c_void_p, c_void_p, c_int64, c_void_p, c_void_p, c_int64
         )
         self._memory = allocate(setup, self._library)
         submit, wait, collect = map(self._library.address, ("submit", "wait", "collect"))
         self.lanes = Lanes(setup.width, self._memory.address, submit, wait, collect, self._clear, self._retry)
         self.state_names = [state.name for state in setup.program.states]
         self.behaviour = _behaviour(setup)
-        self.observation_parameters: Array = ~setup.tables.simulated
         self.retries = True
         self._memories = [self._memory]
         self.retune(options)
@@ -90,15 +85,25 @@ class CompiledEngine:
             set_tolerances(memory, self.setup, options)
 
     def log_likelihood(self, theta: Array) -> Array:
-        return self._run(theta)
+        values, failures = self._attempt(theta)
+        if failures:
+            self._mend(theta, [values], lambda x: [self._careful.log_likelihood(x)])
+        return values
 
     def predict(self, theta: Array) -> Prediction:
         return self.simulate(theta)[1]
 
     def simulate(self, theta: Array) -> tuple[Array, Prediction]:
-        predictions = np.empty((len(theta), self.setup.prediction_count))
-        values = self._run(theta, predictions=predictions)
-        return values, Prediction(*self.setup.of_rows(predictions))
+        def again(points: Array) -> list[Array]:
+            mended, predicted = self._careful.simulate(points)
+            return [mended, *predicted]
+
+        cells = np.empty((len(theta), self.setup.prediction_count))
+        values, failures = self._attempt(theta, cells)
+        prediction = Prediction(*self.setup.of_rows(cells))
+        if failures:
+            self._mend(theta, [values, *prediction], again)
+        return values, prediction
 
     def log_likelihood_and_gradient(self, theta: Array, looseness: float = 1.0) -> tuple[Array, Array]:
         values, gradients, failures = self._gradients(theta, looseness)
@@ -106,37 +111,8 @@ class CompiledEngine:
             self._mend(theta, [values, gradients], lambda x: self._careful.log_likelihood_and_gradient(x))
         return values, gradients
 
-    @property
-    def gradient_kernel(self) -> GradientKernel:
-        return self._gradients.kernel
-
     def information(self, theta: Array, looseness: float = 1.0) -> tuple[Array, Array, Array]:
         return self._information(self._mended_sensitivities(theta, looseness), theta)
-
-    def sensitivities(self, theta: Array) -> Prediction:
-        return self._mended_sensitivities(theta).dense()
-
-    def trajectories(self, theta: Array) -> Array:
-        slot_times = self.setup.tables.rows.slot_times
-        records = np.empty((len(theta), len(slot_times), len(self.setup.program.recorded)))
-        self._run(theta, records=records)
-        records[:, np.isnan(slot_times)] = 0  # the solver's scratch
-        return records
-
-    def log_likelihood_at(self, theta: Array, records: Array) -> Array:
-        points, kept = np.asarray(theta, dtype=float), np.ascontiguousarray(records, dtype=float)
-        if kept.shape != (
-            len(points),
-            len(self.setup.tables.rows.slot_times),
-            len(self.setup.program.recorded),
-        ):
-            raise ValueError("records must come from `trajectories`, one for each point")
-        values = np.empty(len(points))
-        with self._lock:
-            self._batch_at(
-                self._memory.address, points.tobytes(), len(points), values.ctypes.data, kept.ctypes.data
-            )
-        return values
 
     def count_steps(self, theta: Array, limit: int) -> Array:
         """The solver's steps for each point; inf if it fails, or needs over `limit` for one leg."""
@@ -144,7 +120,7 @@ class CompiledEngine:
         with self._lock:
             self._memory.set(max_steps=limit, step_counts=counts.ctypes.data)
             try:
-                self._attempt(theta, predictions, None)
+                self._attempt(theta, predictions)
             finally:
                 self._memory.set(max_steps=self.options.max_steps, step_counts=0)
         return np.where(np.isfinite(self.setup.of_rows(predictions)[0]).any(axis=1), counts, np.inf)
@@ -205,23 +181,12 @@ class CompiledEngine:
         self._mend(theta, found.by_point(), lambda x: self._careful._mended_sensitivities(x).by_point())
         return found
 
-    def _run(self, theta: Array, predictions: Array | None = None, records: Array | None = None) -> Array:
-        values, failures = self._attempt(theta, predictions, records)
-        if failures:
-            kept = [predictions, records]
-
-            def again(points: Array) -> list[Array]:
-                parts = [None if part is None else part[: len(points)].copy() for part in kept]
-                return [self._careful._run(points, *parts), *(part for part in parts if part is not None)]
-
-            self._mend(theta, [values, *(part for part in kept if part is not None)], again)
-        return values
-
-    def _attempt(self, theta: Array, predictions: Array | None, records: Array | None) -> tuple[Array, int]:
+    def _attempt(self, theta: Array, predictions: Array | None = None) -> tuple[Array, int]:
+        """Simulate once. Returns the values, which are NaN where that failed, and the number of failures."""
         count = len(theta)
         # The spare value gives an empty batch an address too.
         points, values = np.asarray(theta, dtype=float).tobytes(), np.empty(count + 1)
-        kept = (*_address_and_cells(predictions), *_address_and_cells(records))
+        kept = (None, 0) if predictions is None else (predictions.ctypes.data, predictions.shape[1])
         with self._lock:
             return values[:count], self._batch(self._memory.address, points, count, address(values), *kept)
 
@@ -239,10 +204,6 @@ def _behaviour(setup: Setup) -> dict[str, int]:
         LOCKSTEP: setup.lockstep is not None,
     }
     return {part: PART_BEHAVIOUR[part] for part, is_used in used.items() if is_used}
-
-
-def _address_and_cells(by_point: Array | None) -> tuple[int | None, int]:
-    return (None, 0) if by_point is None else (by_point.ctypes.data, by_point[:1].size)
 
 
 def compile_problem(problem: ProblemSpec) -> CompiledEngine:
@@ -268,7 +229,7 @@ def compile_problem(problem: ProblemSpec) -> CompiledEngine:
     if usual(explicit_steps) <= _EASY_STEPS_PER_LEG * len(tables.legs):
         return explicit
     implicit = engine(stiff=True)
-    implicit_steps = _STIFF_STEP_COST * implicit.count_steps(points, _PROBE_MAX_STEPS)
+    implicit_steps = STIFF_STEP_COST * implicit.count_steps(points, _PROBE_MAX_STEPS)
     return implicit if _burden(implicit_steps) <= _burden(explicit_steps) else explicit
 
 

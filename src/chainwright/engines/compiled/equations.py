@@ -5,7 +5,7 @@ from functools import reduce
 
 from chainwright.core.expressions import TIME, Expr, number, walk
 from chainwright.core.expressions.calculus import dependents, gradients, independent_parts
-from chainwright.core.expressions.steps import STEPWISE
+from chainwright.core.expressions.operators import STEPWISE
 from chainwright.engines.compiled.program import Program
 from chainwright.engines.floors import has_constant_term
 

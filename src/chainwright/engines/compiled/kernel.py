@@ -1,7 +1,5 @@
 """A program's whole LLVM module: the functions of `native.lanes.Lanes`, and a loop over a batch."""
 
-import math
-
 from llvmlite import ir
 
 from chainwright.core.expressions import walk
@@ -15,7 +13,7 @@ from chainwright.engines.compiled.legs import leg_end_length
 from chainwright.engines.compiled.likelihood import define_collect
 from chainwright.engines.compiled.lockstep.code import Generator
 from chainwright.engines.compiled.lockstep.plan import Subject
-from chainwright.engines.compiled.memory import FAILED, FINISHED, IDLE, RUNNING, Purpose, shared_layout
+from chainwright.engines.compiled.memory import FINISHED, IDLE, RUNNING, Purpose, shared_layout
 from chainwright.engines.compiled.method import Method
 from chainwright.engines.compiled.program import Program
 from chainwright.engines.compiled.rodas import Rodas
@@ -60,7 +58,6 @@ def generate(
     else:
         _define_wait(kernel)
         _define_batch(kernel)
-        _define_batch_at(kernel)
     sizes = {
         "memory_cells": kernel.layout.cells,
         "leg_end_length": leg_end_length(kernel),
@@ -121,12 +118,9 @@ def _define_wait(kernel: Kernel) -> None:
 
 
 def _define_batch(kernel: Kernel) -> None:
-    """`batch` also copies out, for each point, so many cells of the predictions and of the records.
-
-    It returns the number of simulations that failed.
-    """
-    code = Frame(kernel, "batch", [POINTER, INT, POINTER, POINTER, INT, POINTER, INT], INT, exported=True)
-    theta, count, values, predictions, cells, records, record_cells = code.arguments
+    """`batch` copies out `cells` of each point's predictions, and returns the number of failed simulations."""
+    code = Frame(kernel, "batch", [POINTER, INT, POINTER, POINTER, INT], INT, exported=True)
+    theta, count, values, predictions, cells = code.arguments
     dimension, submitted = len(kernel.program.free), code.variable(code.integer(0))
 
     def refill(index: Value) -> None:
@@ -141,26 +135,9 @@ def _define_batch(kernel: Kernel) -> None:
     with code.each(count):
         index = code.run("wait")
         point = code.at["point"].lane(index).value
-        failed = code.at["status"].lane(index).value.equals(FAILED)
         values[point] = code.run("collect", index)
         code.copy(predictions + point * cells, code.at["predictions"].follow(), cells)
         with code.when(code.at["step_counts"].value > 0):
             code.at["step_counts"].follow()[point] = code.at["total_steps"].lane(index).value
-        with code.each(record_cells) as i:
-            records[point * record_cells + i] = failed.choose(math.nan, code.record(index, 0)[i])
         refill(index)
     code.finish(code.count_failures(values, count))
-
-
-def _define_batch_at(kernel: Kernel) -> None:
-    """The log-likelihoods at given records, with no simulation."""
-    code = Frame(kernel, "batch_at", [POINTER, INT, POINTER, POINTER], exported=True)
-    theta, count, values, records = code.arguments
-    first, dimension = code.integer(0), len(kernel.program.free)
-    lane, cells = code.lane(first), code.at["slot_count"].value * len(kernel.program.recorded)
-    with code.each(count) as point:
-        code.copy(lane["free"], theta + point * dimension, dimension)
-        code.copy(code.record(0, 0), records + point * cells, cells)
-        lane["status"].value = FINISHED
-        values[point] = code.run("collect", first)
-    code.finish()

@@ -1,12 +1,13 @@
-"""Experiments as a tree of legs, in which a beginning that several share is integrated once."""
+"""The tree of periods as legs to integrate, with the values that each leg starts from."""
 
 import math
 from collections import ChainMap
-from collections.abc import Callable, Collection, Iterable
+from collections.abc import Callable, Collection
 from dataclasses import dataclass, field, replace
 
 from chainwright.core.errors import InputError
-from chainwright.core.expressions import TIME, Expr, number, resolve, substitute, symbol, symbols_in
+from chainwright.core.experiments import SharedPeriod, period_tree, starting_values
+from chainwright.core.expressions import TIME, Expr, number, substitute, symbol, symbols_in
 from chainwright.core.model import Event
 from chainwright.core.problem import Period, ProblemSpec, Timetable
 
@@ -74,9 +75,8 @@ class Schedule:
 
 
 def build_schedule(problem: ProblemSpec) -> Schedule:
-    assignments = resolve(problem.model.assignments)
-    observed = {series.experiment: problem.experiments[series.experiment] for series in problem.observations}
-    legs, last_legs = _grow_tree(observed)
+    assignments = problem.model.resolved_assignments
+    legs, last_legs = _legs(problem)
     given = [*(name for leg in legs for name in (*leg.changes, *_timed(leg))), *problem.parameter_names]
     if ruled := [name for name in given if name in assignments]:
         raise InputError(f"'{ruled[0]}' is given by a formula in the model, so it cannot be set or fitted")
@@ -92,10 +92,24 @@ def build_schedule(problem: ProblemSpec) -> Schedule:
     states = _integrated_names(rates, legs, [*jumping, *(name for leg in legs for name in _timed(leg))])
     clocks = {name: rate for name, rate in rates.items() if name not in states}
     free = {name: free_symbol(i) for i, name in enumerate(problem.parameter_names)}
-    initial = {name: substitute(value, assignments) for name, value in problem.model.initial.items()}
-    initial |= {name: free.pop(name) for name in initial | states if name in free}
+    outside = {
+        name: x for name, x in free.items() if name not in problem.model.initial and name not in states
+    }
+    free_states = {name: free[name] for name in states if name in free}
     for leg in legs:
-        _fill_values(leg, initial, free, states, clocks)
+        if leg.continues is not None:
+            leg.values = leg.continues.values
+            continue
+        if leg.parent is None:
+            values = free_states | starting_values(
+                problem.model, Period(leg.end, leg.changes, leg.start), free
+            )
+        else:
+            values = _values_after(leg.parent, leg.changes, outside)
+        leg.entry = {name: value for name, value in values.items() if name in states}
+        leg.values = ChainMap({name: value for name, value in values.items() if name not in states}, outside)
+        for name, rate in clocks.items():
+            leg.values[name] = values[name] + substitute(rate, leg.values) * (TIME - leg.start)
     formulas = [
         substitute(formula, assignments | dict.fromkeys(series.columns, symbol("column:")))
         for series in problem.observations
@@ -130,27 +144,24 @@ def _restricted(event: Event, names: Collection[str]) -> Event:
     return replace(event, assignments=assignments, captured=captured)
 
 
-def _grow_tree(experiments: dict[str, tuple[Period, ...]]) -> tuple[list[Leg], dict[str, Leg]]:
+def _legs(problem: ProblemSpec) -> tuple[list[Leg], dict[str, Leg]]:
+    """Where periods differ only in their length, each longer one goes on from the end of the one before."""
+    tree, last = period_tree(problem)
     legs: list[Leg] = []
-    reached: dict[str, Leg] = {}
-    for depth in range(max(map(len, experiments.values()))):
-        latest: dict[object, Leg] = {}
-        going_on = [(name, periods[depth]) for name, periods in experiments.items() if depth < len(periods)]
-        for name, period in sorted(going_on, key=lambda item: item[1].end):
-            changes = frozenset(period.changes.items())
-            key = (reached.get(name), period.start, changes, period.timetable, period.cycle)
-            shorter = latest.get(key)
-            if shorter is None:
-                latest[key] = Leg(
-                    reached.get(name), period.start, period.last_time, period.changes, period.timetable
-                )
-                latest[key].repeats = period.cycle is not None
-                legs.append(latest[key])
-            elif shorter.end < period.last_time:
-                latest[key] = Leg(shorter, shorter.end, period.end, {}, period.timetable, continues=shorter)
-                legs.append(latest[key])
-            reached[name] = latest[key]
-    return legs, reached
+    longest: dict[object, Leg] = {}
+    reached: dict[SharedPeriod | None, Leg] = {}
+    for node in sorted(tree, key=lambda node: (node.depth, node.period.end)):
+        period, parent = node.period, reached.get(node.parent)
+        key = parent, period.start, frozenset(period.changes.items()), period.timetable, period.cycle
+        if (leg := longest.get(key)) is None:
+            leg = Leg(parent, period.start, period.last_time, period.changes, period.timetable)
+            leg.repeats = period.cycle is not None
+            legs.append(leg)
+        elif leg.end < period.last_time:
+            leg = Leg(leg, leg.end, period.end, {}, period.timetable, continues=leg)
+            legs.append(leg)
+        longest[key] = reached[node] = leg
+    return legs, {name: reached[node] for name, node in last.items()}
 
 
 def _integrated_names(rates: dict[str, Expr], legs: list[Leg], jumping: list[str]) -> dict[str, None]:
@@ -172,36 +183,12 @@ def _integrated_names(rates: dict[str, Expr], legs: list[Leg], jumping: list[str
     return states
 
 
-def _fill_values(
-    leg: Leg,
-    initial: dict[str, Expr],
-    outside: dict[str, Expr],
-    states: dict[str, None],
-    clocks: dict[str, Expr],
-) -> None:
-    def named(formulas: Iterable[Expr]) -> dict[str, Expr]:
-        return {name: outside[name] for name in symbols_in(*formulas) if name in outside}
-
-    if leg.continues is not None:
-        leg.values = leg.continues.values
-        return
-    if leg.parent is None:
-        before = named(initial.values()) | named(leg.changes.values()) | initial
-        # In `k: 2 * k` the k on the right is the value being replaced.
-        own = {
-            name: substitute(new, {name: before.get(name, symbol(name))}) for name, new in leg.changes.items()
-        }
-        values = resolve(before | own | {TIME.name: number(leg.start)})
-        del values[TIME.name]
-    else:
-        at_end = {TIME.name: number(leg.parent.end)}
-        before = {name: substitute(value, at_end) for name, value in leg.parent.values.maps[0].items()}
-        before = named(leg.changes.values()) | before
-        values = before | {name: substitute(new, before | at_end) for name, new in leg.changes.items()}
-    leg.entry = {name: value for name, value in values.items() if name in states}
-    leg.values = ChainMap({name: value for name, value in values.items() if name not in states}, outside)
-    for name, rate in clocks.items():
-        leg.values[name] = values[name] + substitute(rate, leg.values) * (TIME - leg.start)
+def _values_after(parent: Leg, changes: dict[str, Expr], outside: dict[str, Expr]) -> dict[str, Expr]:
+    """The values with which a later period starts. `outside` are the free parameters not in the model."""
+    at_end = {TIME.name: number(parent.end)}
+    before = {name: outside[name] for name in symbols_in(*changes.values()) if name in outside}
+    before |= {name: substitute(value, at_end) for name, value in parent.values.maps[0].items()}
+    return before | {name: substitute(new, before | at_end) for name, new in changes.items()}
 
 
 def _needed_rates(

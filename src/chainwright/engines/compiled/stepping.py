@@ -13,7 +13,7 @@ from chainwright.engines.native.elementary import rough_exp2, rough_log2
 from chainwright.engines.native.values import POINTER, Pointer, Value, gather
 
 _SAFETY, _MOST_SHRINKING, _MOST_GROWTH = 0.9, 0.2, 8.0
-_STRETCH = 1.05  # rather a slightly longer step than a sliver after it
+STRETCH = 1.05  # rather a slightly longer step than a sliver after it
 _SMALLEST_ERROR = 1e-8
 FORCED_STEPS = 50
 """At least this many cross a leg whose rates follow the time, lest one step jump over a pulse."""
@@ -48,7 +48,7 @@ def define_integrate(kernel: Kernel, method: Method) -> None:
         time, wish = at["time"].value, at["step"].value.at_most(longest)
         if kernel.equations.follows_time:
             wish = wish.at_most((at["leg_end"].value - at["stretch_start"].value) * (1 / FORCED_STEPS))
-        arrives = ~(wish.multiply_add(_STRETCH, time) < end)
+        arrives = ~(wish.multiply_add(STRETCH, time) < end)
         step = running.choose(arrives.choose(end - time, wish), 1.0)
         error = method.attempt(code, time, step) * (1 / kernel.size)
         before = code.rate_emitter(at["y"], time, at["coefficients"])

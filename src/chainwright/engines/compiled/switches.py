@@ -10,8 +10,8 @@ from dataclasses import dataclass
 from chainwright.core.expressions import TIME, Expr, apply, number, substitute, symbol, symbols_in, walk
 from chainwright.core.expressions.calculus import dependents, gradients
 from chainwright.core.expressions.graph import replace_nodes
-from chainwright.core.expressions.operators import COMPARISONS
-from chainwright.core.expressions.steps import ROUNDINGS, STEPWISE, landmarks
+from chainwright.core.expressions.operators import COMPARISONS, ROUNDINGS, STEPWISE
+from chainwright.core.expressions.steps import landmarks
 
 MIDPOINT = symbol("segment:midpoint")
 """A time well inside the segment between two switches, where every condition has its segment's value."""

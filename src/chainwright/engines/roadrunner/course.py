@@ -10,11 +10,14 @@ import numpy as np
 from chainwright.core.arrays import Array
 from chainwright.core.model import Event
 from chainwright.engines.roadrunner.events import Queue
-from chainwright.engines.roadrunner.instance import SETTLING_TIMES, Instance, SimulationFailed
+from chainwright.engines.roadrunner.instance import (
+    SETTLED_TOLERANCES,
+    SETTLING_TIMES,
+    Instance,
+    SimulationFailed,
+)
 from chainwright.engines.roadrunner.switches import STRETCH_END, Stretches
 from chainwright.engines.settling import ROUNDING
-
-_SETTLED_TOLERANCES = 100
 
 
 class Course:
@@ -56,14 +59,14 @@ class Course:
                 break
             now = np.array(instance.read(watched))
             drift = np.abs(now - before) / instance.tolerances(watched, now)
-            moving = drift > _SETTLED_TOLERANCES
+            moving = drift > SETTLED_TOLERANCES
             if not moving.any() and (growing := drift > last_drift).any():  # as a slow pool's does
                 rounding = ROUNDING * (1 + instance.fastest_rate() * (time - start))
                 moving = growing & (drift > rounding / (instance.options.rtol or 1))
             calm = self._stretches.edges[-2] < time and not (self._queue and self._queue.next_due < math.inf)
             if calm and not moving.any():
                 return
-            before, last_drift = now, np.where(drift > _SETTLED_TOLERANCES, 0, drift)
+            before, last_drift = now, np.where(drift > SETTLED_TOLERANCES, 0, drift)
         raise SimulationFailed(*compress(watched, moving))
 
     def _advance(self, end: float) -> None:

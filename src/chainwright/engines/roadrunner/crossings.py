@@ -9,8 +9,8 @@ from chainwright.core.arrays import Array
 from chainwright.core.expressions import TIME, Expr, evaluate, number, substitute, symbol, symbols_in, walk
 from chainwright.core.expressions.calculus import dependents, gradients
 from chainwright.core.expressions.intervals import bounds
-from chainwright.core.expressions.operators import COMPARISONS
-from chainwright.core.expressions.steps import ROUNDINGS, has_steps
+from chainwright.core.expressions.operators import COMPARISONS, ROUNDINGS
+from chainwright.core.expressions.steps import has_steps
 
 MAX_CHANGES = 50_000
 _PARTS = 16

@@ -8,9 +8,8 @@ import numpy as np
 from chainwright.core.arrays import Array
 from chainwright.core.problem import MAX_CYCLES
 from chainwright.engines.roadrunner.events import Memory
+from chainwright.engines.roadrunner.instance import SETTLED_TOLERANCES
 from chainwright.engines.roadrunner.simulator import EVENT_MEMORY, Simulator, Values
-
-_SETTLED_TOLERANCES = 100
 
 
 def run_cycles(
@@ -31,7 +30,7 @@ def run_cycles(
         read, ends = run(values, wanted, idle)
         failed |= going & idle
         before, now = (np.reshape([one[name] for name in names], (-1, count)).T for one in (values, ends))
-        allowed = _SETTLED_TOLERANCES * simulator.instance.tolerances(names, now)
+        allowed = SETTLED_TOLERANCES * simulator.instance.tolerances(names, now)
         calm = (cycle * np.abs(now - before) <= allowed).all(axis=1) & (cycle > 1)
         calm &= _queue_lengths(values) == _queue_lengths(ends)
         readings = {n: np.where(going[:, None], x, readings.get(n, x)) for n, x in read.items()}

@@ -7,13 +7,15 @@ from functools import partial
 import numpy as np
 
 from chainwright.core.arrays import Array
-from chainwright.core.expressions import Expr, evaluate, number, resolve, substitute, symbol, symbols_in
+from chainwright.core.experiments import starting_values
+from chainwright.core.expressions import Expr, evaluate, symbol, symbols_in
+from chainwright.core.model import Model
 from chainwright.core.problem import Observation, Prediction, ProblemSpec, SolverOptions
 from chainwright.engines.base import for_second_try
 from chainwright.engines.differences import ByDifferences
 from chainwright.engines.floors import Floors
 from chainwright.engines.roadrunner.cycles import run_cycles
-from chainwright.engines.roadrunner.protocol import Step, first_steps
+from chainwright.engines.roadrunner.protocol import Step, first_periods
 from chainwright.engines.roadrunner.simulator import Simulator, Values
 
 _SIZE_READINGS = 33
@@ -39,15 +41,16 @@ class RoadRunnerEngine(ByDifferences):
         self.behaviour: dict[str, int] = {}
         problem = replace(floors.applied_to(problem), model=problem.model)
         self._problem, model, self.retries = problem, problem.model, True
-        self._roots = [(step, _starting_values(problem, step)) for step in first_steps(problem)]
-        changed = {name for periods in problem.experiments.values() for p in periods for name in p.changes}
-        tables = [p.timetable for periods in problem.experiments.values() for p in periods if p.timetable]
-        changed |= {name for table in tables for name in table.changes}
+        free = {name: symbol(_free(name)) for name in problem.parameter_names}
+        self._roots = [(step, _known_at_start(model, step, free)) for step in first_periods(problem)]
+        changed = {name for period in problem.periods for name in period.changes}
+        changed |= {
+            name for period in problem.periods if period.timetable for name in period.timetable.changes
+        }
         for _, starts in self._roots:
             changed |= {name for name, formula in model.initial.items() if starts[name] is not formula}
-        formulas = [part for series in problem.observations for part in (series.formula, series.scale)]
         varying = set(model.names if model.beyond_equations else [*model.rates, *model.assignments])
-        observed = [name for name in symbols_in(*formulas) if name in varying]
+        observed = [name for name in symbols_in(*problem.read_formulas) if name in varying]
         self._simulator = Simulator(problem, changed, observed, floors)
 
     @property
@@ -175,18 +178,10 @@ class RoadRunnerEngine(ByDifferences):
         return {name: np.concatenate([part[name] for part in parts], axis=1) for name in parts[0]}, values
 
 
-def _starting_values(problem: ProblemSpec, step: Step) -> dict[str, Expr]:
-    """Every value that the experiments which begin so start with or name, in terms of the free parameters."""
-    model, period = problem.model, step.period
-    named = [
-        *model.initial,
-        *symbols_in(*model.initial.values(), *model.assignments.values(), *step.formulas()),
-    ]
-    initial = model.initial | {name: symbol(_free(name)) for name in named if name in problem.prior.marginals}
-    for name, formula in period.changes.items():
-        initial[name] = substitute(formula, {name: initial[name]} if name in initial else {})
-    formulas = resolve(initial | model.assignments | {"time": number(period.start)})
-    return {name: formulas[name] for name in initial}
+def _known_at_start(model: Model, step: Step, free: dict[str, Expr]) -> dict[str, Expr]:
+    """A first period's starting values, and the free parameters that are named from then on."""
+    named = symbols_in(*model.assignments.values(), *step.formulas())
+    return {name: free[name] for name in named if name in free} | starting_values(model, step.period, free)
 
 
 def _evaluated(formulas: dict[str, Expr], values: Values, count: int) -> Values:

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import libsbml
 import numpy as np
 
-from chainwright.core.expressions import TIME, Expr, apply, number, resolve, substitute, symbol, walk
+from chainwright.core.expressions import TIME, Expr, apply, number, substitute, symbol, walk
 from chainwright.core.expressions.operators import COMPARISONS
 from chainwright.core.model import Event, Model
 from chainwright.core.sbml.document import add_parameter, set_rule
@@ -47,7 +47,7 @@ class Events:
     def __init__(self, model: Model, document: libsbml.Model) -> None:
         self.events, self._document = model.events, document
         self._names: dict[Expr, str] = {}
-        known = resolve(model.assignments)
+        known = model.resolved_assignments
         triggers = [substitute(event.trigger, known) for event in self.events]
         truths = [apply("not", apply("not", trigger)) for trigger in triggers]
         self.triggers = self._readable(truths)

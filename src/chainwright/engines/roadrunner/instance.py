@@ -25,6 +25,8 @@ DEFAULT_ATOL = 1e-10
 """For a model whose smallest starting value is 1 or more; otherwise it is scaled down by that value."""
 
 SETTLING_TIMES = 10.0 ** np.arange(3, 16)
+SETTLED_TOLERANCES = 100
+"""A state is at rest if it moves by less than this many of its tolerances."""
 _TOO_SHORT = 1e-14
 """Relative. CVODE cannot start with a step that is lost in the rounding of the time."""
 

@@ -1,4 +1,4 @@
-"""Experiments as a tree of periods, so that a beginning which several share is integrated once."""
+"""The tree of periods, with the rows that are read in each."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from chainwright.core.arrays import Array
+from chainwright.core.experiments import period_tree
 from chainwright.core.expressions import Expr
 from chainwright.core.problem import Observation, Period, ProblemSpec
 
@@ -51,20 +52,15 @@ class Step:
         yield Step(Period(self.period.last_time, start=start), self.following, times=self.times[done:]), None
 
 
-def first_steps(problem: ProblemSpec) -> list[Step]:
-    roots: list[Step] = []
-    known: dict[object, Step] = {}
+def first_periods(problem: ProblemSpec) -> list[Step]:
+    tree, last = period_tree(problem)
+    steps = {node: Step(node.period) for node in tree}
+    for node, step in steps.items():
+        if node.parent is not None:
+            steps[node.parent].following.append(step)
     for series, rows in zip(problem.observations, problem.row_slices, strict=True):
-        siblings = roots
-        for period in problem.experiments[series.experiment]:
-            changes = frozenset(period.changes.items())
-            key = id(siblings), period.start, period.end, changes, period.timetable, period.cycle
-            if key not in known:
-                known[key] = Step(period)
-                siblings.append(known[key])
-            step = known[key]
-            siblings = step.following
+        step = steps[last[series.experiment]]
         times = series.read_times if series.windows is None else series.windows.ravel()
         step.observations.append((series, rows))
         step.times = np.union1d(step.times, times[~np.isnan(times)])
-    return roots
+    return [step for node, step in steps.items() if node.parent is None]

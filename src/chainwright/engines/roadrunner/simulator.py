@@ -46,8 +46,7 @@ class Simulator:
             rewrite_formulas(content, dynamics(content), floors.in_rate)
         self._events, self._switches = Events(model, content), Switches(model, unknown)
         # libRoadRunner tests no trigger at a negative time.
-        starts = [period.start for periods in problem.experiments.values() for period in periods]
-        origin = min(0.0, *starts) if model.events else 0.0
+        origin = min(0.0, *(period.start for period in problem.periods)) if model.events else 0.0
         self._switches.freeze(content, origin)
         self._switch_inputs = self._switches.inputs
         self.instance = Instance(document, model, problem.solver, origin)
@@ -55,12 +54,11 @@ class Simulator:
         assigned = [name for event in model.events for name in event.assignments]
         self.states = list(dict.fromkeys([*model.rates, *assigned, *sorted(unknown)]))
         self._model, self._all_settle = model, bool(unknown)
-        read = [part for series in problem.observations for part in (series.formula, series.scale)]
-        read += [x for periods in problem.experiments.values() for p in periods for x in p.changes.values()]
-        self.watched = self._behind(read)
+        changes = [new for period in problem.periods for new in period.changes.values()]
+        self.watched = self._behind([*problem.read_formulas, *changes])
         self.unsettled: list[str] = []
         """The states that still moved when a run to steady state last gave up."""
-        given = {name for periods in problem.experiments.values() for p in periods for name in p.changes}
+        given = {name for period in problem.periods for name in period.changes}
         for name in self.instance.ruled & {*given, *problem.parameter_names}:
             raise InputError(f"'{name}' follows a formula of the model, so it cannot be given a value")
         needed = {*written, *self.states, *species} & (model.initial.keys() - self.instance.ruled)

@@ -19,14 +19,14 @@ from chainwright.core.expressions import (
     Expr,
     apply,
     evaluate,
-    resolve,
     substitute,
     symbol,
     symbols_in,
     walk,
 )
 from chainwright.core.expressions.graph import replace_nodes
-from chainwright.core.expressions.steps import MANY_STEPS, STEPWISE, landmarks
+from chainwright.core.expressions.operators import STEPWISE
+from chainwright.core.expressions.steps import MANY_STEPS, landmarks
 from chainwright.core.model import Model
 from chainwright.core.sbml.document import add_parameter, set_initial
 from chainwright.core.sbml.mathml import RATE_PREFIX
@@ -53,7 +53,7 @@ class Switches:
         self._originals: dict[str, Expr] = {}
         self._linear: dict[Expr, None] = {}
         self._searched: dict[Expr, None] = {}
-        assignments = resolve(model.assignments)
+        assignments = model.resolved_assignments
         rates = {name: substitute(rate, assignments) for name, rate in model.rates.items()}
         changing = {TIME.name, *unknown, *(name for event in model.events for name in event.assignments)}
         self._clock_rates = {

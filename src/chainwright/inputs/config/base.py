@@ -8,6 +8,7 @@ from typing import Annotated, Any
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
 from chainwright.core.errors import suggest
+from chainwright.core.expressions import parse
 
 
 class KeyedError(ValueError):
@@ -61,6 +62,12 @@ PositiveCount = Annotated[int, Field(ge=1), BeforeValidator(_whole)]
 def as_list(given: Any) -> Any:
     """A key that takes a list also takes one name or date alone."""
     return [given] if isinstance(given, str | date) else given
+
+
+def parses(text: str) -> str:
+    """A validator that refuses text which is no formula."""
+    parse(text)
+    return text
 
 
 def require_known(names: Iterable[str], known: Iterable[str], what: str, *keys: str | int) -> None:

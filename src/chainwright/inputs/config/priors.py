@@ -11,17 +11,12 @@ from chainwright.core.errors import InputError
 from chainwright.core.expressions import Expr, apply, number, parse
 from chainwright.core.priors import Family, JointPrior, Prior
 from chainwright.core.priors.correlated import correlated
-from chainwright.inputs.config.base import KeyedError, Number, Positive, Section, require_known
+from chainwright.inputs.config.base import KeyedError, Number, Positive, Section, parses, require_known
 
 # A parameter may be a scale if less of its own prior than this is below 0.
 _NEGLIGIBLE = 1e-9
 # The formula of a parameter given the earlier ones is about five times as long with each.
 _MOST_CORRELATED = 5
-
-
-def _parses(text: str) -> str:
-    parse(text)
-    return text
 
 
 def _kind(given: Any) -> str:
@@ -32,7 +27,7 @@ def _kind(given: Any) -> str:
     return "<number>"
 
 
-_Formula = Annotated[str, AfterValidator(_parses), Tag("<formula>")]
+_Formula = Annotated[str, AfterValidator(parses), Tag("<formula>")]
 Centre = Annotated[Annotated[Number, Tag("<number>")] | _Formula, Discriminator(_kind)]
 Size = Annotated[Annotated[Positive, Tag("<number>")] | _Formula, Discriminator(_kind)]
 

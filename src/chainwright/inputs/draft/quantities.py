@@ -6,9 +6,10 @@ from functools import cached_property
 
 import libsbml
 
-from chainwright.core.expressions import Expr, symbols_in, walk
+from chainwright.core.expressions import Expr, symbol, symbols_in, walk
 from chainwright.core.model import Model
 from chainwright.core.sbml.document import ids
+from chainwright.engines.settling import causes_of
 from chainwright.inputs.readers.headings import key
 
 _ASIDES = re.compile(r"\b(?:obs|observed|measured|data|conc|concentration|level|mean)\b")
@@ -48,14 +49,10 @@ class Quantities:
 
     def influences(self, outputs: Iterable[str]) -> set[str]:
         """All that the outputs depend on, themselves included."""
-        model, found, waiting = self.model, set(), list(outputs)
-        while waiting:
-            if (name := waiting.pop()) not in found:
-                found.add(name)
-                own = [part[name] for part in (model.initial, model.rates, model.assignments) if name in part]
-                own += [one for event in model.events if name in event.assignments for one in event.formulas]
-                waiting += symbols_in(*own)
-        return found
+        model = self.model
+        formulas = model.initial | model.assignments
+        formulas |= {name: rate + model.initial[name] for name, rate in model.rates.items()}
+        return causes_of(list(map(symbol, outputs)), formulas, model.events)
 
     @cached_property
     def exponents(self) -> set[str]:

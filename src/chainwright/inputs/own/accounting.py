@@ -53,7 +53,6 @@ def check_names(tables: Tables, spec: OwnProblem, model: Model) -> None:
     """A column that is named like a species holds measurements of it, which need not be fitted."""
     if spec.conditions is not None or not spec.model:
         return
-    changed = {name for periods in spec.experiments.values() for period in periods for name in period.set}
     constants = [name for name in model.initial if name not in {*model.rates, *spec.inputs}]
     for table in tables:
         for column in _unused(table):
@@ -63,7 +62,7 @@ def check_names(tables: Tables, spec: OwnProblem, model: Model) -> None:
             same = (name for name in others if key(name) == key(column.name))
             name = column.name if column.name in constants else next(chain(same, alike), None)
             cause = f"is named like the model's {name}, and does not set it"
-            if name in changed:
+            if name in spec.set_by_experiments:
                 keys = keys_of(table, filter(table.has, ["experiment"]))
                 if varies_within(keys, column.cells) and not _is_divided(tables, spec, table):
                     raise column.error(cause, "To let it, take that name out of the experiments' `set`")

@@ -69,7 +69,7 @@ class _Builder:
         self.known = ["time", *self.prior.names, *self.model.names, *self.shorthands]
         self.steps = spec.steps()
         self.used: set[str] = set()
-        self._taken = {*self.known, *(c for n, one in spec.observations.items() for c in one.columns or [n])}
+        self._taken = {*self.known, *spec.measured_columns}
 
     def _set_time_unit(self) -> None:
         given, declared = self.spec.time_unit, self.declared.get("time")

@@ -63,9 +63,8 @@ class Conditions:
     def _constants(self) -> list[str]:
         """A column named like a species holds measurements of it, and experiments keep what they set."""
         spec, model = self._spec, self._model
-        changed = {name for periods in spec.experiments.values() for period in periods for name in period.set}
         dosed = self._histories.table.species if self._histories else []
-        others = {*model.rates, *spec.parameters, *spec.inputs, *changed, *dosed}
+        others = {*model.rates, *spec.parameters, *spec.inputs, *spec.set_by_experiments, *dosed}
         grouping = {key(one.per) for one in spec.parameters.values() if one.per}
         return [name for name in model.initial if name not in others and key(name) not in grouping]
 

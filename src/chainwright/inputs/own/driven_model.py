@@ -4,7 +4,7 @@ import libsbml
 
 from chainwright.core.expressions import Expr, number, symbol
 from chainwright.core.model import Model
-from chainwright.core.sbml.document import add_parameter
+from chainwright.core.sbml.document import add_parameter, unused_id
 from chainwright.core.sbml.equations import is_concentration, read_equations
 from chainwright.core.sbml.mathml import to_ast
 from chainwright.inputs.config.base import KeyedError, require_known
@@ -50,7 +50,7 @@ class DrivenModel:
             return inflow
         species.setConstant(False)
         reaction = self._model.createReaction()
-        reaction.setId(self._free_id(f"{name}_infused"))
+        reaction.setId(unused_id(self._model, f"{name}_infused"))
         reaction.setReversible(False)
         reaction.addProduct(species, 1.0)
         conversion = species.getConversionFactor() or self._model.getConversionFactor()
@@ -101,10 +101,5 @@ class DrivenModel:
                 total.addChild(part.deepCopy())
         rule.setMath(total)
 
-    def _free_id(self, wanted: str) -> str:
-        while self._model.getElementBySId(wanted) is not None:
-            wanted += "_"
-        return wanted
-
     def _new_parameter(self, wanted: str) -> str:
-        return str(add_parameter(self._model, self._free_id(wanted), 0).getId())
+        return str(add_parameter(self._model, unused_id(self._model, wanted), 0).getId())

@@ -25,13 +25,11 @@ def read_model(spec: OwnProblem, parameters: list[str], tables: Tables) -> tuple
     from chainwright.inputs.models.load import load_model
 
     path, define = Path(spec.model), formulas(spec.define)
-    changes = [spec.set, *(period.set for periods in spec.experiments.values() for period in periods)]
+    changes = [spec.set, *spec.period_changes]
     texts = [text for change in (*changes, spec.define) for text in change.values()]
     texts += spec.doses.formulas("factor", "scale") if spec.doses else []
     timings = spec.doses.formulas("lag", "rate", "duration") if spec.doses else []
-    unsettable = {"time"} | {
-        key(column) for name, one in spec.observations.items() for column in one.columns or [name]
-    }
+    unsettable = {"time", *map(key, spec.measured_columns)}
     named = [name for name in symbols_in(*map(parse, texts + timings)) if key(name) not in unsettable]
     if covariates := [name for name in named if name not in parameters and any(t.has(name) for t in tables)]:
         own = load_model(path, {}, parameters).names

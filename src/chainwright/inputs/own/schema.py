@@ -236,6 +236,19 @@ class OwnProblem(TableOptions):
         return self
 
     @property
+    def measured_columns(self) -> list[str]:
+        return [column for name, one in self.observations.items() for column in one.columns or [name]]
+
+    @property
+    def period_changes(self) -> list[dict[str, str]]:
+        """The `set` of every period of every experiment."""
+        return [period.set for periods in self.experiments.values() for period in periods]
+
+    @property
+    def set_by_experiments(self) -> frozenset[str]:
+        return frozenset(name for changes in self.period_changes for name in changes)
+
+    @property
     def drifts(self) -> dict[str, DriftSpec]:
         return {name: spec for name in alphabetical(self.parameters) if (spec := self.parameters[name].drift)}
 

@@ -58,8 +58,7 @@ class Subjects:
     def __init__(self, tables: Tables, spec: OwnProblem) -> None:
         self._tables, self._spec = tables, spec
         self._per = {key(one.per): one.per for one in spec.parameters.values() if one.per}
-        values = [column for name, one in spec.observations.items() for column in one.columns or [name]]
-        self._measured = set(map(key, values))
+        self._measured = set(map(key, spec.measured_columns))
         self._named = {id(table.header): self._recognised(table) for table in tables}
         for table in tables:
             if not tables.holds_measurements(table):

@@ -6,8 +6,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, BeforeValidator, Discriminator, Field, Tag
 
-from chainwright.core.expressions import parse
-from chainwright.inputs.config.base import Section
+from chainwright.inputs.config.base import Section, parses
 from chainwright.inputs.readers.frames import is_frame, plain_cell, rows_of, rows_of_columns
 
 
@@ -17,14 +16,9 @@ def _is_identifier(name: str) -> str:
     return name
 
 
-def _parses(text: str) -> str:
-    parse(text)
-    return text
-
-
 Identifier = Annotated[str, AfterValidator(_is_identifier)]
 Formula = Annotated[
-    str, BeforeValidator(lambda given: given, json_schema_input_type=str | float), AfterValidator(_parses)
+    str, BeforeValidator(lambda given: given, json_schema_input_type=str | float), AfterValidator(parses)
 ]
 
 

@@ -102,10 +102,9 @@ class Tables:
         assert source is not None
         name = source if isinstance(source, str) else label
         if name not in self._opened:
-            measured = [column for name, one in spec.observations.items() for column in one.columns or [name]]
             table = read_lab_table(
                 source,
-                [*filter(None, wanted), *measured, "time", *DATE_COLUMNS, *VALUE_COLUMNS],
+                [*filter(None, wanted), *spec.measured_columns, "time", *DATE_COLUMNS, *VALUE_COLUMNS],
                 label=f"the table `{label}`",
                 words=[*spec.experiments, *spec.observations],
                 **spec.model_dump(include=set(TABLE_OPTIONS)),

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from chainwright.core.expressions import Expr, number, resolve, substitute, symbol, symbols_in
+from chainwright.core.expressions import Expr, number, parse, substitute, symbol, symbols_in
 from chainwright.core.model import Model
 from chainwright.core.problem import STEADY_STATE, Period, Timetable, an_instant
 from chainwright.inputs.own.doses import MODELLED_RATE, Dose, DoseTable
@@ -59,9 +59,8 @@ class Timetables:
         self._routes: dict[str, Route] = {}
         self.changes: dict[str, Expr] = {}
         self.model, self._driven = model, DrivenModel(model) if table or spec.inputs else None
-        changed = {name for periods in spec.experiments.values() for period in periods for name in period.set}
         dosed = table.species if table else []
-        self._fixed = {*spec.parameters, *changed, *spec.inputs}
+        self._fixed = {*spec.parameters, *spec.set_by_experiments, *spec.inputs}
         sizes, initial = self._driven.sizes if self._driven else {}, formulas(spec.set) if spec.model else {}
         self.followers = Followers(model, initial, sizes, {*self._fixed, *conditions, *dosed})
         self._starts = {n: x for n, x in (model.initial | initial).items() if n not in self._fixed}
@@ -79,12 +78,10 @@ class Timetables:
         texts = [one.formula or own for own, one in spec.observations.items()]
         texts += [one.family_and_scale()[1] for one in spec.observations.values()]
         texts += spec.set.values()
-        texts += [
-            text for periods in spec.experiments.values() for one in periods for text in one.set.values()
-        ]
+        texts += [text for changes in spec.period_changes for text in changes.values()]
         used = [*model.rates.values(), *model.assignments.values(), *model.initial.values()]
         used += [formula for event in model.events for formula in event.formulas]
-        used += formulas({str(index): text for index, text in enumerate(texts)}).values()
+        used += map(parse, texts)
         if self._table and spec.doses:
             used += [one["scale"] for one in dose_formulas(spec.doses, self._table, model).values()]
         return name in model.initial and (name in symbols_in(*used) or bool(model.only_in_sbml))
@@ -123,7 +120,7 @@ class Timetables:
         """SS 2 adds a regimen's steady state to what is there, so the states need a place to wait."""
         model = self._original
         states = sorted({*(name for name, rate in model.rates.items() if not rate.equals(0)), *table.targets})
-        empty, rules = dict.fromkeys(states, number(0)), resolve(model.assignments)
+        empty, rules = dict.fromkeys(states, number(0)), model.resolved_assignments
         for name in states:
             if not substitute(substitute(model.rates.get(name, number(0)), rules), empty).equals(0):
                 row = next(dose.row for dose in table.doses.values() if dose.steady == 2)

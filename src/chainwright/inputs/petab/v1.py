@@ -6,7 +6,8 @@ from collections.abc import Collection, Mapping
 import libsbml
 
 from chainwright.core.errors import InputError, suggest
-from chainwright.core.expressions import Expr, number, resolve, symbol, symbols_in
+from chainwright.core.experiments import starting_values
+from chainwright.core.expressions import Expr, number, symbol, symbols_in
 from chainwright.core.model import Model
 from chainwright.core.priors import JointPrior
 from chainwright.core.problem import STEADY_STATE, Period
@@ -131,7 +132,7 @@ class _Protocol:
     def __init__(
         self, model: Model, species: list[str], free: Collection[str], conditions: Mapping[str, Record]
     ) -> None:
-        self._initial = {name: formula for name, formula in model.initial.items() if name not in free}
+        self._free = {name: symbol(name) for name in free}
         self._model, self._states = model, {*species, *model.rates}
         self._changes = {name: self._changes_of(record) for name, record in conditions.items()}
 
@@ -150,7 +151,7 @@ class _Protocol:
         return changes
 
     def _start(self, changes: dict[str, Expr]) -> dict[str, Expr]:
-        return resolve(self._initial | changes | self._model.assignments | {"time": number(0)})
+        return starting_values(self._model, Period(0.0, changes), self._free)
 
     def periods(self, records: list[Record]) -> tuple[Period, ...]:
         end = max(record.number("time") for record in records)
@@ -160,7 +161,7 @@ class _Protocol:
         # States carry over unless the condition sets them. Nothing else recalls the first condition.
         before, after = self._start(self._changes[name]), self._start(changes)
         differing = [
-            key for key in self._initial if key not in self._states and before[key] is not after[key]
+            key for key in self._model.initial if key not in self._states and before[key] is not after[key]
         ]
         return Period(STEADY_STATE, self._changes[name]), Period(
             end, {key: after[key] for key in (*differing, *changes)}

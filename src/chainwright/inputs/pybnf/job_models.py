@@ -11,14 +11,13 @@ from chainwright.core.errors import InputError, suggest
 from chainwright.core.expressions import Expr, substitute, symbol, symbols_in
 from chainwright.core.sbml import document as sbml
 from chainwright.core.sbml.equations import is_concentration
-from chainwright.core.sbml.rewriting import switch_off_unless
 from chainwright.inputs.models.bngl.actions import Action, parse_action
 from chainwright.inputs.models.bngl.network import Network, expand, sbml_id
 from chainwright.inputs.models.bngl.overlay import overlay
 from chainwright.inputs.models.bngl.source import Line, Source, read_source
 from chainwright.inputs.models.bngl.to_sbml import network_to_sbml
+from chainwright.inputs.models.join import join_models, prefix_ids, prefixes, switch_of
 from chainwright.inputs.models.load import read_document
-from chainwright.inputs.models.merge import merge_documents
 from chainwright.inputs.models.places import in_file
 from chainwright.inputs.pybnf.conf import Conf
 from chainwright.inputs.pybnf.programs import MUTATE
@@ -71,7 +70,7 @@ def read_sources(conf: Conf, paths: Mapping[str, Path]) -> dict[str, Source]:
     return sources
 
 
-def join_models(
+def read_job_models(
     paths: Mapping[str, Path],
     sources: Mapping[str, Source],
     actions: Mapping[str, list[Action]],
@@ -80,15 +79,14 @@ def join_models(
     """`free` holds a plausible value of each free parameter."""
     if len(sources) == len(paths) > 1:
         return _overlaid(sources, actions, free)
-    documents, models = [], {}
-    for index, (name, path) in enumerate(paths.items(), start=1):
-        models[name] = JobModel(path)
+    documents, models = {}, {}
+    for prefix, (name, path) in zip(prefixes(len(paths)), paths.items(), strict=True):
+        models[name] = JobModel(path, switch=switch_of(prefix))
         targets = _targets(actions[name])
         with in_file(path):
-            document = _document(models[name], sources.get(name), targets, free)
-            _place(models[name], document, f"m{index}_" if len(paths) > 1 else "", targets, free)
-        documents.append(document)
-    joint = merge_documents(documents)
+            documents[prefix] = _document(models[name], sources.get(name), targets, free)
+            _place(models[name], documents[prefix], prefix, targets, free)
+    joint = join_models(documents)
     sbml.add_missing_parameters(joint.getModel(), free)
     return joint, models
 
@@ -97,8 +95,8 @@ def _overlaid(
     sources: Mapping[str, Source], actions: Mapping[str, list[Action]], free: Mapping[str, float]
 ) -> tuple[libsbml.SBMLDocument, dict[str, JobModel]]:
     models, networks, targets = {}, {}, {name: _targets(actions[name]) for name in sources}
-    for index, (name, source) in enumerate(sources.items(), start=1):
-        switch = f"_runs_m{index}_"
+    for prefix, (name, source) in zip(prefixes(len(sources)), sources.items(), strict=True):
+        switch = str(switch_of(prefix))
         models[name] = JobModel(source.path, switch=switch)
         with in_file(source.path):
             networks[switch] = _network(models[name], source, targets[name], free)
@@ -166,9 +164,7 @@ def _place(
     apart = [
         n for n in names if n in free and (prefix or n in targets or n in species or content.getRateRule(n))
     ]
-    new_ids = {name: prefix + name for name in (sbml.all_ids(content) if prefix else ())}
-    new_ids |= {name: f"_value_of_{prefix}{name}" for name in apart}
-    sbml.rename(document, new_ids)
+    new_ids = prefix_ids(document, prefix, {name: f"_value_of_{prefix}{name}" for name in apart})
     model.ids = {name: new_ids.get(name, name) for name in names}
     model.species = {model.ids[name] for name in species}
     if model.path.suffix != ".bngl":
@@ -177,6 +173,3 @@ def _place(
         content.removeInitialAssignment(model.ids[name])
         sbml.set_initial(content, model.ids[name], symbol(name) * model.sizes.get(model.ids[name], 1.0))
     model.settable = [model.ids[name] for name in targets if name in model.ids and name not in species]
-    if prefix:
-        model.switch = f"_runs_{prefix}"
-        switch_off_unless(content, model.switch)

@@ -19,7 +19,7 @@ from chainwright.inputs.pybnf.adaptive_files import read_point
 from chainwright.inputs.pybnf.conf import Conf, is_number, is_prior
 from chainwright.inputs.pybnf.data_files import Data, read_data, read_observables
 from chainwright.inputs.pybnf.declarations import DataSet, read_declarations
-from chainwright.inputs.pybnf.job_models import JobModel, join_models, read_sources
+from chainwright.inputs.pybnf.job_models import JobModel, read_job_models, read_sources
 from chainwright.inputs.pybnf.objective import Objective
 from chainwright.inputs.pybnf.observations import Comparison, formula_in, matching_rows
 from chainwright.inputs.pybnf.programs import program_of
@@ -76,7 +76,7 @@ class _Builder:
         # Not the medians, which are often equal or zero: BioNetGen stops at a division by zero.
         inside = prior.to_natural(prior.quantile(np.linspace(0.53, 0.59, len(self.free))))
         plausible = dict(zip(self.free, inside.tolist(), strict=True)) | nominal
-        document, self.models = join_models(self.declared.models, sources, actions, plausible)
+        document, self.models = read_job_models(self.declared.models, sources, actions, plausible)
         with in_file(self._only_model() or self.conf.path):
             self.joint = read_equations(document)
         for run, program in zip(runs, programs, strict=True):

@@ -15,10 +15,9 @@ from chainwright.inputs.models.places import in_file
 from chainwright.inputs.pybnf.data_files import Data
 from chainwright.inputs.pybnf.job_models import JobModel
 from chainwright.inputs.pybnf.objective import Noise
-from chainwright.inputs.pybnf.simulations import Simulation
+from chainwright.inputs.pybnf.simulations import CLOSE, Simulation
 
 _SCALE_COLUMN = "_scale"
-_CLOSE = 1e-5  # PyBNF's relative tolerance, in matching a row of data to one of output
 
 
 def formula_in(model: JobModel, text: str, free: list[str]) -> Expr:
@@ -39,7 +38,7 @@ def matching_rows(data: Data, simulation: Simulation, nearest: bool) -> Array:
     is_last = data.positions == np.inf
     wanted = np.where(is_last, 0.0, data.positions)
     closest = np.where(np.abs(positions[below] - wanted) <= np.abs(positions[above] - wanted), below, above)
-    far = np.abs(positions[closest] - wanted) > _CLOSE * np.abs(wanted)
+    far = np.abs(positions[closest] - wanted) > CLOSE * np.abs(wanted)
     for row in np.flatnonzero(np.isinf(wanted) | (far & ~is_last & (not nearest))).tolist():
         raise data.error(
             f"the simulation has no output at {data.abscissa} = {wanted[row]:g}; the nearest is at "

@@ -22,6 +22,8 @@ from chainwright.inputs.pybnf.timeline import Concentrations, Timeline
 
 MAX_OUTPUT_ROWS = 1_000_000
 MAX_SCAN_POINTS = 10_000
+CLOSE = 1e-5
+"""Within this relative tolerance, PyBNF takes a row of output to be at a given value."""
 
 _TIMING = ("t_start", "t_end", "n_steps", "n_output_steps", "sample_times", "continue", "steady_state")
 # These choose files and messages, or how the same answer is found.

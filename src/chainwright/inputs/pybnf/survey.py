@@ -11,7 +11,8 @@ from itertools import groupby, pairwise
 from typing import NamedTuple
 
 from chainwright.core.errors import InputError
-from chainwright.core.expressions import Expr, apply, number, resolve, substitute, symbol, symbols_in
+from chainwright.core.experiments import starting_values
+from chainwright.core.expressions import Expr, apply, symbol, symbols_in
 from chainwright.core.model import Model
 from chainwright.core.problem import Period
 from chainwright.inputs.pybnf.simulations import Row, Simulation
@@ -95,9 +96,8 @@ def _restarted(first: Period, before: list[Period], model: Model, free: Collecti
     if not before:
         return first
     initial = {name: formula for name, formula in model.initial.items() if name not in free} | first.changes
-    starts = resolve(initial | model.assignments)
+    starts = starting_values(model, first, {name: symbol(name) for name in free})
     touched = {name for period in (*before, first) for name in period.changes}.union(model.rates)
     derived = {name for name, formula in initial.items() if not formula.is_number}
     names = [name for name in initial if name in touched or name in derived or model.beyond_equations]
-    changes = {name: substitute(starts[name], {"time": number(first.start)}) for name in names}
-    return replace(first, changes=changes, restarts=True)
+    return replace(first, changes={name: starts[name] for name in names}, restarts=True)

@@ -43,6 +43,9 @@ class Row(NamedTuple):
     def commented(self) -> bool:
         return bool(self.mark)
 
+    def at(self, column: int) -> Cell:
+        return self.cells[column] if column < len(self.cells) else ""
+
 
 class Grid(NamedTuple):
     rows: list[Row]

@@ -10,7 +10,6 @@ from typing import Any, Self
 import numpy as np
 
 from chainwright.core.arrays import Array
-from chainwright.core.errors import InputError
 from chainwright.inputs.readers import numbers, units
 from chainwright.inputs.readers.cells import SPACES, Cell, Grid, Row, grid_of, read_grid
 from chainwright.inputs.readers.headings import Heading, key, read_heading, with_subheading
@@ -64,14 +63,14 @@ class LabTable(Table):
     def with_unit(self, names: Iterable[str]) -> str | None:
         """As `first_of`, or else a column that has its unit in its name, such as `time_min`."""
         names = list(names)
-        suffixed = (one.name for name in names for one in self.headings if _suffix(one.name, name))
+        suffixed = (one.name for name in names for one in self.headings if units.unit_after(one.name, name))
         return self.first_of(names) or next(suffixed, None)
 
     def unit_in(self, name: str) -> str:
         """The column's unit, in brackets or at the end of its name."""
         heading = self.headings[self.index(name)]
         words = units.words_of(heading.name)
-        suffixes = (_suffix(heading.name, " ".join(words[:count])) for count in range(1, len(words)))
+        suffixes = (units.unit_after(heading.name, " ".join(words[:count])) for count in range(1, len(words)))
         return heading.unit or next(filter(None, suffixes), "")
 
     def rename(self, index: int, heading: Heading) -> None:
@@ -113,7 +112,7 @@ class LabTable(Table):
         return replace(self, rows=[self.rows[row] for row in rows])
 
     def column(self, index: int) -> list[Cell]:
-        return [_cell(row, index) for row in self.rows]
+        return [row.at(index) for row in self.rows]
 
     def index(self, name: str) -> int:
         found = [i for i in self.find(name) if self.headings[i].text] or self.find(name)
@@ -178,7 +177,7 @@ class LabTable(Table):
         return [first, *(i for i in under if self.headings[i].name == self.headings[first].name)]
 
     def _filled(self, index: int) -> bool:
-        return any(not numbers.is_missing(_cell(row, index)) for row in self.rows)
+        return any(not numbers.is_missing(row.at(index)) for row in self.rows)
 
 
 def read_lab_table(
@@ -199,7 +198,7 @@ def read_lab_table(
     """
     path = Path(source if isinstance(source, str) else label)
     grid = read_grid(path, sheet, encoding) if isinstance(source, str) else grid_of(path, source)
-    start = _find_header(path, grid, wanted)
+    start = find_header(path, grid, wanted)
     header, rows = grid.rows[start], grid.rows[start + 1 :]
     rows = [row for row in rows if not all(map(numbers.is_missing, row.cells))]  # such as units of -
     if header.commented and grid.separator == "\t":
@@ -217,40 +216,8 @@ def read_lab_table(
     return table
 
 
-def _cell(row: Row, index: int) -> Cell:
-    return row.cells[index] if index < len(row.cells) else ""
-
-
-def _suffix(heading: str, name: str) -> str:
-    """The unit that follows `name` in a heading such as `rate_mg_h` or `time in min`."""
-    words, start = units.words_of(heading), units.words_of(name)
-    rest = [word for word in words[len(start) :] if word not in ("in", "per")]
-    is_unit = units.is_unit("/".join(rest)) or (len(rest) == 1 and units.seconds_in(rest[0]))
-    return "/".join(rest) if words[: len(start)] == start and is_unit else ""
-
-
 def _is_datum(cell: Cell) -> bool:
     return is_value(cell) or censored(cell) is not None or bool(_CLOCK.search(text_of(cell)))
-
-
-def _find_header(path: Path, grid: Grid, wanted: Sequence[str]) -> int:
-    rows, keys = grid.rows[:MAX_TITLE_ROWS], set(map(key, wanted))
-    if not rows:
-        raise InputError("is empty", path)
-
-    def named(row: Row) -> set[str]:
-        headings = [read_heading(text_of(cell)) for cell in row.cells]
-        found = keys & {key(spelling) for one in headings for spelling in (one.text, one.name)}
-        found |= keys & {"time" for one in headings if _suffix(one.name, "time")}
-        return set() if len(found) == 1 and any(map(is_value, row.cells)) and row.cells[0] != "" else found
-
-    found = [*map(named, rows), set()]
-    best = max(range(len(rows)), key=lambda i: (len(found[i]), not rows[i].commented, -i))
-    if not found[best]:
-        return find_header(path, grid, [])
-    # Merged headings may stand above the row that names the time.
-    above = best > 0 and rows[best - 1].cells[0] == "" and found[best - 1] - found[best]
-    return best - 1 if above else best
 
 
 def _restore_labels(table: LabTable, rows: list[Row], numeric: bool, words: Collection[str]) -> list[Row]:
@@ -281,7 +248,7 @@ def _is_subheading(header: Row, rows: list[Row]) -> bool:
     row, below = rows[0], rows[1:MAX_TITLE_ROWS]
     if data := [(i, cell) for i, cell in enumerate(row.cells) if _is_datum(cell)]:
         counted = {i: numbers.readings(cell).get(".") for i, cell in data}
-        repeats = [i for i in counted if _cell(header, i) in ("", _cell(header, max(i - 1, 0))) and i]
+        repeats = [i for i in counted if header.at(i) in ("", header.at(max(i - 1, 0))) and i]
         counts_up = all(count == (counted.get(i - 1) or 0) + 1 or count == 1 for i, count in counted.items())
         untimed = any(i not in counted and _is_datum(cell) for i, cell in enumerate(below[-1].cells))
         # As in h,1, where 1 is the unit of a ratio.
@@ -294,7 +261,7 @@ def _is_subheading(header: Row, rows: list[Row]) -> bool:
 
 def _has_word_over_data(row: Row, below: list[Row]) -> Iterable[bool]:
     for index, cell in enumerate(row.cells):
-        under = [one for other in below if not numbers.is_missing(one := _cell(other, index))]
+        under = [one for other in below if not numbers.is_missing(one := other.at(index))]
         is_word = not (numbers.is_missing(cell) or _is_datum(cell))
         yield is_word and bool(under) and all(map(_is_datum, under[1:] or under))
 
@@ -311,7 +278,7 @@ def _headings(table: LabTable, subheadings: list[Row]) -> list[Heading]:
     width = max(len(row.cells) for row in (table.header, *subheadings, *table.rows))
     headings: list[Heading] = []
     for index in range(width):
-        heading = read_heading(text_of(_cell(table.header, index)))
+        heading = read_heading(text_of(table.header.at(index)))
         if not heading.text and headings and _continues(table, index, subheadings):
             heading = headings[-1]._replace(text="")
         headings.append(heading)
@@ -329,7 +296,7 @@ def _headings(table: LabTable, subheadings: list[Row]) -> list[Heading]:
 
 def _continues(table: LabTable, index: int, subheadings: list[Row]) -> bool:
     """Whether a column with no heading lies under its neighbour's. A remark or a stray number does not."""
-    if any(_cell(row, index) != "" for row in subheadings):
+    if any(row.at(index) != "" for row in subheadings):
         return True
     own, left = (sum(map(_is_datum, table.column(i))) for i in (index, index - 1))
     return 0 < left <= 2 * own

@@ -59,7 +59,7 @@ class _Rows(LongTable):
 
     def _numbered(self, column: int) -> Array:
         seen: dict[Cell, int] = {}
-        cells = (row.cells[column] if column < len(row.cells) else "" for row in self.head.rows)
+        cells = (row.at(column) for row in self.head.rows)
         return np.array([seen.setdefault(cell, len(seen)) for cell in cells])
 
 

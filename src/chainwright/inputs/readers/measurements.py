@@ -14,7 +14,8 @@ from chainwright.core.arrays import Array
 from chainwright.core.errors import InputError, suggest
 from chainwright.inputs.readers import dates, numbers
 from chainwright.inputs.readers.cells import SPACES, Cell, Grid, Row, read_grid
-from chainwright.inputs.readers.headings import key
+from chainwright.inputs.readers.headings import key, read_heading
+from chainwright.inputs.readers.units import unit_after
 
 TABLE_OPTIONS = ("sheet", "decimal", "date_order", "encoding")
 """The config's keys that `read_table` takes."""
@@ -86,7 +87,7 @@ class Table:
 
     def cells(self, name: str) -> list[Cell]:
         index = self.index(name)
-        return [row.cells[index] if index < len(row.cells) else "" for row in self.rows]
+        return [row.at(index) for row in self.rows]
 
     def texts(self, name: str) -> list[str]:
         return [text_of(cell) for cell in self.cells(name)]
@@ -206,15 +207,33 @@ def _names_time(row: Row) -> bool:
     return any(key(text_of(cell)) in ("date", "day", "time") for cell in row.cells)
 
 
-def find_header(path: Path, grid: Grid, columns: list[str]) -> int:
-    """The row that names `columns`; failing that, the last full row of words above the values."""
-    rows = grid.rows[:MAX_TITLE_ROWS]
+def find_header(path: Path, grid: Grid, columns: Iterable[str]) -> int:
+    """The header is the row that names all of `columns`, or most; failing that, it is told by its shape."""
+    rows, wanted = grid.rows[:MAX_TITLE_ROWS], set(map(key, columns))
     if not rows:
         raise InputError("is empty", path)
-    wanted = set(map(key, columns))
-    named = [i for i, row in enumerate(rows) if wanted and wanted <= {key(text_of(c)) for c in row.cells}]
-    if named:
-        return next((i for i in named if not rows[i].commented), named[0])
+    whole = [i for i, row in enumerate(rows) if wanted and wanted <= {key(text_of(c)) for c in row.cells}]
+    if whole:
+        return next((i for i in whole if not rows[i].commented), whole[0])
+    named = [_named_in(row, wanted) if wanted else set() for row in rows]
+    best = max(range(len(rows)), key=lambda i: (len(named[i]), not rows[i].commented, -i))
+    if not named[best]:
+        return _header_by_shape(path, rows, grid.separator)
+    # Merged headings may stand above the row that names the time.
+    above = best > 0 and rows[best - 1].cells[0] == "" and named[best - 1] - named[best]
+    return best - 1 if above else best
+
+
+def _named_in(row: Row, wanted: set[str]) -> set[str]:
+    """A row such as `Date, 2020-07-09` is a title, and names no column."""
+    headings = [read_heading(text_of(cell)) for cell in row.cells]
+    found = wanted & {key(spelling) for one in headings for spelling in (one.text, one.name)}
+    found |= wanted & {"time" for one in headings if unit_after(one.name, "time")}
+    return set() if len(found) == 1 and any(map(is_value, row.cells)) and row.cells[0] != "" else found
+
+
+def _header_by_shape(path: Path, rows: list[Row], separator: str | None) -> int:
+    """The last full row of words above the values."""
     wordy = [not any(map(is_value, row.cells)) for row in rows]
     plain = [i for i, row in enumerate(rows) if not row.commented]
     values = [i for i in plain if not wordy[i]]
@@ -233,7 +252,7 @@ def find_header(path: Path, grid: Grid, columns: list[str]) -> int:
     above = [i for i in range(values[0] if values else len(rows)) if wordy[i]]
     if not above:
         cause = "the table needs a header that names its columns, above its first values"
-        raise InputError(cause, path, _place(grid.separator, rows[0]))
+        raise InputError(cause, path, _place(separator, rows[0]))
     return min(above, key=lambda i: (abs(len(rows[i].cells) - width), rows[i].commented, -i))
 
 

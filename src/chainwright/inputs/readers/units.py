@@ -89,6 +89,14 @@ def unit_in_name(name: str) -> str:
     return found[0] if len(found) == 1 and found[0] != "時間" else ""
 
 
+def unit_after(heading: str, name: str) -> str:
+    """The unit that follows `name` in a heading such as `rate_mg_h` or `time in min`."""
+    words, start = words_of(heading), words_of(name)
+    rest = [word for word in words[len(start) :] if word not in ("in", "per")]
+    is_known = is_unit("/".join(rest)) or (len(rest) == 1 and seconds_in(rest[0]))
+    return "/".join(rest) if words[: len(start)] == start and is_known else ""
+
+
 def split_rate(unit: str) -> tuple[str, str]:
     """What flows and in what time: `mg/kg/h`, `mg per kg per h` and `mg kg-1 h-1` give `mg/kg` and `h`."""
     parts = _parts(unit)

@@ -31,13 +31,11 @@ from chainwright.engines.compiled.lockstep.plan import STOP_COLUMNS, Subject
 from chainwright.engines.compiled.memory import FAILED
 from chainwright.engines.compiled.method import Method
 from chainwright.engines.compiled.scope import Scope
-from chainwright.engines.compiled.stepping import FORCED_STEPS, has_stalled, step_factor
+from chainwright.engines.compiled.stepping import FORCED_STEPS, STRETCH, has_stalled, step_factor
 from chainwright.engines.native.formulas import Emitter
 from chainwright.engines.native.functions import weighted_sum
 from chainwright.engines.native.values import FLOAT, INT, POINTER, Pointer, Value, gather, widen
 from chainwright.engines.settling import causes_of
-
-_STRETCH = 1.05
 
 
 class Generator:
@@ -154,7 +152,7 @@ class Generator:
             longest = (at["span"].value * (1 / FORCED_STEPS)).at_most(longest)
         with code.loop() as leave_if:
             running, wish = left.value > 0, at["wish"].value.at_most(longest)
-            count = (left.value / (_STRETCH * wish)).intrinsic("ceil").at_least(1.0)
+            count = (left.value / (STRETCH * wish)).intrinsic("ceil").at_least(1.0)
             step, time = left.value / count, start + (length - left.value)
             emit = self._emitter(code, {LENGTH: step, TIME: time})
             after = dict(zip(states, map(emit, self.stepped), strict=False))

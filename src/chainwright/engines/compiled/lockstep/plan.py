@@ -139,10 +139,7 @@ def _have_their_own(values: list[list[Expr]], free: Mapping[Expr, int]) -> bool:
 def _stops(leg: Leg, first_slot: int, readings: Array, column_count: int) -> Array:
     given = np.empty((0, 1 + column_count))
     if leg.timetable:
-        inside = leg.timetable.within(leg.start, readings.max(initial=leg.start))
-        given = np.column_stack([leg.timetable.times, *leg.timetable.columns.values()])[
-            inside.start : inside.stop
-        ]
+        given = leg.timetable.cells(leg.start, readings.max(initial=leg.start))
     times = np.sort(np.concatenate([given[:, 0], readings[~np.isin(readings, given[:, 0])]]))
     stops = np.zeros((len(times), len(STOP_COLUMNS) + column_count))
     time, length, slot, has_row = stops.T[: len(STOP_COLUMNS)]

@@ -60,8 +60,7 @@ class Network:
 
 def expand(source: Source, extra: Mapping[str, float], patterns: Sequence[Line] = ()) -> Network:
     """`extra` gives values to the names that the file uses as parameters and does not declare."""
-    used = {word for block in source.blocks for line in block.lines for word in re.findall(r"\w+", line.text)}
-    undeclared = used - _declared_names(source)
+    undeclared = source.words - _declared_names(source)
     declared = {name: float(value) for name, value in extra.items() if name in undeclared}
     for line in patterns:
         if not re.fullmatch(r"[\w@:$().,~!]+", line.text, re.ASCII):

@@ -1,5 +1,6 @@
 """A BNGL file, split into the blocks of its model and its actions."""
 
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -33,6 +34,12 @@ class Source:
     path: Path
     blocks: list[Block] = field(default_factory=list)
     actions: list[Action] = field(default_factory=list)
+
+    @property
+    def words(self) -> set[str]:
+        """Every word in the blocks of the model."""
+        lines = (line for block in self.blocks for line in block.lines)
+        return {word for line in lines for word in re.findall(r"\w+", line.text)}
 
     def lines_of(self, name: str) -> list[Line]:
         return [line for block in self.blocks if block.name == name for line in block.lines]

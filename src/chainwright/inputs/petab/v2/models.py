@@ -10,12 +10,11 @@ import libsbml
 from chainwright.core.errors import InputError, suggest
 from chainwright.core.expressions import Expr, substitute, symbol, symbols_in
 from chainwright.core.sbml import document as sbml
-from chainwright.core.sbml.rewriting import switch_off_unless
 from chainwright.inputs.models.bngl.network import expand, sbml_id
 from chainwright.inputs.models.bngl.source import Line, read_source
 from chainwright.inputs.models.bngl.to_sbml import network_to_sbml
+from chainwright.inputs.models.join import join_models, prefix_ids, prefixes, switch_of
 from chainwright.inputs.models.load import MAX_MODEL_BYTES, placeholder_values, read_document
-from chainwright.inputs.models.merge import merge_documents
 from chainwright.inputs.models.places import in_file
 from chainwright.inputs.petab.index import ModelFile
 from chainwright.inputs.petab.tables import Record
@@ -52,16 +51,15 @@ class Demands:
     """The ids in any formula, or in place of a placeholder."""
 
 
-def join_models(
+def read_models(
     files: Mapping[str, ModelFile], demands: Demands
 ) -> tuple[libsbml.SBMLDocument, dict[str, Namespace]]:
     """The parameter table's parameters are in the result, without values."""
-    documents, spaces = [], {}
-    for index, (name, file) in enumerate(files.items(), start=1):
+    documents, spaces = {}, {}
+    for prefix, (name, file) in zip(prefixes(len(files)), files.items(), strict=True):
         with in_file(file.path):
-            document, aliases = _open(file, demands)
-            spaces[name] = _place(file.path, document, aliases, f"m{index}_" * (len(files) > 1), demands)
-        documents.append(document)
+            documents[prefix], aliases = _open(file, demands)
+            spaces[name] = _place(file.path, documents[prefix], aliases, prefix, demands)
     for alias, record in demands.mapping.items():
         if not any(alias in space.ids for space in spaces.values()):
             raise record.error(f"no model has '{record.text('modelEntityId')}', or it is several species")
@@ -69,7 +67,7 @@ def join_models(
     for name, record in demands.parameters.items():
         if name not in known:  # a misspelt one would be sampled from its prior, and the real one stay fixed
             raise record.error(f"no model, formula or measurement uses '{name}'.{suggest(name, known)}")
-    joint = merge_documents(documents)
+    joint = join_models(documents)
     for name, record in demands.parameters.items():
         with in_file(record.path, record.line):
             sbml.add_parameter(joint.getModel(), name)
@@ -114,9 +112,7 @@ def _open_bngl(
     path: Path, entities: dict[str, str], demands: Demands
 ) -> tuple[libsbml.SBMLDocument, dict[str, str]]:
     source = read_source(path)
-    words = {
-        word for block in source.blocks for line in block.lines for word in re.findall(r"\w+", line.text)
-    }
+    words = source.words
     # With several models, a species may be made of molecules that only another has.
     species = [e for e in entities.values() if "(" in e and words.issuperset(re.findall(r"(\w+)\(", e))]
     given = [entities.get(name, name) for name in (*demands.parameters, *demands.targets)]
@@ -144,11 +140,7 @@ def _place(
             cause = f"'{name}' is not a constant parameter of {path.name}"
             raise demands.parameters[name].error(f"{cause}, so it cannot be in the parameter table")
         model.removeInitialAssignment(entity)
-    new_ids = {entity: prefix + entity for entity in sbml.all_ids(model)} | shared
-    sbml.rename(document, {old: new for old, new in new_ids.items() if old != new})
+    new_ids = prefix_ids(document, prefix, shared)
     for name in shared.values():
         model.removeParameter(name)
-    switch = f"_runs_{prefix}" if prefix else None
-    if switch:
-        switch_off_unless(model, switch)
-    return Namespace(path, {name: new_ids[entity] for name, entity in ids.items()}, switch)
+    return Namespace(path, {name: new_ids[entity] for name, entity in ids.items()}, switch_of(prefix))

@@ -20,7 +20,7 @@ from chainwright.inputs.petab.observations import Observable, observations_of
 from chainwright.inputs.petab.priors import nominal_point, v2_prior_of
 from chainwright.inputs.petab.tables import Record, by_id, read_records
 from chainwright.inputs.petab.v2.experiments import Protocol, Timetable, read_conditions, read_timetables
-from chainwright.inputs.petab.v2.models import Demands, Namespace, join_models
+from chainwright.inputs.petab.v2.models import Demands, Namespace, read_models
 
 NOISE_FAMILIES: dict[str, NoiseFamily] = {"normal": "normal", "log-normal": "lognormal"}
 NOISE_FAMILIES |= {"laplace": "laplace", "log-laplace": "loglaplace"}
@@ -54,7 +54,7 @@ def problem_of(index: Index, name: str) -> Problem:
         dict.fromkeys(target for changes in conditions.values() for target in changes),
         dict.fromkeys([*symbols_in(*formulas), *overrides]),
     )
-    document, spaces = join_models(index.models, demands)
+    document, spaces = read_models(index.models, demands)
     for key, record in parameters.items():
         if key not in free or "nominalValue" in record.cells:
             document.getModel().getParameter(key).setValue(record.finite("nominalValue"))

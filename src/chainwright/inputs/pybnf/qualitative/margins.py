@@ -15,10 +15,9 @@ from chainwright.core.errors import InputError
 from chainwright.core.expressions import Expr, apply, number
 from chainwright.inputs.pybnf.normalization import normalized
 from chainwright.inputs.pybnf.qualitative.statements import Moment, Statement
-from chainwright.inputs.pybnf.simulations import Simulation
+from chainwright.inputs.pybnf.simulations import CLOSE, Simulation
 from chainwright.inputs.pybnf.survey import MAX_KEPT, Survey
 
-_CLOSE = 1e-5  # PyBNF's relative tolerance, in telling that a row is at the value
 _BEYOND_ANY_MARGIN = 1e300
 
 Choice = list[tuple[int, Expr]]
@@ -103,7 +102,7 @@ class Margins:
             pair = self._at(column, row), self._at(column, row + 1)
             below = (apply("lt", x, moment.value) for x in pair)
             here, then = (
-                apply("le", apply("abs", x - moment.value), _CLOSE * abs(moment.value)) for x in pair
+                apply("le", apply("abs", x - moment.value), CLOSE * abs(moment.value)) for x in pair
             )
             found[row] = 1 - apply("eq", *below), then * (1 - here)
         return found
