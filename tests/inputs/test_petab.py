@@ -17,7 +17,7 @@ from chainwright.core.expressions import evaluate
 from chainwright.inputs.imported_formulas import parse_petab_formula
 from chainwright.inputs.petab import petab_files, read_petab
 from chainwright.inputs.petab.priors import prior_of
-from chainwright.inputs.petab.tables import Record, parse_records
+from chainwright.inputs.petab.tables import PetabRow, parse_records
 
 MODEL = "species x = 2; -> x; supply; x -> ; decay * x; supply = 1; k = 1; boost = 1; decay = k * boost"
 INDEX = """format_version: 1
@@ -92,7 +92,7 @@ def test_laplace_noise_on_log10_with_overrides_and_a_name_of_the_conditions_alon
 def test_each_prior_is_the_petab_librarys(kind, scale):
     row = {"parameterScale": scale, "lowerBound": 0.5, "upperBound": 20.0}
     row |= {"objectivePriorType": kind, "objectivePriorParameters": "0.2;1.5"} if kind else {}
-    ours = prior_of(Record({key: str(value) for key, value in row.items()}, Path("p.tsv"), 2))
+    ours = prior_of(PetabRow({key: str(value) for key, value in row.items()}, Path("p.tsv"), 2))
     levels = np.array([0.05, 0.4, 0.9])
     quantiles = 10 ** ours.quantile(levels) if ours.log_scale else ours.quantile(levels)
     theirs = petab.v1.priors.Prior.from_par_dict(row, "objective")

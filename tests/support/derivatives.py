@@ -21,7 +21,7 @@ def assert_gradient_is_right(problem, theta, within=1e-4):
 
 
 def sensitivities(engine, theta):
-    """The compiled engine's derivatives of each row's expected value and scale: (points, rows, parameters)."""
+    """The derivatives of each row's expected value and scale, of shape (points, rows, parameters)."""
     found = engine._mended_sensitivities(theta)
     dense = np.zeros((2, *found.prediction.expected.shape, theta.shape[1]))
     for rows, columns, *parts in found.blocks:

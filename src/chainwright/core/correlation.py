@@ -11,7 +11,7 @@ import numpy as np
 from chainwright.core.arrays import Array
 
 
-class Chain(NamedTuple):
+class ResidualChain(NamedTuple):
     """The order of a series' rows. Of several at one time, each is on a curve of its own, in turn."""
 
     previous: Array
@@ -20,7 +20,7 @@ class Chain(NamedTuple):
     """The time since then; inf if there is none."""
 
     @classmethod
-    def of(cls, times: Array, counted: Array | None = None) -> "Chain":
+    def of(cls, times: Array, counted: Array | None = None) -> "ResidualChain":
         """Rows that are not `counted` keep their place among replicates, and are passed over."""
         order = np.argsort(times, kind="stable")
         curves = np.empty(len(times), dtype=int)

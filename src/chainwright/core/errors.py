@@ -1,8 +1,10 @@
 """Errors that a user can act on. Commands print them without a traceback."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from difflib import get_close_matches
 from os import PathLike
+from pathlib import Path
 
 
 class ChainwrightError(Exception):
@@ -31,3 +33,14 @@ def suggest(word: str, known: Iterable[str]) -> str:
     by_lower_case = {name.lower(): name for name in known}
     close = get_close_matches(word.lower(), by_lower_case, n=1)
     return f" Did you mean '{by_lower_case[close[0]]}'?" if close else ""
+
+
+@contextmanager
+def in_file(path: Path, line: int | None = None) -> Iterator[None]:
+    """Give this file, and line, to an `InputError` that names none."""
+    try:
+        yield
+    except InputError as error:
+        if error.file is not None:
+            raise
+        raise InputError(error.cause, path, f"line {line}" if line else error.place) from None

@@ -48,7 +48,7 @@ Generator = np.random.Generator
 
 
 @dataclass(frozen=True)
-class Law:
+class NoiseLaw:
     """Each function takes the arguments of the one below that looks it up, without the family."""
 
     title: str
@@ -70,7 +70,7 @@ def _location_and_scale(
     log_cdf: Callable[[Expr, Df], Expr],
     information: Callable[[Array | float], tuple[Array | float, Array | float]],
     draw: Callable[[Generator, Array | float, tuple[int, ...]], Array],
-) -> Law:
+) -> NoiseLaw:
     """From the standard law. `density` takes z and the scale, and `information` is that at a scale of 1."""
 
     def tail(limit: Expr, side: Expr, expected: Expr, scale: Expr, df: Df) -> Expr:
@@ -80,7 +80,7 @@ def _location_and_scale(
         in_location, in_scale = map(np.sqrt, information(df))
         return 1 / scale * in_location, in_scale / scale
 
-    return Law(
+    return NoiseLaw(
         title,
         lambda value, expected, scale, df: density((value - expected) / scale, scale, df),
         tail,
@@ -89,7 +89,7 @@ def _location_and_scale(
     )
 
 
-def _of_logarithms(plain: Law) -> Law:
+def _of_logarithms(plain: NoiseLaw) -> NoiseLaw:
     def tail(limit: Expr, side: Expr, expected: Expr, scale: Expr, df: Df) -> Expr:
         # A prediction of 0, as before a dose, is below any limit.
         return plain.tail(ln(limit), side, ln(apply("max", expected, _NEARLY_ZERO)), scale, df)
@@ -97,7 +97,7 @@ def _of_logarithms(plain: Law) -> Law:
     def roots(expected: Array, scale: Array, df: Array | float) -> tuple[Array, Array]:
         return plain.information(expected, scale * expected, df)[0], plain.information(expected, scale, df)[1]
 
-    return Law(
+    return NoiseLaw(
         f"log-{plain.title}",
         lambda value, expected, scale, df: plain.density(ln(value), ln(expected), scale, df) - ln(value),
         tail,
@@ -110,7 +110,7 @@ def _of_logarithms(plain: Law) -> Law:
     )
 
 
-def _of_counts(law: Law) -> Law:
+def _of_counts(law: NoiseLaw) -> NoiseLaw:
     """Its `tail` takes a count, and gives the chance of fewer, or with `above` of that many and more."""
 
     def tail(limit: Expr, side: Expr, expected: Expr, scale: Expr, df: Df) -> Expr:
@@ -222,7 +222,7 @@ _LAPLACE = _location_and_scale(
     lambda df: (1, 1),
     lambda rng, df, shape: rng.laplace(size=shape),
 )
-LAWS: dict[NoiseFamily, Law] = {
+LAWS: dict[NoiseFamily, NoiseLaw] = {
     "normal": _NORMAL,
     "lognormal": _of_logarithms(_NORMAL),
     "laplace": _LAPLACE,
@@ -234,7 +234,7 @@ LAWS: dict[NoiseFamily, Law] = {
         lambda df: ((df + 1) / (df + 3), 2 * df / (df + 3)),
         lambda rng, df, shape: rng.standard_t(df, size=shape),
     ),
-    "gamma": Law(
+    "gamma": NoiseLaw(
         "gamma",
         _gamma,
         _gamma_tail,
@@ -243,7 +243,7 @@ LAWS: dict[NoiseFamily, Law] = {
         "positive",
     ),
     "negative_binomial": _of_counts(
-        Law(
+        NoiseLaw(
             "negative binomial",
             _negative_binomial,
             _negative_binomial_tail,
@@ -252,7 +252,7 @@ LAWS: dict[NoiseFamily, Law] = {
         )
     ),
     "poisson": _of_counts(
-        Law(
+        NoiseLaw(
             "Poisson",
             _poisson,
             lambda count, above, mean, scale, df: special.log_gamma_probability(mean, count, above=1 - above),
@@ -261,7 +261,7 @@ LAWS: dict[NoiseFamily, Law] = {
         )
     ),
     "binomial": _of_counts(
-        Law(
+        NoiseLaw(
             "binomial",
             _binomial,
             _binomial_tail,
@@ -270,7 +270,7 @@ LAWS: dict[NoiseFamily, Law] = {
         )
     ),
     # Its formula is the observation's own. Nothing else is known of it.
-    "log_density": Law(
+    "log_density": NoiseLaw(
         "given by a formula of its log density",
         _only_a_formula,
         _only_a_formula,

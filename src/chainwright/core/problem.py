@@ -10,7 +10,7 @@ import numpy as np
 
 from chainwright.core import noise
 from chainwright.core.arrays import Array
-from chainwright.core.correlation import Chain
+from chainwright.core.correlation import ResidualChain
 from chainwright.core.drift import Drift
 from chainwright.core.errors import InputError
 from chainwright.core.expressions import Expr, apply, evaluate, number, substitute, symbol, symbols_in
@@ -135,9 +135,9 @@ class Observation:
         return [self.formula, self.scale, *self.noise_formulas.values()]
 
     @property
-    def chain(self) -> Chain:
+    def chain(self) -> ResidualChain:
         """Of the measured rows."""
-        return Chain.of(self.times, ~np.isnan(self.values))
+        return ResidualChain.of(self.times, ~np.isnan(self.values))
 
     def density_formula(self) -> tuple[Expr, dict[str, Array]]:
         """A measured row's log-likelihood given the rows before it, and the data that it names.
@@ -236,7 +236,7 @@ class Accuracy:
 
     reference: SolverOptions | None = None
     """Settings at which the error is negligible."""
-    yardstick: SolverOptions | None = None
+    reference_solver: SolverOptions | None = None
     """Those of libRoadRunner, where it is not the problem's engine and `solver` does not suit it."""
     finding: str = ""
     objection: str = ""

@@ -1,4 +1,4 @@
-"""Logarithms of distribution functions, as formulas that keep their digits and slopes far into the tails."""
+"""Logarithms of distribution functions, as formulas that stay accurate far into the tails."""
 
 import math
 
@@ -36,7 +36,7 @@ def log_student_peak(df: Expr | float) -> Expr:
 def log_student_cdf(z: Expr, df: Expr | float) -> Expr:
     total = df + z * z
     both_tails = log_beta_probability(df / total, z * z / total, df / 2, 0.5, above=0)
-    # z² has no slope at 0, where the distribution function has its steepest.
+    # z² has no derivative at 0, where the distribution function has its steepest.
     central = apply("lt", apply("abs", z), _STUDENT_LINEAR_WITHIN)
     line = ln(0.5 + exp(log_student_peak(df)) * apply("if", central, z, 0))
     return apply("if", central, line, _log_complement_if(apply("lt", 0, z), both_tails - math.log(2)))

@@ -30,8 +30,9 @@ def _create(problem: ProblemSpec, name: str, made: dict[str, Engine]) -> Engine:
     if name == "roadrunner":
         from chainwright.engines.roadrunner import RoadRunnerEngine
 
-        if problem.accuracy and problem.accuracy.yardstick and problem.solver.engine != "roadrunner":
-            return RoadRunnerEngine(replace(problem, solver=problem.accuracy.yardstick))
+        measured = problem.accuracy.reference_solver if problem.accuracy else None
+        if measured and problem.solver.engine != "roadrunner":
+            return RoadRunnerEngine(replace(problem, solver=measured))
         return RoadRunnerEngine(problem)
     if problem.solver.engine != "auto":
         return engine_for(problem, problem.solver.engine, made)

@@ -14,7 +14,7 @@ from chainwright.core.problem import Observation, Period, Prediction, ProblemSpe
 from chainwright.engines.choose import engine_for
 from chainwright.engines.drifting import Future
 from chainwright.engines.scenarios import Output, Scenario, whole_experiments, with_reactions
-from chainwright.engines.tallies import Tallies
+from chainwright.engines.tallies import ModelTallies
 
 if TYPE_CHECKING:
     from xarray import Dataset
@@ -25,7 +25,7 @@ _VALUES_AT_ONCE = 2_000_000
 _CURVE_RTOL, _CURVE_STEPS = 1e-8, 10
 
 
-class Course(NamedTuple):
+class CurveRequest(NamedTuple):
     scenario: Scenario
     output: Output
     times: Array
@@ -38,7 +38,7 @@ class CourseReader:
     """`read` gives an array of shape (points, times) for each course; NaN where a simulation failed."""
 
     def __init__(
-        self, problem: ProblemSpec, courses: Sequence[Course], tallies: Tallies | None = None
+        self, problem: ProblemSpec, courses: Sequence[CurveRequest], tallies: ModelTallies | None = None
     ) -> None:
         """`tallies` are those that the courses' outputs name."""
         self._experiments: dict[str, tuple[Period, ...]] = {}
@@ -84,7 +84,7 @@ class CourseReader:
         """As many points as take little memory."""
         return max(1, _VALUES_AT_ONCE // self._row_count)
 
-    def _add(self, course: Course, times: Array) -> Array:
+    def _add(self, course: CurveRequest, times: Array) -> Array:
         """A row is read in its experiment's last period, so each period that is read ends an experiment."""
         scenario, output = course.scenario, course.output
         periods = (
@@ -150,7 +150,7 @@ def simulate(
     starts = np.array([scenario.start for scenario in scenarios])
     unborn = (starts.min() <= clock) & (clock < starts[:, None])
     courses = [
-        Course(scenario, scenario.output(name) if outputs else scenario.observed(name), own)
+        CurveRequest(scenario, scenario.output(name) if outputs else scenario.observed(name), own)
         for name in wanted
         for scenario, own in zip(scenarios, np.where(unborn, starts[:, None], clock), strict=True)
     ]

@@ -8,7 +8,7 @@ import numpy as np
 
 from chainwright.core.arrays import Array
 from chainwright.core.problem import Prediction, ProblemSpec
-from chainwright.engines.fisher import Block, Information, Sensitivities
+from chainwright.engines.fisher import Information, Sensitivities, SensitivityBlock
 
 _RELATIVE_STEP = 3e-4
 """A shorter step has less bias, and more of the solver's noise."""
@@ -55,7 +55,7 @@ class ByDifferences(ABC):
         steps = _RELATIVE_STEP * np.maximum(abs(theta), self._least_sizes)
         values, prediction = self.simulate(theta)
         middle = np.column_stack([values, *prediction])
-        slopes = np.full((*middle.shape, dimension), np.nan)
+        derivatives = np.full((*middle.shape, dimension), np.nan)
         for i in np.flatnonzero(np.isfinite(values)):
             sides, spans = [], np.zeros(dimension)
             for sign in (1, -1):
@@ -64,9 +64,9 @@ class ByDifferences(ABC):
                 sides.append(np.where(finite[:, None], np.column_stack([moved, *predicted]), middle[i]))
                 spans += finite * steps[i]
             with np.errstate(all="ignore"):
-                slopes[i] = (sides[0] - sides[1]).T / spans
-        expected, scale = np.split(slopes[:, 1:], 2, axis=1)
-        block = Block(
+                derivatives[i] = (sides[0] - sides[1]).T / spans
+        expected, scale = np.split(derivatives[:, 1:], 2, axis=1)
+        block = SensitivityBlock(
             np.arange(expected.shape[1])[None], np.arange(dimension)[None], expected[:, None], scale[:, None]
         )
-        return Sensitivities(values, np.ascontiguousarray(slopes[:, 0]), prediction, [block])
+        return Sensitivities(values, np.ascontiguousarray(derivatives[:, 0]), prediction, [block])

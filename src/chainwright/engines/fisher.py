@@ -11,7 +11,7 @@ from chainwright.core.expressions.linearise import pull_back
 from chainwright.core.problem import EXPECTED, Observation, Prediction, ProblemSpec
 
 
-class Block(NamedTuple):
+class SensitivityBlock(NamedTuple):
     """For experiments of one shape, the derivatives of their rows in the parameters that reach them."""
 
     rows: Array
@@ -25,18 +25,18 @@ class Sensitivities(NamedTuple):
     values: Array
     gradients: Array
     prediction: Prediction
-    blocks: list[Block]
+    blocks: list[SensitivityBlock]
 
     def by_point(self) -> list[Array]:
         """Every array that has the points along its first axis."""
-        slopes = (part for block in self.blocks for part in (block.expected, block.scale))
-        return [self.values, self.gradients, *self.prediction, *slopes]
+        derivatives = (part for block in self.blocks for part in (block.expected, block.scale))
+        return [self.values, self.gradients, *self.prediction, *derivatives]
 
 
 class Information:
     """A row that is only a limit counts as if it were measured.
 
-    Where no closed form is known, as for a `log_density` or for `df`, the rows' squared slopes stand in.
+    Where no closed form is known, as for a `log_density` or for `df`, the rows' squared derivatives stand in.
     """
 
     def __init__(self, problem: ProblemSpec) -> None:
@@ -78,9 +78,9 @@ class Information:
         problem, measured = self._problem, ~np.isnan(series.values)
         density, given = problem.density_at(series, *predicted, theta)
         names = [name for name in given if name in problem.prior.marginals]
-        slopes = pull_back([(density, number(1))], [EXPECTED, *map(symbol, names)])
-        for name, slope in slopes.items():
-            squares = np.broadcast_to(evaluate(slope, given) ** 2, predicted.expected.shape)[:, measured]
+        derivatives = pull_back([(density, number(1))], [EXPECTED, *map(symbol, names)])
+        for name, derivative in derivatives.items():
+            squares = np.broadcast_to(evaluate(derivative, given) ** 2, predicted.expected.shape)[:, measured]
             if name is not EXPECTED:
                 diagonal[:, problem.parameter_names.index(name.name)] += squares.sum(axis=1)
             elif series.log_density is not None and measured.any():

@@ -15,7 +15,7 @@ _COUNTING = "_tally_on"
 """1 from the start of the clock. A tally that grew in a run to steady state would never let that end."""
 
 
-class Tallies:
+class ModelTallies:
     """Each method gives the scenario to run, and the names to read in it."""
 
     def __init__(self) -> None:

@@ -105,9 +105,8 @@ class ChainStore:
 
     def describe(self) -> dict[str, int]:
         """A finished chain's entry in a receipt."""
-        counts = {name: int(getattr(self.state, name)) for name in ("accepted", "evaluations", "failures")}
         sizes = {"draws_bytes": self.draws_file.stat().st_size, "state_bytes": self.state_file.stat().st_size}
-        return {"chain": self.chain, **counts, "checksum": self._checksum, **sizes}
+        return {"chain": self.chain, **_counts(self.state), "checksum": self._checksum, **sizes}
 
     def blocks(self) -> Iterator[Array]:
         """The rows so far; the columns are the parameters and then `VALUE_COLUMNS`."""
@@ -153,3 +152,39 @@ def _checksum(blocks: Iterable[Array]) -> int:
     for block in blocks:
         checksum = zlib.crc32(np.ascontiguousarray(block).data, checksum)
     return checksum
+
+
+class MemoryChain:
+    """A chain that is kept in memory, for a run with no folder. It answers the calls of a `ChainStore`."""
+
+    state: ChainState
+
+    def __init__(self, chain: int) -> None:
+        self.chain = chain
+        self._blocks: list[Array] = []
+
+    def resume(self) -> bool:
+        return False
+
+    def restart(self, state: ChainState) -> None:
+        self.state, self._blocks = state, []
+
+    def append(self, state: ChainState, draws: Draws) -> None:
+        self.state = state
+        self._blocks.append(np.column_stack(draws))
+
+    def checkpoint(self) -> None:
+        """There is nowhere to write one."""
+
+    def finish(self, metadata: Mapping[str, Any]) -> None:
+        """There is no file to close."""
+
+    def describe(self) -> dict[str, int]:
+        return {"chain": self.chain, **_counts(self.state)}
+
+    def blocks(self) -> Iterator[Array]:
+        return iter(self._blocks)
+
+
+def _counts(state: ChainState) -> dict[str, int]:
+    return {name: int(getattr(state, name)) for name in ("accepted", "evaluations", "failures")}

@@ -20,6 +20,8 @@ from chainwright.engines.problem import Problem
 from chainwright.files import write_atomically
 
 FORMAT_VERSION = 3
+_STORED_AS = {"reference_solver": "yardstick"}
+"""A field that was renamed keeps its key in the file."""
 
 _RELEASED_PART = re.compile(r"(.*)(, period \d+| from -?\d[\d.e+-]*)", re.DOTALL)
 
@@ -31,7 +33,7 @@ def _plain(value: Any) -> Any:
         return value.plain()
     if isinstance(value, np.ndarray | np.generic):
         return value.tolist()
-    return {field.name: getattr(value, field.name) for field in fields(value)}
+    return {_STORED_AS.get(field.name, field.name): getattr(value, field.name) for field in fields(value)}
 
 
 def problem_to_json(problem: Problem) -> str:
@@ -102,9 +104,10 @@ def _experiment(name: str, stored: list[dict[str, Any]]) -> tuple[Period, ...]:
 
 
 def _accuracy(stored: dict[str, Any]) -> Accuracy:
-    settings = [key for key in ("reference", "yardstick") if stored[key]]
-    decoded: dict[str, Any] = {key: SolverOptions(**stored[key]) for key in settings}
-    return Accuracy(**stored | decoded)
+    reference, solver = (
+        SolverOptions(**stored[key]) if stored[key] else None for key in ("reference", "yardstick")
+    )
+    return Accuracy(reference, solver, stored["finding"], stored["objection"])
 
 
 def _drift(stored: dict[str, Any]) -> Drift:

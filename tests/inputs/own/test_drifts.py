@@ -8,7 +8,7 @@ from chainwright import load_problem, sample
 from chainwright.analysis.predictive.curves import time_courses
 from chainwright.analysis.predictive.scenarios import Scenarios
 from chainwright.core.errors import InputError
-from chainwright.engines.courses import Course, CourseReader
+from chainwright.engines.courses import CourseReader, CurveRequest
 from chainwright.store.problem_file import read_problem, write_problem
 
 DATA = "time,A\n1,7\n3,4\n6,2\n"
@@ -129,7 +129,9 @@ def test_a_new_scenario_drifts_as_the_fitted_experiment_does(tmp_path):
     doubled = {"experiment": None, "set": {}, "periods": [{"set": {"A": "20"}, "duration": None}]}
     scenarios = Scenarios(problem, {"starting_values": {}, "predict": {"scenarios": {"doubled": doubled}}})
     both = [scenarios[name] for name in (*scenarios.fitted, "doubled")]
-    reader = CourseReader(problem, [Course(one, one.output("A"), np.array([5.0, 11.0])) for one in both])
+    reader = CourseReader(
+        problem, [CurveRequest(one, one.output("A"), np.array([5.0, 11.0])) for one in both]
+    )
     fitted, new = reader.read(KNOTS[None])
     assert new == pytest.approx(2 * fitted, rel=1e-4)
 

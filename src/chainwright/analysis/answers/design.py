@@ -23,7 +23,7 @@ from chainwright.core.arrays import Array
 from chainwright.core.errors import ChainwrightError, InputError, suggest
 from chainwright.core.problem import Observation
 from chainwright.core.progress import Position, report
-from chainwright.engines.courses import Course, CourseReader
+from chainwright.engines.courses import CourseReader, CurveRequest
 from chainwright.engines.problem import Problem
 from chainwright.engines.scenarios import Scenario
 
@@ -43,7 +43,7 @@ class _Candidate(NamedTuple):
     spec: Mapping[str, Any]
     times: Array
     series: list[Observation]
-    courses: list[Course]
+    courses: list[CurveRequest]
     notes: list[str]
     """What the user should know of it, should it be the best."""
 
@@ -144,7 +144,7 @@ def _candidates(
                 )
             if (spec["samples"] or len(times)) * len(wanted) * spec["replicates"] > MAX_ROWS:
                 raise InputError(f"this is past the limit of {MAX_ROWS:,} measurements")
-            courses = [Course(scenario, scenario.measured(one), times) for one in wanted]
+            courses = [CurveRequest(scenario, scenario.measured(one), times) for one in wanted]
         notes = [one for one in scenarios.timings if one.startswith(f"In {name}, ")]
         if any(map(scenarios.conditions.first_gel, wanted)):
             notes.append(_SAME_GEL)

@@ -21,7 +21,7 @@ from chainwright.core.arrays import Array
 from chainwright.core.errors import ChainwrightError, InputError
 from chainwright.core.expressions import Expr, parse, substitute, symbols_in
 from chainwright.core.problem import Observation
-from chainwright.engines.courses import Course, CourseReader
+from chainwright.engines.courses import CourseReader, CurveRequest
 from chainwright.engines.problem import Problem
 from chainwright.engines.scenarios import Output, Scenario
 
@@ -61,7 +61,7 @@ class Predictor:
         with located(problem, "predict", "times"):
             self.times = times_of(self._spec["times"], list(chosen.values()))
             self._courses = {
-                (name, label): Course(chosen[name], output, self.times)
+                (name, label): CurveRequest(chosen[name], output, self.times)
                 for name in chosen
                 for label, output in outputs[name].items()
             }

@@ -15,7 +15,7 @@ from chainwright.core import noise
 from chainwright.core.arrays import Array
 from chainwright.core.expressions import number, symbols_in
 from chainwright.core.problem import Observation, Period, Prediction
-from chainwright.engines.courses import Course, CourseReader
+from chainwright.engines.courses import CourseReader, CurveRequest
 from chainwright.engines.problem import Problem
 from chainwright.engines.scenarios import Output, Scenario
 
@@ -38,7 +38,7 @@ def _output(series: Observation, with_noise: bool) -> Output:
     return Output(series.formula, None, series.scale if with_noise else number(1), columns)
 
 
-def _read(problem: Problem, courses: Sequence[Course], theta: Array) -> Iterator[Prediction]:
+def _read(problem: Problem, courses: Sequence[CurveRequest], theta: Array) -> Iterator[Prediction]:
     found = CourseReader(problem, courses).predict(theta)
     return (Prediction(np.where(np.isfinite(expected), expected, np.nan), scale) for expected, scale in found)
 
@@ -69,7 +69,7 @@ def smooth_curves(problem: Problem, courses: Sequence[Sequence[Observation]], th
     return found
 
 
-def _pieces(problem: Problem, course: Sequence[Observation], with_noise: bool) -> list[Course]:
+def _pieces(problem: Problem, course: Sequence[Observation], with_noise: bool) -> list[CurveRequest]:
     """One for each period."""
     scenario = Scenario(problem, problem.experiments[course[-1].experiment])
     periods, indices = scenario.periods, scenario.on_clock
@@ -85,7 +85,7 @@ def _pieces(problem: Problem, course: Sequence[Observation], with_noise: bool) -
         begin, end = max(first, periods[index].start), min(times[-1], periods[index].end)
         if begin < end or (begin == end and index in own):
             output = _output(own.get(index, course[-1]), with_noise)
-            pieces.append(Course(scenario, output, _grid(periods[index], begin, end, times), index))
+            pieces.append(CurveRequest(scenario, output, _grid(periods[index], begin, end, times), index))
     return pieces
 
 
@@ -146,7 +146,7 @@ def time_courses(problem: Problem, shown: Sequence[Observation], theta: Array) -
 
 class _Piece(NamedTuple):
     periods: tuple[Period, ...]
-    course: Course
+    course: CurveRequest
     shift: float
 
 
@@ -158,7 +158,7 @@ def _timed_pieces(problem: Problem, series: Observation) -> list[_Piece]:
             end = series.times[np.isfinite(series.times)].max(initial=period.start)
         if math.isfinite(end):
             shift = pieces[-1].course.times[-1] + pieces[-1].shift - period.start if pieces else 0.0
-            course = Course(scenario, _output(series, False), _grid(period, period.start, end), index)
+            course = CurveRequest(scenario, _output(series, False), _grid(period, period.start, end), index)
             pieces.append(_Piece(scenario.periods[: index + 1], course, shift))
     return pieces
 

@@ -15,7 +15,7 @@ from chainwright.core.expressions import Expr, evaluate, resolve, substitute, sy
 from chainwright.core.expressions.functionals import Functional, parse_derived
 from chainwright.engines.courses import CourseReader, precise
 from chainwright.engines.problem import Problem
-from chainwright.engines.tallies import Tallies
+from chainwright.engines.tallies import ModelTallies
 
 _RTOL = 1e-6
 """A likelihood needs only the accuracy of its noise; a trough may lie far below that."""
@@ -26,7 +26,7 @@ class _Pass:
 
     def __init__(self) -> None:
         self.readings: dict[str, Reading] = {}
-        self.tallies = Tallies()
+        self.tallies = ModelTallies()
 
     def reader(self, problem: Problem) -> CourseReader:
         courses = [course for reading in self.readings.values() for course in reading.courses]

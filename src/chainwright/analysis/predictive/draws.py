@@ -7,7 +7,7 @@ import numpy as np
 
 from chainwright.core import noise
 from chainwright.core.arrays import Array
-from chainwright.core.correlation import Chain
+from chainwright.core.correlation import ResidualChain
 from chainwright.core.errors import ChainwrightError
 from chainwright.core.problem import Prediction
 from chainwright.engines.problem import Problem
@@ -69,7 +69,9 @@ def add_noise(
             continue
         tau = np.broadcast_to(problem.noise_at(series.correlation_time, theta), (len(mean), 1))
         with np.errstate(all="ignore"):
-            error = spread * Chain.of(series.times).correlated(rng.normal(size=mean.shape), tau, series.times)
+            error = spread * ResidualChain.of(series.times).correlated(
+                rng.normal(size=mean.shape), tau, series.times
+            )
             drawn = mean * np.exp(error) if series.family in noise.LOG_FAMILIES else mean + error
         noisy[:, rows][usable] = drawn[usable]
     return noisy

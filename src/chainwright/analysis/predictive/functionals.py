@@ -10,9 +10,9 @@ import numpy as np
 from chainwright.core.arrays import Array
 from chainwright.core.errors import InputError
 from chainwright.core.expressions.functionals import Functional
-from chainwright.engines.courses import Course
+from chainwright.engines.courses import CurveRequest
 from chainwright.engines.scenarios import Output, Scenario
-from chainwright.engines.tallies import Tallies
+from chainwright.engines.tallies import ModelTallies
 
 _EVEN_POINTS, _EARLY_POINTS = 240, 90
 """Over the whole span, and more as each period begins, where a dose or a stimulus acts fastest."""
@@ -21,26 +21,28 @@ _EARLY_SHARES = (1e-6, 0.05)
 
 
 class Reading(NamedTuple):
-    courses: list[Course]
+    courses: list[CurveRequest]
     reduce: Callable[..., Array]
     """From each course's values, one number for each point."""
 
 
-def reading_of(functional: Functional, scenario: Scenario, output: Output, tallies: Tallies) -> Reading:
+def reading_of(functional: Functional, scenario: Scenario, output: Output, tallies: ModelTallies) -> Reading:
     if functional.kind == "value_at":
-        return Reading([Course(scenario, output, np.array(functional.times))], lambda values: values[:, 0])
+        return Reading(
+            [CurveRequest(scenario, output, np.array(functional.times))], lambda values: values[:, 0]
+        )
     start, end = functional.times or (scenario.start, scenario.end)
     if not start < end:
         raise InputError(f"the experiment has no span of time; write {functional.kind}(x, from, to)")
     if functional.kind == "area":
         scenario, total = tallies.integral(scenario, output.formula)
-        course = Course(scenario, output._replace(formula=total), np.array([start, end]))
+        course = CurveRequest(scenario, output._replace(formula=total), np.array([start, end]))
         return Reading([course], lambda values: values[:, 1] - values[:, 0])
     sign, grids, at_events = 1 if functional.kind.endswith("peak") else -1, _grids(scenario, start, end), []
     if scenario.problem.model.events and output.window is None:
         scenario, *names = tallies.highest_at_events(scenario, sign * output.formula, start, end)
-        at_events = [Course(scenario, Output(name), np.array([end])) for name in names]
-    courses = [Course(scenario, output, np.concatenate(grids)), *at_events]
+        at_events = [CurveRequest(scenario, Output(name), np.array([end])) for name in names]
+    courses = [CurveRequest(scenario, output, np.concatenate(grids)), *at_events]
     return Reading(courses, partial(_extreme, functional.kind.startswith("time"), sign, grids))
 
 

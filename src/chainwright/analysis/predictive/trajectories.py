@@ -12,7 +12,7 @@ from chainwright.analysis.predictive.draws import predictive_draws
 from chainwright.core.arrays import Array
 from chainwright.core.errors import suggest
 from chainwright.core.expressions import symbol
-from chainwright.engines.courses import Course, CourseReader
+from chainwright.engines.courses import CourseReader, CurveRequest
 from chainwright.engines.problem import Problem
 from chainwright.engines.scenarios import Output, Scenario
 
@@ -46,7 +46,9 @@ def _read_in_every_experiment(
     courses, rows = [], []
     for name, (experiment, parts) in product(names, readings.items()):
         periods, times = problem.experiments[experiment], np.unique(np.concatenate(parts))
-        courses.append(Course(Scenario(problem, periods), Output(symbol(name)), times, len(periods) - 1))
+        courses.append(
+            CurveRequest(Scenario(problem, periods), Output(symbol(name)), times, len(periods) - 1)
+        )
         labels = {"observable": name, "experiment": experiment, "time": times, "abscissa": "time", "x": times}
         rows.append(pd.DataFrame(labels))
     return pd.concat(rows), np.hstack(CourseReader(problem, courses).read(theta))

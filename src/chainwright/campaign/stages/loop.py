@@ -12,8 +12,7 @@ from chainwright.campaign.stages.progress import Progress
 from chainwright.campaign.stages.workers import CAN_FORK, Slice, Workers, advance_batch
 from chainwright.core.errors import ChainwrightError
 from chainwright.inference.base import ChainState, Parallel, Sampler
-from chainwright.store.chain import ChainStore
-from chainwright.store.memory import MemoryChain
+from chainwright.store.chain import ChainStore, MemoryChain
 
 Chain = ChainStore | MemoryChain
 

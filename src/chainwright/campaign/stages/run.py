@@ -14,10 +14,10 @@ from chainwright.core.arrays import Array
 from chainwright.engines.problem import Problem
 from chainwright.inference.base import ChainState
 from chainwright.inputs.plan import MethodPlan
+from chainwright.store.chain import MemoryChain
 from chainwright.store.draws import read_draws
 from chainwright.store.layout import SUMMARY, VALUE_COLUMNS, read_summary, receipt_name, write_record
 from chainwright.store.locks import chains_locked
-from chainwright.store.memory import MemoryChain
 from chainwright.store.state import read_states
 from chainwright.store.summary import summarise
 

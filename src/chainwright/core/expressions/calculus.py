@@ -16,8 +16,8 @@ def _digamma(x: Expr) -> Expr:
     return series - sum((1 / (x + k) for k in range(6)), _ZERO)
 
 
-# The slope of f at x, given x and y = f(x).
-_SLOPES: dict[str, Callable[[Expr, Expr], Expr]] = {
+# The derivative of f at x, given x and y = f(x).
+_DERIVATIVES: dict[str, Callable[[Expr, Expr], Expr]] = {
     "neg": lambda x, y: number(-1),
     "exp": lambda x, y: y,
     "ln": lambda x, y: 1 / x,
@@ -41,18 +41,18 @@ _SLOPES: dict[str, Callable[[Expr, Expr], Expr]] = {
 
 
 # The same for a continued fraction, given its shapes too. Each follows from its distribution's density.
-_FRACTION_SLOPES: dict[str, Callable[..., Expr]] = {
+_FRACTION_DERIVATIVES: dict[str, Callable[..., Expr]] = {
     "beta_fraction": lambda y, x, a, b: (a * (1 - y) / x + (a + b) * y) / (1 - x),
     "lower_gamma_fraction": lambda y, x, a: a * (1 - y) / x + y,
     "upper_gamma_fraction": lambda y, x, a: y - 1 - y * (a - 1) / x,
 }
 _SHAPE_STEP = 1e-5
-"""Relative. The slope in a shape has no closed form; a central difference gives about nine digits of it."""
+"""The derivative in a shape has no closed form. A central difference of this share gives nine digits."""
 
 
-def _fraction_slope(node: Expr, position: int) -> Expr:
+def _fraction_derivative(node: Expr, position: int) -> Expr:
     if position == 0:
-        return _FRACTION_SLOPES[node.op](node, *node.args)
+        return _FRACTION_DERIVATIVES[node.op](node, *node.args)
     before, shape, after = node.args[:position], node.args[position], node.args[position + 1 :]
     up, down = (apply(node.op, *before, shape * (1 + step), *after) for step in (_SHAPE_STEP, -_SHAPE_STEP))
     return (up - down) / (2 * _SHAPE_STEP * shape)
@@ -85,13 +85,15 @@ def gradients(roots: Iterable[Expr], variables: Collection[Expr]) -> list[dict[E
             continue
         inner = [] if node.op in STEPWISE else [found[arg] for arg in node.args]
         involved = dict.fromkeys(variable for gradient in inner for variable in gradient)
-        slopes = {v: _chain_rule(node, [gradient.get(v, _ZERO) for gradient in inner]) for v in involved}
-        found[node] = {variable: slope for variable, slope in slopes.items() if slope is not _ZERO}
+        derivatives = {v: _chain_rule(node, [gradient.get(v, _ZERO) for gradient in inner]) for v in involved}
+        found[node] = {
+            variable: derivative for variable, derivative in derivatives.items() if derivative is not _ZERO
+        }
     return [found[root] for root in roots]
 
 
-def _chain_rule(node: Expr, slopes: list[Expr]) -> Expr:
-    a, b, da, db = node.args[0], node.args[-1], slopes[0], slopes[-1]
+def _chain_rule(node: Expr, derivatives: list[Expr]) -> Expr:
+    a, b, da, db = node.args[0], node.args[-1], derivatives[0], derivatives[-1]
     match node.op:
         case "add" | "sub":
             return apply(node.op, da, db)
@@ -102,11 +104,13 @@ def _chain_rule(node: Expr, slopes: list[Expr]) -> Expr:
         case "pow":
             return b * a ** (b - 1) * da + apply("if", node, node * apply("ln", a), 0) * db
         case "if":
-            return apply("if", a, slopes[1], db)
+            return apply("if", a, derivatives[1], db)
         case "min":
             return apply("if", apply("le", a, b), da, db)
         case "max":
             return apply("if", apply("le", b, a), da, db)
     if node.op in FRACTIONS:
-        return sum((_fraction_slope(node, i) * slope for i, slope in enumerate(slopes)), _ZERO)
-    return _SLOPES[node.op](a, node) * da
+        return sum(
+            (_fraction_derivative(node, i) * derivative for i, derivative in enumerate(derivatives)), _ZERO
+        )
+    return _DERIVATIVES[node.op](a, node) * da

@@ -1,7 +1,7 @@
 """Derivatives along one direction, forward and in reverse, at a few times the cost of the formulas.
 
-A step counts as flat. So does an infinite slope, as of a root at 0: it would turn every derivative that it
-touches into NaN, although nearly always what stands at 0 there cannot move at all.
+A step counts as flat. So does a point where the derivative is infinite, as for a root at 0: that would turn
+all that it touches into NaN, although nearly always what stands at 0 there cannot move at all.
 """
 
 import math
@@ -25,7 +25,9 @@ def push_forward(roots: Iterable[Expr], changes: Mapping[Expr, Expr]) -> list[Ex
             test, first, second = choice
             found[node] = apply("if", test, found.get(first, _ZERO), found.get(second, _ZERO))
         else:
-            found[node] = sum((slope * found[arg] for arg, slope in _slopes(node) if arg in found), _ZERO)
+            found[node] = sum(
+                (derivative * found[arg] for arg, derivative in _derivatives(node) if arg in found), _ZERO
+            )
     return [found.get(root, _ZERO) for root in roots]
 
 
@@ -36,7 +38,7 @@ def pull_back(weighted: Iterable[tuple[Expr, Expr]], symbols: Iterable[Expr]) ->
         weights[root] = weights.get(root, _ZERO) + weight
     wanted = dict.fromkeys(symbols)
     varying = dependents(weights, wanted)
-    # In a branch that is not taken the weight is 0, and the slopes may well be NaN.
+    # In a branch that is not taken the weight is 0, and the derivatives may well be NaN.
     in_branch: set[Expr] = set()
     for node in reversed(walk(list(weights))):
         weight = weights.get(node, _ZERO)
@@ -47,8 +49,13 @@ def pull_back(weighted: Iterable[tuple[Expr, Expr]], symbols: Iterable[Expr]) ->
             shares = [(first, apply("if", test, weight, 0)), (second, apply("if", test, 0, weight))]
         else:
             shares = [
-                (arg, _guarded_product(weight, slope) if node in in_branch else _product(weight, slope))
-                for arg, slope in _slopes(node)
+                (
+                    arg,
+                    _guarded_product(weight, derivative)
+                    if node in in_branch
+                    else _product(weight, derivative),
+                )
+                for arg, derivative in _derivatives(node)
                 if arg in varying
             ]
         for arg, share in shares:
@@ -58,12 +65,14 @@ def pull_back(weighted: Iterable[tuple[Expr, Expr]], symbols: Iterable[Expr]) ->
     return {name: weights[name] for name in wanted if weights.get(name, _ZERO) is not _ZERO}
 
 
-def _product(weight: Expr, slope: Expr) -> Expr:
-    return -weight if slope.equals(-1) else weight * slope
+def _product(weight: Expr, derivative: Expr) -> Expr:
+    return -weight if derivative.equals(-1) else weight * derivative
 
 
-def _guarded_product(weight: Expr, slope: Expr) -> Expr:
-    return _product(weight, slope) if slope.is_number else apply("if", weight, weight * slope, 0)
+def _guarded_product(weight: Expr, derivative: Expr) -> Expr:
+    return (
+        _product(weight, derivative) if derivative.is_number else apply("if", weight, weight * derivative, 0)
+    )
 
 
 def _choice(node: Expr) -> tuple[Expr, Expr, Expr] | None:
@@ -76,7 +85,7 @@ def _choice(node: Expr) -> tuple[Expr, Expr, Expr] | None:
     return None
 
 
-def _slopes(node: Expr) -> list[tuple[Expr, Expr]]:
+def _derivatives(node: Expr) -> list[tuple[Expr, Expr]]:
     a, b = node.args[0], node.args[-1]
     if node.op == "div":
         return [(a, 1 / b), (b, -(node * (1 / b)))]
@@ -90,14 +99,14 @@ def _slopes(node: Expr) -> list[tuple[Expr, Expr]]:
             (a, apply("if", a, b * node / a, apply("eq", b, 1))),
             (b, apply("if", apply("lt", -math.inf, logarithm), node * logarithm, 0)),
         ]
-    operands, slopes = _operator_slopes(node.op, len(node.args))
+    operands, derivatives = _operator_derivatives(node.op, len(node.args))
     return list(
-        zip(node.args, replace_nodes(slopes, dict(zip(operands, node.args, strict=True))), strict=True)
+        zip(node.args, replace_nodes(derivatives, dict(zip(operands, node.args, strict=True))), strict=True)
     )
 
 
 @cache
-def _operator_slopes(op: str, arity: int) -> tuple[list[Expr], list[Expr]]:
+def _operator_derivatives(op: str, arity: int) -> tuple[list[Expr], list[Expr]]:
     operands = [symbol(f"operand:{i}") for i in range(arity)]
-    (slopes,) = gradients([apply(op, *operands)], set(operands))
-    return operands, [slopes.get(operand, _ZERO) for operand in operands]
+    (derivatives,) = gradients([apply(op, *operands)], set(operands))
+    return operands, [derivatives.get(operand, _ZERO) for operand in operands]

@@ -19,7 +19,7 @@ Family = Literal[
 
 
 @dataclass(frozen=True)
-class Law:
+class PriorLaw:
     """Each function takes z, or a probability, and then the law's shapes."""
 
     log_kernel: Callable[..., Expr]
@@ -75,9 +75,9 @@ def _log_ratio_moments(above: Expr, below: Expr) -> tuple[Expr, Expr]:
 
 _HALF_LINE = (0.0, math.inf)
 
-LAWS: dict[Family, Law] = {
-    "uniform": Law(lambda z: number(0), lambda z: z, lambda p: p, support=(0.0, 1.0)),
-    "normal": Law(
+LAWS: dict[Family, PriorLaw] = {
+    "uniform": PriorLaw(lambda z: number(0), lambda z: z, lambda p: p, support=(0.0, 1.0)),
+    "normal": PriorLaw(
         lambda z: -0.5 * z * z,
         np.vectorize(lambda z: 0.5 * math.erfc(-z / math.sqrt(2)), otypes=[float]),
         _normal_quantile,
@@ -85,7 +85,7 @@ LAWS: dict[Family, Law] = {
         symmetric=True,
         log_tail=lambda z: log_normal_cdf(-z),
     ),
-    "laplace": Law(
+    "laplace": PriorLaw(
         lambda z: -apply("abs", z),
         np.vectorize(lambda z: 0.5 * math.exp(z) if z < 0 else 1 - 0.5 * math.exp(-z), otypes=[float]),
         lambda p: np.where(p < 0.5, np.log(2 * p), -np.log(2 * (1 - p))),
@@ -93,15 +93,15 @@ LAWS: dict[Family, Law] = {
         symmetric=True,
         log_tail=lambda z: log_laplace_cdf(-z),
     ),
-    "logistic": Law(
+    "logistic": PriorLaw(
         lambda z: -softplus(z) - softplus(-z),
         lambda z: 1 / (1 + np.exp(-z)),
         lambda p: np.log(p) - np.log1p(-p),
         symmetric=True,
         log_tail=lambda z: -softplus(z),
     ),
-    "gumbel": Law(lambda z: -z - exp(-z), lambda z: np.exp(-np.exp(-z)), lambda p: -np.log(-np.log(p))),
-    "cauchy": Law(
+    "gumbel": PriorLaw(lambda z: -z - exp(-z), lambda z: np.exp(-np.exp(-z)), lambda p: -np.log(-np.log(p))),
+    "cauchy": PriorLaw(
         lambda z: -ln(1 + z * z),
         lambda z: np.arctan2(1, -z) / math.pi,
         lambda p: -1 / np.tan(math.pi * p),
@@ -110,7 +110,7 @@ LAWS: dict[Family, Law] = {
         unfolded=True,
         log_tail=lambda z: ln(0.5 - apply("atan", z) / math.pi),
     ),
-    "student_t": Law(
+    "student_t": PriorLaw(
         _student_kernel,
         lambda z, df: _special().stdtr(df, z),
         lambda p, df: _special().stdtrit(df, p),
@@ -118,7 +118,7 @@ LAWS: dict[Family, Law] = {
         symmetric=True,
         unfolded=True,
     ),
-    "exponential": Law(
+    "exponential": PriorLaw(
         lambda z: -z,
         lambda z: -np.expm1(-z),
         lambda p: -np.log1p(-p),
@@ -126,7 +126,7 @@ LAWS: dict[Family, Law] = {
         unfolded=True,
         log_tail=lambda z: -z,
     ),
-    "gamma": Law(
+    "gamma": PriorLaw(
         lambda z, k: (k - 1) * ln(z) - z - lgamma(k),
         lambda z, k: _special().gammainc(k, z),
         lambda p, k: _special().gammaincinv(k, p),
@@ -136,7 +136,7 @@ LAWS: dict[Family, Law] = {
         unfolded=True,
         unfolded_moments=_log_gamma_moments,
     ),
-    "inverse_gamma": Law(
+    "inverse_gamma": PriorLaw(
         lambda z, k: -(k + 1) * ln(z) - 1 / z - lgamma(k),
         lambda z, k: _special().gammaincc(k, np.divide(1, z)),
         lambda p, k: 1 / _special().gammainccinv(k, p),
@@ -146,7 +146,7 @@ LAWS: dict[Family, Law] = {
         unfolded=True,
         unfolded_moments=lambda k: (-_log_gamma_moments(k)[0], _log_gamma_moments(k)[1]),
     ),
-    "weibull": Law(
+    "weibull": PriorLaw(
         lambda z, k: ln(k) + (k - 1) * ln(z) - exp(k * ln(z)),
         lambda z, k: -np.expm1(-np.power(z, k)),
         lambda p, k: np.power(-np.log1p(-p), 1 / k),
@@ -156,7 +156,7 @@ LAWS: dict[Family, Law] = {
         unfolded=True,
         unfolded_moments=lambda k: (number(0), 1 / (k * k)),
     ),
-    "beta": Law(
+    "beta": PriorLaw(
         lambda z, a, b: (a - 1) * ln(z) + (b - 1) * ln(1 - z) + lgamma(a + b) - lgamma(a) - lgamma(b),
         lambda z, a, b: _special().betainc(a, b, z),
         lambda p, a, b: _special().betaincinv(a, b, p),

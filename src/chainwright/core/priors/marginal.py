@@ -12,7 +12,7 @@ from chainwright.core.arrays import Array
 from chainwright.core.errors import InputError
 from chainwright.core.expressions import Expr, apply, evaluate, number, parse, substitute, symbols_in, to_text
 from chainwright.core.expressions.graph import exp, ln
-from chainwright.core.priors.laws import LAWS, Family, Law
+from chainwright.core.priors.laws import LAWS, Family, PriorLaw
 
 Argument = float | Expr
 """A number, or a formula of other parameters' natural values."""
@@ -74,7 +74,7 @@ class Prior:
             raise InputError(f"a {self.family} prior needs {self.law.shapes} positive, finite shape(s)")
 
     @property
-    def law(self) -> Law:
+    def law(self) -> PriorLaw:
         return LAWS[self.family]
 
     @property

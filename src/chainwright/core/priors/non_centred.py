@@ -35,7 +35,7 @@ class _Map:
     z: Expr
     inverse: Expr
     """v, as a formula of the z that the map was given."""
-    log_slope: Expr = field(default_factory=lambda: number(0))
+    log_jacobian: Expr = field(default_factory=lambda: number(0))
     box: tuple[float, float] = (-math.inf, math.inf)
     exact: dict[Expr, Expr] = field(default_factory=dict)
     """Logarithms that the law may take of z, in forms that survive z's rounding to a bound."""
@@ -55,16 +55,16 @@ def _unfolding(prior: Prior, v: Expr, z: Expr) -> _Map:
         width = apply("sqrt", variance)
     w = centre + width * v
     if math.isinf(end):
-        value, inverse, slope = start + exp(w), safe_ln(z - start), w
+        value, inverse, log_jacobian = start + exp(w), safe_ln(z - start), w
         exact = {ln(value - start): w} if start == 0 else {}
     elif math.isinf(start):
-        value, inverse, slope, exact = end - exp(-w), -safe_ln(end - z), -w, {}
+        value, inverse, log_jacobian, exact = end - exp(-w), -safe_ln(end - z), -w, {}
     else:
         above, below = (math.log(end - start) - softplus(x) for x in (-w, w))
         value, inverse = start + exp(above), safe_ln(z - start) - safe_ln(end - z)
-        slope = above + below - math.log(end - start)
+        log_jacobian = above + below - math.log(end - start)
         exact = ({ln(value): above} if start == 0 else {}) | {ln(end - value): below}
-    return _Map(value, (inverse - centre) / width, slope + ln(width), exact=exact)
+    return _Map(value, (inverse - centre) / width, log_jacobian + ln(width), exact=exact)
 
 
 def _soft_clipping(prior: Prior, v: Expr, z: Expr) -> _Map:
@@ -79,14 +79,14 @@ def _soft_clipping(prior: Prior, v: Expr, z: Expr) -> _Map:
         return value - (ln(1 + exp(-apply("abs", w - end))) if has_end else 0)
 
     centre = clipped(number(0))
-    w, inverse, slope = centre + v, z - centre, number(0)
+    w, inverse, log_jacobian = centre + v, z - centre, number(0)
     if has_start:
-        inverse, slope = inverse + safe_ln(1 - exp(start - z)), slope - softplus(start - w)
+        inverse, log_jacobian = inverse + safe_ln(1 - exp(start - z)), log_jacobian - softplus(start - w)
     if has_end:
-        inverse, slope = inverse - safe_ln(1 - exp(z - end)), slope - softplus(w - end)
+        inverse, log_jacobian = inverse - safe_ln(1 - exp(z - end)), log_jacobian - softplus(w - end)
     if has_start and has_end:
-        slope += ln(1 - exp(start - end))
-    return _Map(clipped(w), inverse, slope)
+        log_jacobian += ln(1 - exp(start - end))
+    return _Map(clipped(w), inverse, log_jacobian)
 
 
 class Coordinate(NamedTuple):
@@ -114,7 +114,7 @@ def non_centred(prior: Prior) -> Coordinate:
         chosen = _unfolding(prior, own, z) if unfolded else _Map(own, z, box=(start.value, end.value))
     kernel = prior.law.log_kernel(chosen.z, *map(as_formula, prior.shapes))
     kernel = replace_nodes([kernel], chosen.exact)[0]
-    density = kernel + chosen.log_slope - prior.log_mass() - math.log(prior.law.divisor)
+    density = kernel + chosen.log_jacobian - prior.log_mass() - math.log(prior.law.divisor)
     u = _within_bounds(prior, prior.location + prior.spread * chosen.z)
     return Coordinate(u, chosen.inverse, density, chosen.box)
 

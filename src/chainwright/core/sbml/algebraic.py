@@ -48,10 +48,10 @@ def replace_rules(model: libsbml.Model, solved: Mapping[str, Expr]) -> None:
 
 def _solution(residual: Expr, name: str) -> Expr | None:
     unknown = symbol(name)
-    slope = gradients([residual], {unknown})[0].get(unknown)
-    if slope is None or name in symbols_in(slope) or has_steps(residual, {unknown}):
+    derivative = gradients([residual], {unknown})[0].get(unknown)
+    if derivative is None or name in symbols_in(derivative) or has_steps(residual, {unknown}):
         return None
-    return -substitute(residual, {name: number(0)}) / slope
+    return -substitute(residual, {name: number(0)}) / derivative
 
 
 def _undetermined(model: libsbml.Model) -> list[str]:

@@ -9,12 +9,12 @@ import libsbml
 
 from chainwright.core.errors import InputError, suggest
 from chainwright.core.expressions import TIME, Expr, number, resolve, substitute, symbol, symbols_in, walk
+from chainwright.core.expressions.calculus import gradients
 from chainwright.core.expressions.steps import has_steps
 from chainwright.core.model import Event, Model
 from chainwright.core.sbml.algebraic import replace_rules, solve_rules
 from chainwright.core.sbml.events import assigned_names, can_fire, read_event
 from chainwright.core.sbml.mathml import HISTORY, RATE_PREFIX, Functions, bind, from_ast, rate_of
-from chainwright.core.sbml.rate_of import RateCycle, Rates
 
 
 def read_equations(document: libsbml.SBMLDocument, named: Iterable[str] = ()) -> Model:
@@ -22,7 +22,7 @@ def read_equations(document: libsbml.SBMLDocument, named: Iterable[str] = ()) ->
 
     A reaction's id stands for its rate, if the model's own formulas or `named` have it.
     """
-    reader = _Reader(document.getModel())
+    reader = _SbmlReader(document.getModel())
     reader.read_values()
     reader.read_rules()
     reader.read_reactions()
@@ -64,7 +64,7 @@ def local_values(law: libsbml.KineticLaw) -> dict[str, Expr]:
     return {item.getId(): number(item.getValue()) for item in law.getListOfLocalParameters()}
 
 
-class _Reader:
+class _SbmlReader:
     def __init__(self, model: libsbml.Model) -> None:
         self.model = model
         self.initial: dict[str, Expr] = {}
@@ -261,3 +261,36 @@ def net_stoichiometry(reaction: libsbml.Reaction) -> dict[str, Expr]:
             count = symbol(reference.getId()) if reference.isSetId() else _stoichiometry(reference)
             net[reference.getSpecies()] = net.get(reference.getSpecies(), number(0)) + sign * count
     return net
+
+
+class RateCycle(InputError):
+    """A rate that is needed to compute itself."""
+
+
+class Rates:
+    """Writes `rateOf` out as a formula of the present values."""
+
+    def __init__(self, rates: Mapping[str, Expr], assignments: Mapping[str, Expr]) -> None:
+        self._rates, self._assignments = dict(rates), resolve(assignments)
+        self._found: dict[str, Expr] = {TIME.name: number(1)}
+        self._open: list[str] = []
+
+    def written_out(self, formula: Expr) -> Expr:
+        wanted = [name for name in symbols_in(formula) if name.startswith(RATE_PREFIX)]
+        return substitute(formula, {name: self._of(name.removeprefix(RATE_PREFIX)) for name in wanted})
+
+    def _of(self, name: str) -> Expr:
+        if name in self._open:
+            raise RateCycle(f"these rates depend on each other: {' -> '.join([*self._open, name])}")
+        if name not in self._found:
+            self._open.append(name)
+            if name in self._assignments:
+                body = self.written_out(self._assignments[name])
+                derivatives = gradients([body], set(map(symbol, symbols_in(body))))[0]
+                rate = sum(
+                    (derivative * self._of(x.name) for x, derivative in derivatives.items()), number(0)
+                )
+            else:
+                rate = self.written_out(substitute(self._rates.get(name, number(0)), self._assignments))
+            self._found[self._open.pop()] = rate
+        return self._found[name]

@@ -13,10 +13,9 @@ from chainwright.core.errors import ChainwrightError, InputError
 from chainwright.core.problem import Accuracy, SolverOptions
 from chainwright.core.progress import progress
 from chainwright.engines.accuracy.points import nominal_points, relevant_points
-from chainwright.engines.accuracy.scales import state_scales
 from chainwright.engines.accuracy.trials import is_simulated
 from chainwright.engines.accuracy.truth import Arbiter, Truth, spelt
-from chainwright.engines.accuracy.tuning import Tuner
+from chainwright.engines.accuracy.tuning import Tuner, state_scales
 from chainwright.engines.problem import Problem
 
 if TYPE_CHECKING:
@@ -94,16 +93,16 @@ class _Chooser:
         points = relevant_points(problem, own)
         _announce(problem, "measuring the solver's error there")
         try:
-            yardstick = self._roadrunner()
+            reference = self._roadrunner()
         except ChainwrightError as error:  # it reads the model otherwise
             return self._refused(str(error))
-        if yardstick is not None:
+        if reference is not None:
             likeliest = points.theta[own.log_likelihood(points.theta).argmax()]
-            self._scales = state_scales(problem, yardstick, likeliest)
+            self._scales = state_scales(problem, reference, likeliest)
         arbiter = Arbiter(problem, own, points, self._scales)
-        truth = arbiter.truth(None if yardstick is own else yardstick)
+        truth = arbiter.truth(None if reference is own else reference)
         if truth is None:
-            unsettled = yardstick.unsettled(points.theta[0]) if yardstick else []
+            unsettled = reference.unsettled(points.theta[0]) if reference else []
             return self._refused(_nothing_finite(problem, points.theta, unsettled))
         if truth.objection or truth.engine is not own:
             if stiff := self._as_stiff():
@@ -164,10 +163,10 @@ class _Chooser:
         if excess > 1:
             cause = "%s: at the settings under `solver` the log-likelihood is wrong by %.2g. %s"
             logger.warning(cause, problem.name, error, "Remove them, and they are chosen by measurement.")
-        if truth.yardstick:
-            problem.engine("roadrunner").retune(truth.yardstick)
+        if truth.reference_solver:
+            problem.engine("roadrunner").retune(truth.reference_solver)
         accuracy = Accuracy(
-            truth.options, truth.yardstick, f"{truth.remark}; log-likelihood error {error:.1g}"
+            truth.options, truth.reference_solver, f"{truth.remark}; log-likelihood error {error:.1g}"
         )
         return _succeeding(problem, solver=solver, accuracy=accuracy)
 

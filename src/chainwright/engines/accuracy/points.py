@@ -27,7 +27,7 @@ _NEARBY = 5
 _STIFFENINGS = 10.0 ** np.arange(5)
 
 
-class Points(NamedTuple):
+class RelevantPoints(NamedTuple):
     theta: Array
     at_peak: bool
     """Whether the likeliest of them is a mode, so that a poor fit is the model's fault."""
@@ -53,7 +53,7 @@ def nominal_points(problem: ProblemSpec) -> Array:
     return np.empty((0, len(names)))
 
 
-def relevant_points(problem: ProblemSpec, engine: Engine) -> Points:
+def relevant_points(problem: ProblemSpec, engine: Engine) -> RelevantPoints:
     """The nominal point, the ends of climbs from it or the likeliest prior draws, and draws nearby."""
     prior, rng = problem.prior, np.random.default_rng(0)
     draws = prior.draw(rng, _MOST_DRAWS)
@@ -71,7 +71,7 @@ def relevant_points(problem: ProblemSpec, engine: Engine) -> Points:
         found += list(climber.nearby(best, best.precision, rng))
     if not len(nominal) and budget > 4 * _MOST_DRAWS:  # the tolerances may be why these failed
         found += list(starts[np.isinf(heights)][:_CLIMBS])
-    return Points(np.vstack([nominal, prior.to_natural(np.array(found))]), best.precision is not None)
+    return RelevantPoints(np.vstack([nominal, prior.to_natural(np.array(found))]), best.precision is not None)
 
 
 class _Climber:
@@ -93,7 +93,7 @@ class _Climber:
         size = len(summit.u)
         steps = min(_MOST_STEPS, budget // (size + 1 + len(_DAMPINGS)), int(_MOST_ALGEBRA / size**3))
         for _ in range(steps if np.isfinite(summit.height) else 0):
-            gradient, fisher = self._slopes(summit.u)
+            gradient, fisher = self._derivatives(summit.u)
             diagonals = _DAMPINGS[:, None] + 1e-12 * fisher.diagonal()
             offsets = np.array([np.linalg.solve(fisher + np.diag(row), gradient) for row in diagonals])
             offsets /= np.maximum(1, np.abs(offsets).max(axis=1, keepdims=True))
@@ -115,7 +115,7 @@ class _Climber:
         heights = self.heights(trials.reshape(-1, len(sizes))).reshape(_NEARBY, -1)
         return trials[np.arange(_NEARBY), (heights >= summit.height - reach(len(sizes))).argmax(axis=1)]
 
-    def _slopes(self, u: Array) -> tuple[Array, Array]:
+    def _derivatives(self, u: Array) -> tuple[Array, Array]:
         problem = self._problem
         around = u + np.vstack([np.zeros(len(u)), np.diag(_DIFFERENCE * self._unit)])
         theta = np.ascontiguousarray(problem.prior.to_natural(around))
@@ -130,10 +130,10 @@ class _Climber:
                 roots = information_roots(series.family, expected[0, rows], scale[0, rows], series.df)
                 for part, root in zip((expected, scale), roots, strict=True):
                     changes.append(((part[1:, rows] - part[0, rows]) * root)[:, ~np.isnan(series.values)])
-            gradient, slopes = (
+            gradient, derivatives = (
                 _usable(x / _DIFFERENCE) for x in (heights[1:] - heights[0], np.hstack(changes))
             )
-        return gradient, slopes @ slopes.T
+        return gradient, derivatives @ derivatives.T
 
 
 def _usable(values: Array) -> Array:

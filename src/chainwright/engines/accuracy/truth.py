@@ -8,7 +8,7 @@ import numpy as np
 
 from chainwright.core.arrays import Array
 from chainwright.core.problem import ProblemSpec, SolverOptions
-from chainwright.engines.accuracy.points import Points, reach
+from chainwright.engines.accuracy.points import RelevantPoints, reach
 from chainwright.engines.accuracy.trials import LEVELS, Trial, tightened, try_out
 from chainwright.engines.base import Engine
 
@@ -31,7 +31,7 @@ class Truth:
     theta: Array
     trial: Trial
     allowed: float
-    yardstick: SolverOptions | None = None
+    reference_solver: SolverOptions | None = None
     """At which libRoadRunner agrees."""
     remark: str = ""
     objection: str = ""
@@ -54,7 +54,9 @@ class _Ladder:
 
 
 class Arbiter:
-    def __init__(self, problem: ProblemSpec, own: Engine, points: Points, scales: dict[str, float]) -> None:
+    def __init__(
+        self, problem: ProblemSpec, own: Engine, points: RelevantPoints, scales: dict[str, float]
+    ) -> None:
         self._problem, self._own, self._scales, self._points = problem, own, scales, points
 
     def truth(self, other: Engine | None) -> Truth | None:
@@ -83,10 +85,12 @@ class Arbiter:
         return self._ours.trial(level) if level else self._first
 
     def _found(
-        self, level: int, yardstick: SolverOptions | None = None, remark: str = "", objection: str = ""
+        self, level: int, reference_solver: SolverOptions | None = None, remark: str = "", objection: str = ""
     ) -> Truth:
         options, trial = self._ours.options[level], self._trial(level)
-        return Truth(self._own, options, self._theta, trial, self._allowed, yardstick, remark, objection)
+        return Truth(
+            self._own, options, self._theta, trial, self._allowed, reference_solver, remark, objection
+        )
 
     def _agree(self, one: Trial, other: Trial) -> bool:
         one = one.at(slice(len(other.values)))
@@ -107,7 +111,9 @@ class Arbiter:
         theirs = _Ladder(self._problem, other, self._scales, compared)
         for level in range(_LEVELS):
             if self._agree(self._trial(level), theirs.trial(level)):
-                return self._found(level, yardstick=theirs.options[level], remark="libRoadRunner agrees")
+                return self._found(
+                    level, reference_solver=theirs.options[level], remark="libRoadRunner agrees"
+                )
         ours_at, theirs_at = (ladder.steady_level(self._allowed / 3) for ladder in (self._ours, theirs))
         if ours_at is not None and theirs_at is None:
             return self._found(ours_at, remark="checked against itself, as libRoadRunner does not converge")
@@ -119,7 +125,9 @@ class Arbiter:
             return self._found(0, objection=self._unsteady())
         ours, found = self._trial(ours_at).at(slice(_COMPARED)), theirs.trial(theirs_at)
         if self._agree(ours, found):
-            return self._found(ours_at, yardstick=theirs.options[theirs_at], remark="libRoadRunner agrees")
+            return self._found(
+                ours_at, reference_solver=theirs.options[theirs_at], remark="libRoadRunner agrees"
+            )
         objection = (
             f"the engines disagree, however tight their tolerances. {self._gap(ours, found)}, compiled "
             "and on libRoadRunner. If you know which is right, name it as the `engine` under `solver`"

@@ -9,10 +9,9 @@ import numpy as np
 
 from chainwright.core.arrays import Array
 from chainwright.core.problem import SolverOptions
-from chainwright.engines.compiled.build import Tables
+from chainwright.engines.compiled.build import KernelTables
 from chainwright.engines.compiled.lockstep.plan import Lockstep
-from chainwright.engines.compiled.memory import Purpose, shared_layout
-from chainwright.engines.compiled.program import Program
+from chainwright.engines.compiled.program import Program, Purpose, shared_layout
 from chainwright.engines.compiled.rows import CHUNK
 from chainwright.engines.native.cache import Library, load_library
 from chainwright.engines.native.cpu import current_cpu
@@ -26,7 +25,7 @@ class Setup:
     """All that an engine runs, but for its tolerances."""
 
     program: Program
-    tables: Tables
+    tables: KernelTables
     stiff: bool
 
     @property
@@ -88,8 +87,8 @@ def allocate(setup: Setup, library: Library, copies: int = 1) -> Memory:
     memory.set(leg_count=len(tables.legs), series_count=len(tables.series), cells=memory.cells)
     memory.set(slot_count=len(rows.slot_times), prediction_count=setup.prediction_count)
     if setup.lockstep:
-        slopes = aligned_zeros(len(stops) * len(program.recorded) * len(subject.fitted) * lanes)
-        memory.link(subjects=entries, stops=stops, stop_counts=counts, stop_slopes=slopes)
+        derivatives = aligned_zeros(len(stops) * len(program.recorded) * len(subject.fitted) * lanes)
+        memory.link(subjects=entries, stops=stops, stop_counts=counts, stop_derivatives=derivatives)
         memory.set(group_count=len(counts))
     return memory
 

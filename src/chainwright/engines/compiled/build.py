@@ -15,8 +15,8 @@ from chainwright.engines.base import NotCompilableError
 from chainwright.engines.compiled.knots import cut_at_knots
 from chainwright.engines.compiled.lockstep.plan import Lockstep, plan_lockstep
 from chainwright.engines.compiled.program import Program, RowChanges
-from chainwright.engines.compiled.rows import Rows, Series, lay_out_rows
-from chainwright.engines.compiled.schedule import Leg, Schedule, build_schedule, free_symbol, rewrite_event
+from chainwright.engines.compiled.rows import RowTables, SeriesFormulas, lay_out_rows
+from chainwright.engines.compiled.schedule import Leg, LegSchedule, build_schedule, free_symbol, rewrite_event
 from chainwright.engines.compiled.switches import split_at_switches
 from chainwright.engines.compiled.templates import Template, make_template
 from chainwright.engines.floors import Floors
@@ -26,8 +26,8 @@ _OUR_NAMES = ("free:", "at0:", "slope:", "captured:", "row:")
 
 
 @dataclass(frozen=True)
-class Tables:
-    rows: Rows
+class KernelTables:
+    rows: RowTables
     legs: Array
     """Of `program.LEG_COLUMNS`. It has -1 for no parent, and for no timetable."""
     series: Array
@@ -42,7 +42,7 @@ class Tables:
     lockstep: Lockstep | None
 
 
-def build_program(problem: ProblemSpec) -> tuple[Program, Tables]:
+def build_program(problem: ProblemSpec) -> tuple[Program, KernelTables]:
     if problem.model.only_in_sbml:
         raise NotCompilableError(f"the model has {problem.model.only_in_sbml}")
     floors = Floors(problem)
@@ -98,7 +98,7 @@ def build_program(problem: ProblemSpec) -> tuple[Program, Tables]:
         has_cycles=any(leg.repeats for leg in schedule.legs),
     )
     lockstep = plan_lockstep(schedule, program, rows, data.add)
-    return program, Tables(
+    return program, KernelTables(
         rows,
         legs=np.array(leg_table, dtype=np.int64),
         series=np.array(series_table, dtype=np.int64),
@@ -143,7 +143,7 @@ class _Data:
         kind = self.timetables.setdefault(changes, len(self.timetables))
         return [*row, kind, constants, self.add(np.append(cells, math.inf))]
 
-    def add_series(self, series: Series, chunks: int) -> list[int]:
+    def add_series(self, series: SeriesFormulas, chunks: int) -> list[int]:
         template, constants = self._template(series.formulas)
         return [self.series.setdefault((template, series.column_count), len(self.series)), constants, chunks]
 
@@ -158,7 +158,7 @@ class _Data:
         return self._count - len(data)
 
 
-def _settling(problem: ProblemSpec, schedule: Schedule, rows: Rows) -> dict[Leg, Array]:
+def _settling(problem: ProblemSpec, schedule: LegSchedule, rows: RowTables) -> dict[Leg, Array]:
     """For each leg that runs to steady state, 1 for the states that must come to rest, or else 0."""
     ends = zip(schedule.legs, rows.leg_times[:, 1], strict=True)
     read: dict[Leg | None, list[Expr]] = {leg: [] for leg, end in ends if math.isinf(end)}
@@ -181,7 +181,7 @@ def _named(formulas: list[Expr], free: dict[Expr, int]) -> frozenset[int]:
     return frozenset(free[node] for node in walk(formulas) if node in free)
 
 
-def _values_for_all_legs(schedule: Schedule) -> tuple[dict[Expr, Expr], dict[Expr, dict[Leg, Expr]]]:
+def _values_for_all_legs(schedule: LegSchedule) -> tuple[dict[Expr, Expr], dict[Expr, dict[Leg, Expr]]]:
     """One set of rates and events serves every leg. What differs between legs becomes a setting."""
     settings: dict[Expr, dict[Leg, Expr]] = {}
 

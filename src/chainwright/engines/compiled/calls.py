@@ -11,8 +11,8 @@ import numpy as np
 from chainwright.core.arrays import Array
 from chainwright.core.problem import Prediction, ProblemSpec
 from chainwright.engines.compiled.binding import Setup, allocate, load_kernel
-from chainwright.engines.compiled.memory import CHECKPOINTS
-from chainwright.engines.fisher import Block, Sensitivities
+from chainwright.engines.compiled.program import CHECKPOINTS
+from chainwright.engines.fisher import Sensitivities, SensitivityBlock
 from chainwright.engines.native.cache import Library
 from chainwright.engines.native.layout import Memory, aligned_zeros
 
@@ -106,13 +106,15 @@ class SensitivityCalls:
             gradient[:] = np.bincount(self._parameters, terms, len(gradient))
         gradients[~np.isfinite(values)] = np.nan
         blocks = [
-            Block(rows, columns, *(np.where(reached, results.take(part, axis=1), 0) for part in places))
+            SensitivityBlock(
+                rows, columns, *(np.where(reached, results.take(part, axis=1), 0) for part in places)
+            )
             for rows, columns, reached, places in self._blocks
         ]
         return Sensitivities(values, gradients, Prediction(*self._setup.of_rows(predictions)), blocks)
 
     def _by_experiment(self, problem: ProblemSpec) -> list[tuple[Array, Array, Array, list[Array]]]:
-        """Experiments' rows, the parameters that reach any, which reach which, and where their slopes are.
+        """List each experiment's rows, its parameters, which reach which, and where the derivatives are.
 
         Experiments of one shape are stacked, so that a thousand subjects cost few calls of NumPy.
         """

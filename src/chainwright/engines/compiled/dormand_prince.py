@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from chainwright.engines.compiled.frame import Frame, Kernel
+from chainwright.engines.compiled.frame import ModelKernel, Routine
 from chainwright.engines.native.functions import weighted_sum
 from chainwright.engines.native.values import Operand, Pointer, Value
 
@@ -33,15 +33,15 @@ class DormandPrince:
     error_exponent, last_error_exponent = 0.17, 0.04
     nodes, stage_count = NODES, len(NODES)
 
-    def __init__(self, kernel: Kernel) -> None:
+    def __init__(self, kernel: ModelKernel) -> None:
         self.size = kernel.size
         kernel.layout.add("stages", length=len(NODES) * kernel.size, width=kernel.width)
         kernel.layout.fields["slope"] = kernel.layout.fields["stages"]  # the first stage
 
-    def define_functions(self, kernel: Kernel) -> None:
+    def define_functions(self, kernel: ModelKernel) -> None:
         """It needs none beyond the rates."""
 
-    def attempt(self, code: Frame, time: Value, step: Value) -> Value:
+    def attempt(self, code: Routine, time: Value, step: Value) -> Value:
         y, trial, slopes = code.at["y"], code.at["trial"], self._slopes(code)
         for stage in range(1, len(NODES)):
             weights = [(step * w, slope) for w, slope in zip(WEIGHTS[stage], slopes, strict=False) if w]
@@ -54,7 +54,7 @@ class DormandPrince:
             total.value += code.squared_error(i, error * step, y[i], trial[i])
         return total.value
 
-    def interpolant(self, code: Frame, state: Value | int, step: Value) -> Callable[[Value], Value]:
+    def interpolant(self, code: Routine, state: Value | int, step: Value) -> Callable[[Value], Value]:
         slopes = [slope[state] for slope in self._slopes(code)]
         before = code.at["y"][state]
         change = code.at["trial"][state] - before
@@ -63,7 +63,7 @@ class DormandPrince:
         fourth = step * weighted_sum(list(zip(DENSE, slopes, strict=True)))
         return lambda s: before + s * (change + (1 - s) * (second + s * (third + (1 - s) * fourth)))
 
-    def accept(self, code: Frame, accepted: Value) -> None:
+    def accept(self, code: Routine, accepted: Value) -> None:
         y, trial, (first, *_, last) = code.at["y"], code.at["trial"], self._slopes(code)
         with code.each(self.size) as i:
             y[i] = accepted.choose(trial[i], y[i])
@@ -83,5 +83,5 @@ class DormandPrince:
             weights.append(step * s * (change + (1 - s) * (second + s * (third + (1 - s) * fourth))))
         return weights
 
-    def _slopes(self, code: Frame) -> list[Pointer]:
+    def _slopes(self, code: Routine) -> list[Pointer]:
         return [code.at["stages"] + k * self.size for k in range(len(NODES))]

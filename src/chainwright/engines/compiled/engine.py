@@ -21,12 +21,11 @@ from chainwright.engines.behaviour import (
     SWITCHES,
 )
 from chainwright.engines.compiled.binding import Setup, allocate, load_kernel, set_tolerances
-from chainwright.engines.compiled.build import Tables, build_program
+from chainwright.engines.compiled.build import KernelTables, build_program
 from chainwright.engines.compiled.calls import GradientCalls, SensitivityCalls, address
 from chainwright.engines.compiled.equations import find_poles
 from chainwright.engines.compiled.lockstep.flows import exact_flow
-from chainwright.engines.compiled.memory import IDLE
-from chainwright.engines.compiled.program import Program
+from chainwright.engines.compiled.program import IDLE, Program
 from chainwright.engines.compiled.rows import CHUNK
 from chainwright.engines.fisher import Information, Sensitivities
 from chainwright.engines.native.cpu import current_cpu
@@ -243,7 +242,7 @@ def _probe_points(problem: ProblemSpec) -> Array:
     return problem.prior.to_natural(problem.prior.draw(np.random.default_rng(0), _PROBE_POINTS))
 
 
-def _smallest_initial_value(problem: ProblemSpec, program: Program, tables: Tables) -> float:
+def _smallest_initial_value(problem: ProblemSpec, program: Program, tables: KernelTables) -> float:
     """At the priors' medians. It sets the scale of a model, be it in moles or in molecules."""
     medians = problem.prior.to_natural(problem.prior.quantile(np.full(len(program.free), 0.5)))
     values = {parameter.name: median for parameter, median in zip(program.free, medians, strict=True)}

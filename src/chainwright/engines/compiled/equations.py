@@ -17,10 +17,10 @@ Terms = dict[Expr, Expr]
 
 
 @dataclass(frozen=True)
-class Equations:
+class SolverEquations:
     rates: list[Expr]
     jacobian: dict[tuple[int, int], Expr]
-    time_slopes: list[Expr]
+    time_derivatives: list[Expr]
     """Each rate's derivative in time; empty if all are zero."""
     coefficients: list[Expr]
     """The parts that are constant during a segment, and are computed when it starts."""
@@ -29,23 +29,23 @@ class Equations:
     """Denominators that no solution takes through 0. A step that does is rejected."""
 
 
-def arrange(program: Program, with_jacobian: bool) -> Equations:
+def arrange(program: Program, with_jacobian: bool) -> SolverEquations:
     inputs = {*program.moving, TIME}
     sums = _collect(program.rates, inputs)
     rates = [_total(terms) for terms in sums]
     jacobian: dict[tuple[int, int], Expr] = {}
-    time_slopes: list[Expr] = []
+    time_derivatives: list[Expr] = []
     if with_jacobian:
-        slopes = _slopes(sums, inputs)
+        derivatives = _derivatives(sums, inputs)
         column = {state: j for j, state in enumerate(program.states)}
-        jacobian = {(i, column[v]): slope for (i, v), slope in slopes.items() if v is not TIME}
-        if any(variable is TIME for _, variable in slopes):
-            time_slopes = [slopes.get((i, TIME), _ZERO) for i in range(len(rates))]
-    coefficients = independent_parts([*rates, *jacobian.values(), *time_slopes], inputs)
+        jacobian = {(i, column[v]): derivative for (i, v), derivative in derivatives.items() if v is not TIME}
+        if any(variable is TIME for _, variable in derivatives):
+            time_derivatives = [derivatives.get((i, TIME), _ZERO) for i in range(len(rates))]
+    coefficients = independent_parts([*rates, *jacobian.values(), *time_derivatives], inputs)
     kept = set(walk(rates))  # like terms may have cancelled
     poles = [pole for pole in find_poles(program.rates, program.moving) if pole in kept]
     follows_time = TIME in walk([*rates, *program.watched])
-    return Equations(rates, jacobian, time_slopes, coefficients, follows_time, poles)
+    return SolverEquations(rates, jacobian, time_derivatives, coefficients, follows_time, poles)
 
 
 def gather_terms(rates: list[Expr], inputs: set[Expr]) -> list[Expr]:
@@ -71,15 +71,17 @@ def find_poles(rates: list[Expr], moving: list[Expr]) -> list[Expr]:
     return list(dict.fromkeys(found))
 
 
-def _slopes(sums: list[Terms], inputs: set[Expr]) -> dict[tuple[int, Expr], Expr]:
+def _derivatives(sums: list[Terms], inputs: set[Expr]) -> dict[tuple[int, Expr], Expr]:
     products = list(dict.fromkeys(product for terms in sums for product in terms))
     by_product = dict(zip(products, gradients(products, inputs), strict=True))
-    slopes: dict[tuple[int, Expr], Expr] = {}
+    derivatives: dict[tuple[int, Expr], Expr] = {}
     for row, terms in enumerate(sums):
         for product, coefficient in terms.items():
-            for variable, slope in by_product[product].items():
-                slopes[row, variable] = slopes.get((row, variable), _ZERO) + coefficient * slope
-    return dict(zip(slopes, map(_total, _collect(list(slopes.values()), inputs)), strict=True))
+            for variable, derivative in by_product[product].items():
+                derivatives[row, variable] = (
+                    derivatives.get((row, variable), _ZERO) + coefficient * derivative
+                )
+    return dict(zip(derivatives, map(_total, _collect(list(derivatives.values()), inputs)), strict=True))
 
 
 def _total(terms: Terms) -> Expr:

@@ -10,9 +10,9 @@ from collections.abc import Mapping
 from chainwright.core.expressions import TIME, Expr
 from chainwright.core.model import Event
 from chainwright.engines.compiled import tape
-from chainwright.engines.compiled.frame import Frame, Kernel, Lane
-from chainwright.engines.compiled.memory import FAILED
+from chainwright.engines.compiled.frame import Lane, ModelKernel, Routine
 from chainwright.engines.compiled.planning import SAME_MOMENT
+from chainwright.engines.compiled.program import FAILED
 from chainwright.engines.compiled.roots import set_flags
 from chainwright.engines.compiled.schedule import captured_symbols
 from chainwright.engines.compiled.scope import Scope
@@ -24,39 +24,39 @@ _DELAYED_FIRINGS = 256
 _MULTIPLIER, _INCREMENT = 6364136223846793005, 1442695040888963407  # Knuth's generator
 
 
-def _entry_length(kernel: Kernel) -> int:
+def _entry_length(kernel: ModelKernel) -> int:
     return _CAPTURED + max(len(event.captured) for event in kernel.program.events)
 
 
-def _capacity(kernel: Kernel) -> int:
+def _capacity(kernel: ModelKernel) -> int:
     events = kernel.program.events
     return 4 * len(events) + _DELAYED_FIRINGS * any(event.delay is not None for event in events)
 
 
-def inherited_length(kernel: Kernel) -> int:
+def inherited_length(kernel: ModelKernel) -> int:
     """Of what a leg leaves to its children: its clock, the queue's length, the triggers and the queue."""
     count = len(kernel.program.events)
     return 2 + count + _capacity(kernel) * _entry_length(kernel) if count else 0
 
 
-def _entry(code: Frame, lane: Lane, position: Value) -> Pointer:
+def _entry(code: Routine, lane: Lane, position: Value) -> Pointer:
     return lane["queue"] + position * _entry_length(code.kernel)
 
 
-def begin(code: Frame, lane: Lane) -> None:
+def begin(code: Routine, lane: Lane) -> None:
     lane["waiting"].value = 0
     for i, event in enumerate(code.kernel.program.events):
         lane["triggers"][i] = event.initially_true
 
 
-def bequeath(code: Frame, lane: Lane, kept: Pointer) -> None:
+def bequeath(code: Routine, lane: Lane, kept: Pointer) -> None:
     count = len(code.kernel.program.events)
     kept[0], kept[1] = lane["time"].value, lane["waiting"].value.convert("sitofp", FLOAT)
     code.copy(kept + 2, lane["triggers"], count)
     tape.copy(code, kept + (2 + count), lane["queue"], lane["waiting"].value * _entry_length(code.kernel))
 
 
-def inherit(code: Frame, lane: Lane, kept: Pointer) -> None:
+def inherit(code: Routine, lane: Lane, kept: Pointer) -> None:
     """A firing keeps the rest of its delay, whatever the new clock reads."""
     count = len(code.kernel.program.events)
     lane["waiting"].value = kept[1].convert("fptosi", INT)
@@ -65,13 +65,13 @@ def inherit(code: Frame, lane: Lane, kept: Pointer) -> None:
     postpone(code, lane, code.integer(0), lane["time"].value - kept[0])
 
 
-def postpone(code: Frame, lane: Lane, first: Value, by: Value) -> None:
+def postpone(code: Routine, lane: Lane, first: Value, by: Value) -> None:
     """The firings from a place in the queue on."""
     with code.each(lane["waiting"].value - first) as position:
         _entry(code, lane, first + position)[_DUE] += by
 
 
-def end_segment_when_due(code: Frame, lane: Lane) -> None:
+def end_segment_when_due(code: Routine, lane: Lane) -> None:
     with code.each(lane["waiting"].value) as position:
         due = _entry(code, lane, position) + _DUE
         with code.when(due.value < lane["segment_end"].value):
@@ -89,7 +89,7 @@ def assign_together(scope: Scope, lane: Lane, values: Mapping[int, Expr]) -> Non
         tape.write(scope.code, lane["y"] + state, [(lane["assigned"] + state, 1.0)])
 
 
-def define_settle(kernel: Kernel) -> None:
+def define_settle(kernel: ModelKernel) -> None:
     """`settle(lane, ahead)` executes all that is due at the lane's time, or just after it.
 
     That is how `time > 5` differs from `time >= 5`. An execution counts as a step, so no cascade is endless.
@@ -102,7 +102,7 @@ def define_settle(kernel: Kernel) -> None:
     _define_test_triggers(kernel)
     _define_choose(kernel)
     _define_execute(kernel)
-    code = Frame(kernel, "settle", [INT, INT])
+    code = Routine(kernel, "settle", [INT, INT])
     index, ahead = code.arguments
     lane = code.lane(index)
     time = lane["time"].value
@@ -123,18 +123,18 @@ def define_settle(kernel: Kernel) -> None:
     code.finish()
 
 
-def _fail_if(code: Frame, lane: Lane, condition: Value) -> None:
+def _fail_if(code: Routine, lane: Lane, condition: Value) -> None:
     with code.when(condition):
         lane["status"].value = FAILED
         code.finish()
 
 
-def _scope(code: Frame, lane: Lane) -> Scope:
+def _scope(code: Routine, lane: Lane) -> Scope:
     return Scope(code).bind_segment(lane).bind([TIME], lane["time"])
 
 
-def _define_remove(kernel: Kernel) -> None:
-    code = Frame(kernel, "remove", [INT, INT])
+def _define_remove(kernel: ModelKernel) -> None:
+    code = Routine(kernel, "remove", [INT, INT])
     index, position = code.arguments
     lane = code.lane(index)
     lane["waiting"].value -= 1
@@ -143,8 +143,8 @@ def _define_remove(kernel: Kernel) -> None:
     code.finish()
 
 
-def _define_test_triggers(kernel: Kernel) -> None:
-    code = Frame(kernel, "test_triggers", [INT])
+def _define_test_triggers(kernel: ModelKernel) -> None:
+    code = Routine(kernel, "test_triggers", [INT])
     (index,) = code.arguments
     lane = code.lane(index)
     scope = _scope(code, lane)
@@ -163,7 +163,7 @@ def _define_test_triggers(kernel: Kernel) -> None:
     code.finish()
 
 
-def _fire(code: Frame, lane: Lane, number: int, event: Event) -> None:
+def _fire(code: Routine, lane: Lane, number: int, event: Event) -> None:
     scope, position = _scope(code, lane), lane["waiting"].value
     _fail_if(code, lane, position >= _capacity(code.kernel))
     entry = _entry(code, lane, position)
@@ -176,9 +176,9 @@ def _fire(code: Frame, lane: Lane, number: int, event: Event) -> None:
     lane["waiting"].value = position + 1
 
 
-def _define_choose(kernel: Kernel) -> None:
+def _define_choose(kernel: ModelKernel) -> None:
     """The place in the queue of the next execution, or -1. Ties go the same way in every simulation."""
-    code = Frame(kernel, "choose", [INT], INT)
+    code = Routine(kernel, "choose", [INT], INT)
     lane = code.lane(code.arguments[0])
     chosen, best, ties = (
         code.variable(code.integer(-1)),
@@ -205,8 +205,8 @@ def _define_choose(kernel: Kernel) -> None:
     code.finish(chosen.value)
 
 
-def _define_execute(kernel: Kernel) -> None:
-    code = Frame(kernel, "execute", [INT, INT])
+def _define_execute(kernel: ModelKernel) -> None:
+    code = Routine(kernel, "execute", [INT, INT])
     index, position = code.arguments
     lane, places = code.lane(index), {state.name: i for i, state in enumerate(kernel.program.states)}
     entry = _entry(code, lane, position)

@@ -1,20 +1,20 @@
 """What the generators of one kernel's functions have in common."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Protocol
 
 from llvmlite import ir
 
 from chainwright.core.expressions import TIME, Expr, walk
 from chainwright.core.expressions.calculus import dependents
-from chainwright.engines.compiled.equations import Equations
-from chainwright.engines.compiled.memory import Purpose
-from chainwright.engines.compiled.program import Program
+from chainwright.engines.compiled.equations import SolverEquations
+from chainwright.engines.compiled.program import Program, Purpose
 from chainwright.engines.native.formulas import Emitter
 from chainwright.engines.native.functions import Function
 from chainwright.engines.native.layout import Layout
-from chainwright.engines.native.values import FLOAT, POINTER, VOID, Pointer, Value, widen
+from chainwright.engines.native.values import FLOAT, POINTER, VOID, Operand, Pointer, Value, widen
 
 _MOST_FUNCTIONS_INLINED = 8
 _MOST_RECORDS_WRITTEN_OUT = 16
@@ -24,10 +24,10 @@ Lane = dict[str, Pointer]
 
 
 @dataclass(frozen=True)
-class Kernel:
+class ModelKernel:
     module: ir.Module
     program: Program
-    equations: Equations
+    equations: SolverEquations
     layout: Layout
     width: int
     purpose: Purpose
@@ -65,12 +65,12 @@ class Kernel:
         return widen(FLOAT, self.width)
 
 
-class Frame(Function):
+class Routine(Function):
     """A function of a kernel. Its first argument is the memory, and `at` holds the fields."""
 
     def __init__(
         self,
-        kernel: Kernel,
+        kernel: ModelKernel,
         name: str,
         arguments: Sequence[ir.Type] = (),
         result: ir.Type = VOID,
@@ -135,3 +135,36 @@ class Frame(Function):
         """One state's share of the error norm. An overflow gives NaN rather than a tolerance of inf."""
         ratio = after.multiply_add(0.0, error) / self.tolerance(state, abs(after).at_least(abs(before)))
         return ratio * ratio
+
+
+class StepMethod(Protocol):
+    """A solver. Its constructor adds its fields to the kernel's layout, `slope` and `stages` among them.
+
+    Every point that it computes is `y` plus a weighted sum of the stages.
+    """
+
+    error_exponent: float
+    last_error_exponent: float
+    stage_count: int
+
+    @property
+    def nodes(self) -> Sequence[float]:
+        """The fraction of the step at which each stage takes the rates."""
+
+    def define_functions(self, kernel: ModelKernel) -> None: ...
+
+    def attempt(self, code: Routine, time: Value, step: Value) -> Value:
+        """Put one step from `y` in `trial`, and return the sum of (error / tolerance)²."""
+
+    def interpolant(self, code: Routine, state: Value | int, step: Value) -> Callable[[Value], Value]:
+        """A state at a fraction of the step just attempted."""
+
+    def accept(self, code: Routine, accepted: Value) -> None: ...
+
+    def stage_weights(self, stage: int, step: Value) -> list[Operand]:
+        """Of the earlier stages, in the point where this one takes the rates."""
+
+    def end_weights(self, step: Value) -> list[Operand]: ...
+
+    def dense_weights(self, fraction: Value, step: Value, /) -> list[Value]:
+        """Those of `interpolant`."""

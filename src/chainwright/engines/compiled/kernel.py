@@ -8,14 +8,12 @@ from chainwright.engines.compiled import tape
 from chainwright.engines.compiled.derivatives.batch import add_tape_fields, define_taped_batch
 from chainwright.engines.compiled.dormand_prince import DormandPrince
 from chainwright.engines.compiled.equations import arrange
-from chainwright.engines.compiled.frame import Frame, Kernel
+from chainwright.engines.compiled.frame import ModelKernel, Routine, StepMethod
 from chainwright.engines.compiled.legs import leg_end_length
 from chainwright.engines.compiled.likelihood import define_collect
-from chainwright.engines.compiled.lockstep.code import Generator
+from chainwright.engines.compiled.lockstep.code import LockstepGenerator
 from chainwright.engines.compiled.lockstep.plan import Subject
-from chainwright.engines.compiled.memory import FINISHED, IDLE, RUNNING, Purpose, shared_layout
-from chainwright.engines.compiled.method import Method
-from chainwright.engines.compiled.program import Program
+from chainwright.engines.compiled.program import FINISHED, IDLE, RUNNING, Program, Purpose, shared_layout
 from chainwright.engines.compiled.rodas import Rodas
 from chainwright.engines.compiled.roots import define_watch
 from chainwright.engines.compiled.segments import define_segments
@@ -35,15 +33,15 @@ def generate(
     if len(walk([*equations.rates, *equations.jacobian.values()])) > MAX_OPERATIONS:
         raise NotCompilableError(f"its equations take over {MAX_OPERATIONS:,} operations")
     points = 1 if subject else width
-    kernel = Kernel(
+    kernel = ModelKernel(
         ir.Module(), program, equations, shared_layout(program, points), points, purpose, bool(subject)
     )
     _add_solver_fields(kernel)
-    method: Method = Rodas(kernel) if stiff else DormandPrince(kernel)
+    method: StepMethod = Rodas(kernel) if stiff else DormandPrince(kernel)
     if kernel.taped:
         add_tape_fields(kernel)
     if subject:
-        Generator(kernel, subject, width, method).define()
+        LockstepGenerator(kernel, subject, width, method).define()
     if kernel.size:
         define_rates(kernel)
         method.define_functions(kernel)
@@ -69,7 +67,7 @@ def generate(
     return kernel.module
 
 
-def _add_solver_fields(kernel: Kernel) -> None:
+def _add_solver_fields(kernel: ModelKernel) -> None:
     add, width, program = kernel.layout.add, kernel.width, kernel.program
     add("leg", "slot", "row", "point", width=width, integer=True)
     add("time", "step", "steps", "total_steps", "last_error", "slot_time", width=width)
@@ -83,8 +81,8 @@ def _add_solver_fields(kernel: Kernel) -> None:
     add("coefficients", length=len(kernel.equations.coefficients), width=width)
 
 
-def _define_submit(kernel: Kernel) -> None:
-    code = Frame(kernel, "submit", [INT, POINTER], exported=True)
+def _define_submit(kernel: ModelKernel) -> None:
+    code = Routine(kernel, "submit", [INT, POINTER], exported=True)
     index, theta = code.arguments
     lane = code.lane(index)
     code.copy(lane["free"], theta, len(kernel.program.free))
@@ -101,8 +99,8 @@ def _define_submit(kernel: Kernel) -> None:
     code.finish()
 
 
-def _define_wait(kernel: Kernel) -> None:
-    code = Frame(kernel, "wait", [], INT, exported=True)
+def _define_wait(kernel: ModelKernel) -> None:
+    code = Routine(kernel, "wait", [], INT, exported=True)
     with code.loop() as leave_if:
         with code.each(kernel.width) as index, code.when(code.at["status"].lane(index).value >= FINISHED):
             code.finish(index)
@@ -117,9 +115,9 @@ def _define_wait(kernel: Kernel) -> None:
     code.finish(code.integer(-1))
 
 
-def _define_batch(kernel: Kernel) -> None:
-    """`batch` copies out `cells` of each point's predictions, and returns the number of failed simulations."""
-    code = Frame(kernel, "batch", [POINTER, INT, POINTER, POINTER, INT], INT, exported=True)
+def _define_batch(kernel: ModelKernel) -> None:
+    """`batch` copies out `cells` of each point's predictions, and returns the number of failures."""
+    code = Routine(kernel, "batch", [POINTER, INT, POINTER, POINTER, INT], INT, exported=True)
     theta, count, values, predictions, cells = code.arguments
     dimension, submitted = len(kernel.program.free), code.variable(code.integer(0))
 

@@ -13,10 +13,10 @@ from itertools import pairwise
 from chainwright.core.expressions import TIME, Expr, substitute, symbol, symbols_in, walk
 from chainwright.core.expressions.graph import replace_nodes
 from chainwright.core.expressions.steps import MANY_STEPS
-from chainwright.engines.compiled.schedule import Leg, Schedule
+from chainwright.engines.compiled.schedule import Leg, LegSchedule
 
 
-def cut_at_knots(schedule: Schedule) -> Schedule:
+def cut_at_knots(schedule: LegSchedule) -> LegSchedule:
     if any(math.isinf(leg.end) or leg.repeats for leg in schedule.legs):
         return schedule
     chains: dict[Expr, tuple[list[float], list[Expr]]] = {}

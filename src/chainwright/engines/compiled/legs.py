@@ -5,10 +5,9 @@ import math
 from chainwright.core.expressions import TIME
 from chainwright.core.problem import MAX_CYCLES
 from chainwright.engines.compiled import events, tape
-from chainwright.engines.compiled.frame import Frame, Kernel, Lane
-from chainwright.engines.compiled.memory import FAILED
+from chainwright.engines.compiled.frame import Lane, ModelKernel, Routine
 from chainwright.engines.compiled.pieces import Store, define_in_pieces
-from chainwright.engines.compiled.program import LEG_COLUMNS
+from chainwright.engines.compiled.program import FAILED, LEG_COLUMNS
 from chainwright.engines.compiled.schedule import row_symbols
 from chainwright.engines.compiled.scope import Scope
 from chainwright.engines.compiled.templates import Template
@@ -24,26 +23,26 @@ _LEAST_TIME_CONSTANTS = 100
 """Each step rounds too, however slow the reactions are."""
 
 
-def leg_end_length(kernel: Kernel) -> int:
+def leg_end_length(kernel: ModelKernel) -> int:
     """A leg leaves its states, the size of the next step, and what its events need."""
     return kernel.size + 1 + events.inherited_length(kernel)
 
 
-def _leg_time(code: Frame, lane: Lane, column: int) -> Value:
+def _leg_time(code: Routine, lane: Lane, column: int) -> Value:
     return code.at["leg_times"].follow()[lane["leg"].value * 4 + column]
 
 
-def _of_leg(code: Frame, lane: Lane, column: str) -> Value:
+def _of_leg(code: Routine, lane: Lane, column: str) -> Value:
     table = code.at["leg_table"].follow().view(INT)
     return table[lane["leg"].value * len(LEG_COLUMNS) + LEG_COLUMNS.index(column)]
 
 
-def _left_by(code: Frame, leg: Value, index: Value) -> Pointer:
+def _left_by(code: Routine, leg: Value, index: Value) -> Pointer:
     return (code.vectors(code.at["leg_ends"].follow()) + leg * leg_end_length(code.kernel)).lane(index)
 
 
-def _define_entry(kernel: Kernel, name: str, entry: Template) -> None:
-    def prepare(code: Frame) -> Store[int]:
+def _define_entry(kernel: ModelKernel, name: str, entry: Template) -> None:
+    def prepare(code: Routine) -> Store[int]:
         (index,) = code.arguments
         lane = code.lane(index)
         scope = Scope(code).bind(states, _left_by(code, _of_leg(code, lane, "parent").at_least(0), index))
@@ -57,10 +56,10 @@ def _define_entry(kernel: Kernel, name: str, entry: Template) -> None:
     define_in_pieces(kernel, name, [INT], values, prepare)
 
 
-def define_enter_leg(kernel: Kernel) -> None:
+def define_enter_leg(kernel: ModelKernel) -> None:
     for kind, entry in enumerate(kernel.program.entries):
         _define_entry(kernel, f"entry.{kind}", entry)
-    code, program = Frame(kernel, "enter_leg", [INT]), kernel.program
+    code, program = Routine(kernel, "enter_leg", [INT]), kernel.program
     (index,) = code.arguments
     lane = code.lane(index)
     lane["time"].value, lane["stretch_start"].value = _leg_time(code, lane, 0), _leg_time(code, lane, 3)
@@ -100,12 +99,12 @@ def define_enter_leg(kernel: Kernel) -> None:
     code.finish()
 
 
-def next_row(code: Frame, lane: Lane) -> Pointer:
+def next_row(code: Routine, lane: Lane) -> Pointer:
     """Of the leg's timetable: a time, which is inf after the last, and then the columns."""
     return code.at["constants"].follow() + lane["row"].value
 
 
-def apply_row(code: Frame, lane: Lane) -> None:
+def apply_row(code: Routine, lane: Lane) -> None:
     program, row = code.kernel.program, next_row(code, lane)
     for kind, (template, targets, columns) in enumerate(program.timetables):
         with code.when(_of_leg(code, lane, "timetable").equals(kind)):
@@ -119,7 +118,7 @@ def apply_row(code: Frame, lane: Lane) -> None:
     lane["total_steps"].value += granted
 
 
-def _allowed_drift(code: Frame, lane: Lane) -> Value:
+def _allowed_drift(code: Routine, lane: Lane) -> Value:
     """In tolerances, over the stretch just run. A stiff solver comes to rest within rounding error."""
     most, horizon = code.number(_STEADY_TOLERANCES), lane["horizon"].value
     if not code.kernel.equations.jacobian:
@@ -132,7 +131,7 @@ def _allowed_drift(code: Frame, lane: Lane) -> Value:
     return (horizon < _LAST_HORIZON).choose(rounding.at_most(most), most)
 
 
-def extend_until_steady(code: Frame, lane: Lane) -> None:
+def extend_until_steady(code: Routine, lane: Lane) -> None:
     with code.when(lane["horizon"].value > 0):
         moving = code.variable(lane["waiting"].value if code.kernel.program.events else code.integer(0))
         moving.value += (next_row(code, lane).value < math.inf).as_count()
@@ -151,7 +150,7 @@ def extend_until_steady(code: Frame, lane: Lane) -> None:
                 code.finish()
 
 
-def repeat_until_steady(code: Frame, lane: Lane) -> None:
+def repeat_until_steady(code: Routine, lane: Lane) -> None:
     """The distance to the steady state is about the last cycle's change times a tenth of their count."""
     with code.when(_of_leg(code, lane, "repeats") > 0):
         lane["cycles"].value += 1
@@ -178,7 +177,7 @@ def repeat_until_steady(code: Frame, lane: Lane) -> None:
             lane["steps"].value = lane["step"].value = 0
 
 
-def record_until(code: Frame, index: Value, time: Operand) -> None:
+def record_until(code: Routine, index: Value, time: Operand) -> None:
     """Put the present states in the leg's slots up to `time` that no step has passed."""
     lane = code.lane(index)
     with code.loop() as leave_if:
@@ -192,7 +191,7 @@ def record_until(code: Frame, index: Value, time: Operand) -> None:
         lane["slot"].value = slot + 1
 
 
-def close_leg(code: Frame, index: Value) -> None:
+def close_leg(code: Routine, index: Value) -> None:
     lane, size = code.lane(index), code.kernel.size
     with code.when(_of_leg(code, lane, "has_children") > 0):
         kept = _left_by(code, lane["leg"].value, index)

@@ -8,9 +8,8 @@ from chainwright.core.expressions.calculus import independent_parts
 from chainwright.core.expressions.graph import replace_nodes
 from chainwright.core.expressions.linearise import pull_back
 from chainwright.engines.compiled import tape
-from chainwright.engines.compiled.frame import Frame, Kernel
-from chainwright.engines.compiled.memory import FAILED, IDLE
-from chainwright.engines.compiled.program import SERIES_COLUMNS
+from chainwright.engines.compiled.frame import ModelKernel, Routine
+from chainwright.engines.compiled.program import FAILED, IDLE, SERIES_COLUMNS
 from chainwright.engines.compiled.rows import CHUNK, SLOT_COLUMNS
 from chainwright.engines.compiled.scope import Scope
 from chainwright.engines.compiled.templates import Template
@@ -20,12 +19,12 @@ from chainwright.engines.native.values import FLOAT, INT, Pointer, Value, gather
 _MOST_SERIES_INLINED = 8
 
 
-def define_collect(kernel: Kernel) -> None:
+def define_collect(kernel: ModelKernel) -> None:
     """It gives NaN for a failed simulation, and leaves the expected values and scales in `predictions`."""
     kinds = kernel.program.series
     for kind, (template, columns) in enumerate(kinds):
         _define_series(kernel, f"series.{kind}", template, columns, len(kinds) <= _MOST_SERIES_INLINED)
-    code = Frame(kernel, "collect", [INT], FLOAT, exported=True)
+    code = Routine(kernel, "collect", [INT], FLOAT, exported=True)
     (index,) = code.arguments
     status = code.lane(index)["status"]
     failed = status.value.equals(FAILED)
@@ -52,18 +51,18 @@ def _chunk_cells(columns: int) -> int:
     return (len(SLOT_COLUMNS) + columns) * CHUNK
 
 
-def _sum(code: Frame, rows: Value) -> Value:
+def _sum(code: Routine, rows: Value) -> Value:
     return sum((rows.spread(CHUNK).lane(row) for row in range(CHUNK)), code.number(0))
 
 
-def _result(code: Frame, lane: Value, position: Value) -> Pointer:
+def _result(code: Routine, lane: Value, position: Value) -> Pointer:
     """A point's results are laid out like its predictions, and then come the series' log densities."""
     count = code.at["prediction_count"].value + code.at["series_count"].value
     point = code.at["point"].lane(lane).value
     return code.at["results"].follow() + (point * count + position) * code.at["directions"].value
 
 
-def _define_series(kernel: Kernel, name: str, template: Template, columns: int, inline: bool) -> None:
+def _define_series(kernel: ModelKernel, name: str, template: Template, columns: int, inline: bool) -> None:
     per_point = {*template.picks, *template.numbers}
     per_row = dict.fromkeys(node for node in walk(template.formulas) if node.name and node not in per_point)
     # Every row pays for both sides of a condition. One that holds for the whole point, as that a negative
@@ -72,7 +71,7 @@ def _define_series(kernel: Kernel, name: str, template: Template, columns: int, 
     if len(tests) == 1:
         plain = replace_nodes(template.formulas, {tests[0]: number(0)})
         _define_series(kernel, f"{name}.plain", replace(template, formulas=tuple(plain)), columns, inline)
-    code = Frame(kernel, name, [INT] * 6, FLOAT)
+    code = Routine(kernel, name, [INT] * 6, FLOAT)
     index, series, constants_at, first_cell, first_chunk, count = code.arguments
     density, *predicted = template.formulas
     scope = Scope(code).bind_template(template, code.lane(index)["free"], constants_at)
@@ -81,15 +80,20 @@ def _define_series(kernel: Kernel, name: str, template: Template, columns: int, 
             code.finish(code.run(f"{name}.plain", *code.arguments))
     states = [node for node in per_row if not node.name.startswith("column:")]
     wanted = {"values": [], "gradients": [density], "sensitivities": template.formulas}[kernel.purpose]
-    slopes = {formula: pull_back([(formula, number(1))], [*states, *template.picks]) for formula in wanted}
-    formulas = [*template.formulas, *(slope for by_symbol in slopes.values() for slope in by_symbol.values())]
+    derivatives = {
+        formula: pull_back([(formula, number(1))], [*states, *template.picks]) for formula in wanted
+    }
+    formulas = [
+        *template.formulas,
+        *(derivative for by_symbol in derivatives.values() for derivative in by_symbol.values()),
+    ]
     constants = {part: scope.emit(part) for part in independent_parts(formulas, per_row)}
     records, stride = code.record(index, 0), len(kernel.program.recorded)
     table = code.at["table"].follow() + first_cell
     predictions = code.at["predictions"].follow().view(width=CHUNK) + first_chunk * 2
     zero = code.number(0).spread(CHUNK)
     total = code.variable(zero)
-    sums = {pick: code.variable(zero) for pick in template.picks if pick in slopes.get(density, ())}
+    sums = {pick: code.variable(zero) for pick in template.picks if pick in derivatives.get(density, ())}
     result = _result(code, index, code.at["prediction_count"].value + series) if kernel.taped else records
     with code.each(count) as chunk:
         rows: Pointer = table + chunk * _chunk_cells(columns)
@@ -108,7 +112,7 @@ def _define_series(kernel: Kernel, name: str, template: Template, columns: int, 
             return constants.get(node)
 
         def terms(formula: Expr, row: int, among: list[Expr]) -> tape.Terms:
-            by_symbol = slopes[formula]
+            by_symbol = derivatives[formula]
             return [
                 (address(node, row), emit(by_symbol[node]).lane(row)) for node in among if node in by_symbol
             ]
@@ -119,14 +123,14 @@ def _define_series(kernel: Kernel, name: str, template: Template, columns: int, 
             predictions[chunk * 2 + i] = emit(formula)
         if kernel.taped:
             for pick, cell in sums.items():
-                cell.value += emit(slopes[density][pick])
+                cell.value += emit(derivatives[density][pick])
             if through_states := [term for row in range(CHUNK) for term in terms(density, row, states)]:
                 tape.write(code, result, through_states, tape.RESULT)
         if kernel.purpose == "sensitivities":
             for i, formula in enumerate(predicted):
-                for row in range(CHUNK if slopes[formula] else 0):
+                for row in range(CHUNK if derivatives[formula] else 0):
                     target = _result(code, index, ((first_chunk + chunk) * 2 + i) * CHUNK + row)
-                    tape.write(code, target, terms(formula, row, list(slopes[formula])), tape.RESULT)
+                    tape.write(code, target, terms(formula, row, list(derivatives[formula])), tape.RESULT)
     if sums:
         direct = [(scope.address(pick), _sum(code, cell.value)) for pick, cell in sums.items()]
         tape.write(code, result, direct, tape.RESULT)

@@ -10,7 +10,7 @@ from contextlib import contextmanager
 from typing import NamedTuple
 
 from chainwright.core.expressions import Expr, apply, number, symbol, walk
-from chainwright.engines.compiled.frame import Frame, Kernel
+from chainwright.engines.compiled.frame import ModelKernel, Routine
 from chainwright.engines.compiled.pieces import Store, define_in_pieces
 from chainwright.engines.compiled.sparse_lu import Pattern, Place, find_pattern
 from chainwright.engines.native.formulas import Emitter
@@ -22,11 +22,11 @@ MOST_OPERATIONS_WRITTEN_OUT = 2_500
 _SHIFT = symbol("solver:shift")
 
 
-def finite(slope: Expr) -> Expr:
-    """An infinite slope, as of a root at 0, would stall the solver. The error estimate guards a wrong one."""
-    if not any(map(_is_singular, walk([slope]))):
-        return slope
-    return apply("if", apply("lt", apply("abs", slope), math.inf), slope, 0)
+def finite(derivative: Expr) -> Expr:
+    """An infinite derivative would stall the solver, so it counts as 0. The error estimate guards that."""
+    if not any(map(_is_singular, walk([derivative]))):
+        return derivative
+    return apply("if", apply("lt", apply("abs", derivative), math.inf), derivative, 0)
 
 
 def _is_singular(node: Expr) -> bool:
@@ -35,8 +35,8 @@ def _is_singular(node: Expr) -> bool:
     return node.op in ("sqrt", "ln")
 
 
-def define_linear_systems(kernel: Kernel) -> None:
-    """`factorise(states, coefficients, time, shift)` also leaves the rates' `time_slopes`."""
+def define_linear_systems(kernel: ModelKernel) -> None:
+    """`factorise(states, coefficients, time, shift)` also leaves the rates' `time_derivatives`."""
     pattern = find_pattern(kernel.equations.jacobian, kernel.size)
     kernel.layout.add("factors", length=len(pattern.places), width=kernel.width)
     solves = ["solve", "solve_transposed"] if kernel.purpose == "gradients" else ["solve"]
@@ -50,26 +50,28 @@ def define_linear_systems(kernel: Kernel) -> None:
             (_loop_solve if name == "solve" else _loop_solve_transposed)(kernel, pattern)
 
 
-def _write_out_factorise(kernel: Kernel, pattern: Pattern) -> None:
+def _write_out_factorise(kernel: ModelKernel, pattern: Pattern) -> None:
     # Symbols stand in for the Jacobian, so that folding the factors cannot take a coefficient apart.
-    slopes = {symbol(f"jacobian:{i}:{j}"): slope for (i, j), slope in kernel.equations.jacobian.items()}
-    matrix = {place: -name for place, name in zip(kernel.equations.jacobian, slopes, strict=True)}
+    derivatives = {
+        symbol(f"jacobian:{i}:{j}"): derivative for (i, j), derivative in kernel.equations.jacobian.items()
+    }
+    matrix = {place: -name for place, name in zip(kernel.equations.jacobian, derivatives, strict=True)}
     for i in range(kernel.size):
         matrix[i, i] = _SHIFT + matrix.get((i, i), number(0))
-    code = Frame(kernel, "factorise", [POINTER, POINTER, kernel.vector, kernel.vector])
+    code = Routine(kernel, "factorise", [POINTER, POINTER, kernel.vector, kernel.vector])
     states, coefficients, time, shift = code.arguments
     of_states = code.rate_emitter(code.vectors(states), time, code.vectors(coefficients))
-    for i, slope in enumerate(kernel.equations.time_slopes):
-        code.at["time_slopes"][i] = of_states(finite(slope))
-    emit = Emitter(code, lambda node: of_states(finite(slopes[node])) if node in slopes else None)
+    for i, derivative in enumerate(kernel.equations.time_derivatives):
+        code.at["time_derivatives"][i] = of_states(finite(derivative))
+    emit = Emitter(code, lambda node: of_states(finite(derivatives[node])) if node in derivatives else None)
     emit.values[_SHIFT] = shift
     for i, entry in enumerate(pattern.factorise(matrix).values()):
         code.at["factors"][i] = emit(entry)
     code.finish()
 
 
-def _write_out_solve(kernel: Kernel, pattern: Pattern, name: str) -> None:
-    code = Frame(kernel, name, [POINTER])
+def _write_out_solve(kernel: ModelKernel, pattern: Pattern, name: str) -> None:
+    code = Routine(kernel, name, [POINTER])
     vector = code.vectors(code.arguments[0])
     stored = {place: symbol(f"factor:{i}") for place, i in pattern.places.items()}
     right_side = [symbol(f"side:{i}") for i in range(kernel.size)]
@@ -80,7 +82,7 @@ def _write_out_solve(kernel: Kernel, pattern: Pattern, name: str) -> None:
     code.finish()
 
 
-class _Row(NamedTuple):
+class _FactorRow(NamedTuple):
     """A row's number, and the positions of its first entry, of its pivot, and of the next row."""
 
     number: Value
@@ -90,7 +92,7 @@ class _Row(NamedTuple):
 
 
 class _Tables:
-    def __init__(self, code: Frame, pattern: Pattern) -> None:
+    def __init__(self, code: Routine, pattern: Pattern) -> None:
         self.code, self.size = code, len(pattern.order)
         spans = []
         for i in pattern.order:
@@ -101,14 +103,16 @@ class _Tables:
         self._ranks = code.table("lu.ranks", [ranks[i] for i in range(self.size)])
         self._columns = code.table("lu.columns", [j for _, j in pattern.places])
 
-    def row(self, rank: Value) -> _Row:
-        return _Row(*(self._spans[rank * len(_Row._fields) + i] for i in range(len(_Row._fields))))
+    def row(self, rank: Value) -> _FactorRow:
+        return _FactorRow(
+            *(self._spans[rank * len(_FactorRow._fields) + i] for i in range(len(_FactorRow._fields)))
+        )
 
-    def row_of(self, number: Value) -> _Row:
+    def row_of(self, number: Value) -> _FactorRow:
         return self.row(self._ranks[number])
 
     @contextmanager
-    def rows(self, backward: bool = False) -> Iterator[_Row]:
+    def rows(self, backward: bool = False) -> Iterator[_FactorRow]:
         with self.code.each(self.size) as i:
             yield self.row(self.size - 1 - i if backward else i)
 
@@ -120,36 +124,38 @@ class _Tables:
             yield self.code.at["factors"] + position, self._columns[position]
 
 
-def _define_slopes(kernel: Kernel, pattern: Pattern) -> None:
-    def prepare(code: Frame) -> Store[Place | int]:
+def _define_derivatives(kernel: ModelKernel, pattern: Pattern) -> None:
+    def prepare(code: Routine) -> Store[Place | int]:
         states, coefficients, time = code.arguments
         emit = code.rate_emitter(code.vectors(states), time, code.vectors(coefficients))
 
-        def store(place: Place | int, slope: Expr) -> None:
+        def store(place: Place | int, derivative: Expr) -> None:
             if isinstance(place, int):
-                code.at["time_slopes"][place] = emit(finite(slope))
+                code.at["time_derivatives"][place] = emit(finite(derivative))
             else:
-                code.at["factors"][pattern.places[place]] = -emit(finite(slope))
+                code.at["factors"][pattern.places[place]] = -emit(finite(derivative))
 
         return store
 
     equations = kernel.equations
-    slopes: dict[Place | int, Expr] = dict([*equations.jacobian.items(), *enumerate(equations.time_slopes)])
+    derivatives: dict[Place | int, Expr] = dict(
+        [*equations.jacobian.items(), *enumerate(equations.time_derivatives)]
+    )
     define_in_pieces(
-        kernel, "slopes", [POINTER, POINTER, kernel.vector], slopes, prepare, equations.coefficients
+        kernel, "derivatives", [POINTER, POINTER, kernel.vector], derivatives, prepare, equations.coefficients
     )
 
 
-def _loop_factorise(kernel: Kernel, pattern: Pattern) -> None:
+def _loop_factorise(kernel: ModelKernel, pattern: Pattern) -> None:
     """Each row is spread out in full, and the earlier rows are taken from it there."""
-    _define_slopes(kernel, pattern)
+    _define_derivatives(kernel, pattern)
     kernel.layout.add("full_row", length=kernel.size, width=kernel.width)
-    code = Frame(kernel, "factorise", [POINTER, POINTER, kernel.vector, kernel.vector])
+    code = Routine(kernel, "factorise", [POINTER, POINTER, kernel.vector, kernel.vector])
     *point, shift = code.arguments
     tables, factors, full = _Tables(code, pattern), code.at["factors"], code.at["full_row"]
     with code.each(len(pattern.places)) as i:
         factors[i] = 0.0
-    code.run("slopes", *point)
+    code.run("derivatives", *point)
     with tables.rows() as row:
         with tables.entries(row.first, row.end) as (entry, column):
             full[column] = entry.value
@@ -165,8 +171,8 @@ def _loop_factorise(kernel: Kernel, pattern: Pattern) -> None:
     code.finish()
 
 
-def _loop_solve(kernel: Kernel, pattern: Pattern) -> None:
-    code = Frame(kernel, "solve", [POINTER])
+def _loop_solve(kernel: ModelKernel, pattern: Pattern) -> None:
+    code = Routine(kernel, "solve", [POINTER])
     tables, x = _Tables(code, pattern), code.vectors(code.arguments[0])
     for backward in (False, True):
         with tables.rows(backward) as row:
@@ -178,8 +184,8 @@ def _loop_solve(kernel: Kernel, pattern: Pattern) -> None:
     code.finish()
 
 
-def _loop_solve_transposed(kernel: Kernel, pattern: Pattern) -> None:
-    code = Frame(kernel, "solve_transposed", [POINTER])
+def _loop_solve_transposed(kernel: ModelKernel, pattern: Pattern) -> None:
+    code = Routine(kernel, "solve_transposed", [POINTER])
     tables, x = _Tables(code, pattern), code.vectors(code.arguments[0])
     for backward in (False, True):
         with tables.rows(backward) as row:

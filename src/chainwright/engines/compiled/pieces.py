@@ -6,7 +6,7 @@ from typing import TypeVar
 from llvmlite import ir
 
 from chainwright.core.expressions import Expr, walk
-from chainwright.engines.compiled.frame import Frame, Kernel
+from chainwright.engines.compiled.frame import ModelKernel, Routine
 
 PIECE_OPERATIONS = 600
 """Shorter pieces compile faster, and repeat more of what their formulas share."""
@@ -16,24 +16,24 @@ Store = Callable[[Key, Expr], None]
 
 
 def define_in_pieces(
-    kernel: Kernel,
+    kernel: ModelKernel,
     name: str,
     arguments: Sequence[ir.Type],
     formulas: Mapping[Key, Expr],
-    prepare: Callable[[Frame], Store[Key]],
+    prepare: Callable[[Routine], Store[Key]],
     given: Collection[Expr] = (),
 ) -> None:
     """A function that stores each formula, in the way that `prepare` returns. `given` ones cost nothing."""
     pieces = _split(formulas, set(given))
     names = [name] if len(pieces) == 1 else [f"{name}.{i}" for i in range(len(pieces))]
     for piece_name, piece in zip(names, pieces, strict=True):
-        code = Frame(kernel, piece_name, arguments)
+        code = Routine(kernel, piece_name, arguments)
         store = prepare(code)
         for key in piece:
             store(key, formulas[key])
         code.finish()
     if len(pieces) > 1:
-        code = Frame(kernel, name, arguments)
+        code = Routine(kernel, name, arguments)
         for piece_name in names:
             code.run(piece_name, *code.arguments)
         code.finish()

@@ -7,7 +7,7 @@ from chainwright.core.expressions import TIME, Expr, number, symbol
 from chainwright.core.expressions.intervals import bounds
 from chainwright.core.expressions.linearise import push_forward
 from chainwright.engines.compiled import tape
-from chainwright.engines.compiled.frame import Frame, Kernel
+from chainwright.engines.compiled.frame import ModelKernel, Routine
 from chainwright.engines.compiled.scope import Scope
 from chainwright.engines.compiled.switches import MIDPOINT, NOW, Switch, gap
 from chainwright.engines.native.values import INT, Value
@@ -18,9 +18,9 @@ _MOST_TRIES = 10_000
 _FROM, _UNTIL = symbol("search:from"), symbol("search:until")
 
 
-def define_plan(kernel: Kernel) -> None:
+def define_plan(kernel: ModelKernel) -> None:
     """`plan` sets `segment_end` and `midpoint`."""
-    code = Frame(kernel, "plan", [INT])
+    code = Routine(kernel, "plan", [INT])
     lane = code.lane(code.arguments[0])
     time, end = lane["time"].value, lane["leg_end"].value
     soon = abs(time).multiply_add(SAME_MOMENT, time)
@@ -47,11 +47,11 @@ def define_plan(kernel: Kernel) -> None:
 
 
 def crossing_terms(scope: Scope, node: Expr, speeds: dict[Expr, Expr]) -> tape.Terms:
-    """The slopes of the time at which a condition changes, by the implicit function theorem."""
+    """The derivatives of the time at which a condition changes, by the implicit function theorem."""
     (speed,) = push_forward([gap(node)], speeds | {TIME: number(1)})
     factor = -1 / scope.emit(speed)
     factor = (abs(factor) < math.inf).choose(factor, 0.0)
-    return [(address, slope * factor) for address, slope in scope.terms(gap(node))]
+    return [(address, derivative * factor) for address, derivative in scope.terms(gap(node))]
 
 
 def _terms(scope: Scope, switch: Switch, time: Value) -> tape.Terms:

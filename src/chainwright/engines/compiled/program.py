@@ -2,18 +2,23 @@
 
 import hashlib
 from dataclasses import dataclass, fields, is_dataclass
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 from chainwright.core.expressions import TIME, Expr, walk
 from chainwright.core.model import Event
 from chainwright.engines.compiled.switches import Switch
 from chainwright.engines.compiled.templates import Template
+from chainwright.engines.native.layout import Layout
 
 LEG_COLUMNS = (
     *("template", "constants", "parent", "continues", "has_children", "first_slot", "repeats"),
     *("timetable", "timetable_constants", "first_row", "settling"),
 )
 SERIES_COLUMNS = ("template", "constants", "chunks")
+IDLE, RUNNING, FINISHED, FAILED = range(4)
+CHECKPOINTS = 24
+
+Purpose = Literal["values", "gradients", "sensitivities"]
 
 
 class RowChanges(NamedTuple):
@@ -43,7 +48,7 @@ class Program:
     recorded: list[int]
     """The states that observations read."""
     series: list[tuple[Template, int]]
-    """The formulas of a `rows.Series`, and its number of columns."""
+    """The formulas of a `rows.SeriesFormulas`, and its number of columns."""
     reaches_steady_state: bool
     has_cycles: bool
     has_floors: bool
@@ -93,3 +98,18 @@ class Program:
         described = plain([self, *more])
         nodes = [(node.op, node.name, node.value, [order[arg] for arg in node.args]) for node in order]
         return hashlib.sha256(repr((described, nodes)).encode()).hexdigest()
+
+
+def shared_layout(program: Program, width: int) -> Layout:
+    """Lay out the fields of memory that Python fills or reads. The solver's own fields follow them."""
+    layout = Layout()
+    layout.add("slot_times", "leg_times", "leg_table", "series_table", "table", "constants", integer=True)
+    layout.add("records", "leg_ends", "predictions", "step_counts", integer=True)
+    layout.add("leg_count", "series_count", "slot_count", "prediction_count", integer=True)
+    layout.add("tape", "tape_limit", "tape_end", "cells", "directions", "moving_directions", integer=True)
+    layout.add("subjects", "stops", "stop_counts", "stop_derivatives", "group_count", integer=True)
+    layout.add("rtol", "max_steps", "max_step")
+    layout.add("atol", length=len(program.states))
+    layout.add("status", width=width, integer=True)
+    layout.add("free", length=len(program.free), width=width)
+    return layout

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from chainwright.engines.compiled.frame import Frame, Kernel
+from chainwright.engines.compiled.frame import ModelKernel, Routine
 from chainwright.engines.compiled.linear_systems import define_linear_systems
 from chainwright.engines.native.functions import weighted_sum
 from chainwright.engines.native.values import Operand, Pointer, Value
@@ -37,16 +37,16 @@ class Rodas:
     error_exponent, last_error_exponent = 0.25, 0.0
     nodes, stage_count = NODES, len(NODES)
 
-    def __init__(self, kernel: Kernel) -> None:
+    def __init__(self, kernel: ModelKernel) -> None:
         self.size = kernel.size
-        self.follows_time = bool(kernel.equations.time_slopes)
+        self.follows_time = bool(kernel.equations.time_derivatives)
         kernel.layout.add("stages", length=len(NODES) * self.size, width=kernel.width)
-        kernel.layout.add("slope", "time_slopes", length=self.size, width=kernel.width)
+        kernel.layout.add("slope", "time_derivatives", length=self.size, width=kernel.width)
 
-    def define_functions(self, kernel: Kernel) -> None:
+    def define_functions(self, kernel: ModelKernel) -> None:
         define_linear_systems(kernel)
 
-    def attempt(self, code: Frame, time: Value, step: Value) -> Value:
+    def attempt(self, code: Routine, time: Value, step: Value) -> Value:
         y, trial, stages = code.at["y"], code.at["trial"], self._stages(code)
         inverse = 1 / step
         code.run("factorise", y, code.at["coefficients"], time, inverse * (1 / GAMMA))
@@ -59,7 +59,7 @@ class Rodas:
             code.run("rates", trial if stage else y, step.multiply_add(NODES[stage], time), increment)
             terms = [(inverse * c, k) for c, k in zip(COUPLINGS[stage], stages, strict=False)]
             if self.follows_time and TIME_WEIGHTS[stage]:
-                terms.append((step * TIME_WEIGHTS[stage], code.at["time_slopes"]))
+                terms.append((step * TIME_WEIGHTS[stage], code.at["time_derivatives"]))
             if terms:
                 with code.each(self.size) as i:
                     increment[i] = weighted_sum([(weight, k[i]) for weight, k in terms], increment[i])
@@ -70,14 +70,14 @@ class Rodas:
             total.value += code.squared_error(i, stages[-1][i], y[i], trial[i])
         return total.value
 
-    def interpolant(self, code: Frame, state: Value | int, step: Value) -> Callable[[Value], Value]:
+    def interpolant(self, code: Routine, state: Value | int, step: Value) -> Callable[[Value], Value]:
         increments = [stage[state] for stage in self._stages(code)]
         before = code.at["y"][state]
         change = code.at["trial"][state] - before
         second, third = (weighted_sum(list(zip(row, increments, strict=False))) for row in DENSE)
         return lambda s: before + s * (change + (1 - s) * (second + s * third))
 
-    def accept(self, code: Frame, accepted: Value) -> None:
+    def accept(self, code: Routine, accepted: Value) -> None:
         y, trial = code.at["y"], code.at["trial"]
         with code.each(self.size) as i:
             y[i] = accepted.choose(trial[i], y[i])
@@ -94,5 +94,5 @@ class Rodas:
             for change, second, third in zip((*WEIGHTS[-1], 1), (*DENSE[0], 0), (*DENSE[1], 0), strict=True)
         ]
 
-    def _stages(self, code: Frame) -> list[Pointer]:
+    def _stages(self, code: Routine) -> list[Pointer]:
         return [code.at["stages"] + k * self.size for k in range(len(NODES))]

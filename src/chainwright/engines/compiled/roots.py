@@ -4,8 +4,7 @@ from typing import NamedTuple
 
 from chainwright.core.expressions import TIME, symbol, walk
 from chainwright.engines.compiled import tape
-from chainwright.engines.compiled.frame import Frame, Kernel
-from chainwright.engines.compiled.method import Method
+from chainwright.engines.compiled.frame import ModelKernel, Routine, StepMethod
 from chainwright.engines.compiled.planning import crossing_terms
 from chainwright.engines.compiled.scope import Scope
 from chainwright.engines.compiled.switches import MIDPOINT, gap
@@ -24,7 +23,7 @@ class Root(NamedTuple):
     time: Value
 
 
-def define_watch(kernel: Kernel, method: Method) -> None:
+def define_watch(kernel: ModelKernel, method: StepMethod) -> None:
     """`watch` puts each condition's value in `seen` and its gap in `gaps`, and says if any is not its flag.
 
     Flags are set from this same code, so that rounding cannot make the two disagree.
@@ -35,7 +34,7 @@ def define_watch(kernel: Kernel, method: Method) -> None:
     )
     kernel.layout.add("probed", length=kernel.size, width=kernel.width)
     kernel.layout.add("rooted", width=kernel.width, integer=True)
-    code = Frame(kernel, "watch", [POINTER, kernel.vector], widen(INT, kernel.width))
+    code = Routine(kernel, "watch", [POINTER, kernel.vector], widen(INT, kernel.width))
     (states, time), at = code.arguments, code.at
     arrays = [
         (program.states, code.vectors(states)),
@@ -49,7 +48,7 @@ def define_watch(kernel: Kernel, method: Method) -> None:
         changes |= (abs(emit(node) - at["flags"][i]) > 0).as_count()
     code.finish(changes)
 
-    code = Frame(kernel, "probe", [kernel.vector] * 3, widen(INT, kernel.width))
+    code = Routine(kernel, "probe", [kernel.vector] * 3, widen(INT, kernel.width))
     fraction, step, reached = code.arguments
     used, weights = set(walk(program.watched)), method.dense_weights(fraction, step)
     for i, state in enumerate(program.states):
@@ -58,25 +57,25 @@ def define_watch(kernel: Kernel, method: Method) -> None:
     code.finish(code.run("watch", code.at["probed"], _time_at(code, fraction, step, reached)))
 
 
-def _interpolate(code: Frame, weights: list[Value], state: Value | int) -> Value:
+def _interpolate(code: Routine, weights: list[Value], state: Value | int) -> Value:
     stages = code.at["stages"] + state
     return weighted_sum(
         [(w, stages[k * code.kernel.size]) for k, w in enumerate(weights)], code.at["y"][state]
     )
 
 
-def _time_at(code: Frame, fraction: Value, step: Value, reached: Value) -> Value:
+def _time_at(code: Routine, fraction: Value, step: Value, reached: Value) -> Value:
     return fraction.multiply_add(step, code.at["time"].value).at_most(reached)
 
 
-def set_flags(code: Frame, index: Value) -> None:
+def set_flags(code: Routine, index: Value) -> None:
     if count := len(code.kernel.program.watched):
         lane = code.lane(index)
         code.run("watch", code.at["y"], code.at["time"].value)
         code.copy(lane["flags"], lane["seen"], count)
 
 
-def locate(code: Frame, accepted: Value, step: Value, reached: Value) -> Root:
+def locate(code: Routine, accepted: Value, step: Value, reached: Value) -> Root:
     """The first change in the step just attempted, by bisection of its interpolant."""
     at, watched = code.at, code.kernel.program.watched
     one = code.number(1).spread(code.kernel.width)
@@ -107,7 +106,7 @@ def locate(code: Frame, accepted: Value, step: Value, reached: Value) -> Root:
     return Root(found, fraction, (fraction < 1).choose(_time_at(code, fraction, step, reached), reached))
 
 
-def cut_step(code: Frame, method: Method, root: Root, step: Value) -> None:
+def cut_step(code: Routine, method: StepMethod, root: Root, step: Value) -> None:
     """End the step, and the segment, at the root."""
     at = code.at
     with code.when(root.found.any()):
@@ -118,7 +117,7 @@ def cut_step(code: Frame, method: Method, root: Root, step: Value) -> None:
         at["segment_end"].value = root.found.choose(root.time, at["segment_end"].value)
 
 
-def log_root_time(code: Frame, index: Value) -> None:
+def log_root_time(code: Routine, index: Value) -> None:
     """If the segment ended at a root, log how that moves. `trial` holds the rates."""
     lane, program = code.lane(index), code.kernel.program
     speeds = {state: symbol(f"speed:{i}") for i, state in enumerate(program.states)}

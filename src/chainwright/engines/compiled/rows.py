@@ -15,7 +15,7 @@ from chainwright.core.expressions import TIME, Expr, apply, evaluate, substitute
 from chainwright.core.expressions.calculus import independent_parts
 from chainwright.core.expressions.graph import replace_nodes
 from chainwright.core.problem import BEFORE, EXPECTED, SCALE, Observation, ProblemSpec
-from chainwright.engines.compiled.schedule import Leg, Schedule, free_symbol
+from chainwright.engines.compiled.schedule import Leg, LegSchedule, free_symbol
 
 CHUNK = 4
 """Rows in a vector. It is the same on every CPU, and so is the order of the sum."""
@@ -24,7 +24,7 @@ SLOT_COLUMNS = {"end": 0, "begin": 1}
 
 
 @dataclass(frozen=True)
-class Series:
+class SeriesFormulas:
     """Formulas in `free:i`, `column:i`, and recorded states as `end:i` and `begin:i`."""
 
     density: Expr
@@ -38,8 +38,8 @@ class Series:
 
 
 @dataclass(frozen=True)
-class Rows:
-    series: list[Series]
+class RowTables:
+    series: list[SeriesFormulas]
     recorded: list[int]
     table: Array
     """Chunk after chunk, each of shape (columns, CHUNK)."""
@@ -56,7 +56,7 @@ class Rows:
     """
 
 
-def lay_out_rows(problem: ProblemSpec, schedule: Schedule) -> Rows:
+def lay_out_rows(problem: ProblemSpec, schedule: LegSchedule) -> RowTables:
     slots = _Slots(problem, schedule)
     states = {name: i for i, name in enumerate(schedule.rates)}
     recorded: dict[str, int] = {}
@@ -75,7 +75,7 @@ def lay_out_rows(problem: ProblemSpec, schedule: Schedule) -> Rows:
         series.append(compiled)
         tables.append(padded.reshape(len(padded), -1, CHUNK).transpose(1, 0, 2))
         real_rows.append(np.arange(padded.shape[1]) < count)
-    return Rows(
+    return RowTables(
         series=series,
         recorded=[states[name] for name in recorded],
         table=np.concatenate([table.ravel() for table in tables]),
@@ -96,7 +96,7 @@ def _window_starts(observation: Observation) -> Array:
 
 
 class _Slots:
-    def __init__(self, problem: ProblemSpec, schedule: Schedule) -> None:
+    def __init__(self, problem: ProblemSpec, schedule: LegSchedule) -> None:
         self.last_legs = schedule.last_legs
         self.parents = {leg.parent for leg in schedule.legs}
         wanted: dict[Leg, set[float]] = {leg: set() for leg in schedule.legs}
@@ -136,7 +136,7 @@ class _Slots:
 
 
 def _formulas(
-    observation: Observation, schedule: Schedule, recorded: dict[str, int], free: dict[str, Expr]
+    observation: Observation, schedule: LegSchedule, recorded: dict[str, int], free: dict[str, Expr]
 ) -> tuple[list[Expr], dict[str, Array]]:
     """The density, the expected value and the scale, and the data that their `data:` symbols stand for."""
     data = {f"data:column:{name}": column for name, column in observation.columns.items()}
@@ -170,7 +170,7 @@ def _formulas(
 
 def _hoist_data(
     observation: Observation, formulas: list[Expr], data: dict[str, Array]
-) -> tuple[Series, list[Array]]:
+) -> tuple[SeriesFormulas, list[Array]]:
     """What depends on the data alone is computed here, once, and becomes a column."""
     inputs = {node for node in walk(formulas) if node.name and node.name not in data}
     if unknown := sorted(node.name for node in inputs if ":" not in node.name):
@@ -181,4 +181,4 @@ def _hoist_data(
         formulas, {p: symbol(f"column:{i}") for i, p in enumerate(parts)}
     )
     numbers = {name: np.asarray(column, dtype=float) for name, column in data.items()}
-    return Series(density, expected, scale, len(parts)), [evaluate(part, numbers) for part in parts]
+    return SeriesFormulas(density, expected, scale, len(parts)), [evaluate(part, numbers) for part in parts]

@@ -62,7 +62,7 @@ class Leg:
 
 
 @dataclass(frozen=True)
-class Schedule:
+class LegSchedule:
     legs: list[Leg]
     """Parents come first."""
     last_legs: dict[str, Leg]
@@ -74,7 +74,7 @@ class Schedule:
     """Those that change any of these states. They name captured values by `captured_symbols`."""
 
 
-def build_schedule(problem: ProblemSpec) -> Schedule:
+def build_schedule(problem: ProblemSpec) -> LegSchedule:
     assignments = problem.model.resolved_assignments
     legs, last_legs = _legs(problem)
     given = [*(name for leg in legs for name in (*leg.changes, *_timed(leg))), *problem.parameter_names]
@@ -120,7 +120,7 @@ def build_schedule(problem: ProblemSpec) -> Schedule:
     events = [
         _restricted(event, needed) for event in events if not needed.keys().isdisjoint(event.assignments)
     ]
-    return Schedule(legs, last_legs, needed, assignments, events)
+    return LegSchedule(legs, last_legs, needed, assignments, events)
 
 
 def _timed(leg: Leg) -> dict[str, Expr]:

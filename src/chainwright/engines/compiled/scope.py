@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from chainwright.core.expressions import Expr, number, walk
 from chainwright.core.expressions.linearise import pull_back
 from chainwright.engines.compiled import tape
-from chainwright.engines.compiled.frame import Frame, Lane
+from chainwright.engines.compiled.frame import Lane, Routine
 from chainwright.engines.compiled.switches import MIDPOINT, flag
 from chainwright.engines.compiled.templates import Template
 from chainwright.engines.native.formulas import Emitter
@@ -15,7 +15,7 @@ from chainwright.engines.native.values import INT, Pointer, Value
 class Scope:
     """A symbol is read when it is first used, and keeps that value."""
 
-    def __init__(self, code: Frame) -> None:
+    def __init__(self, code: Routine) -> None:
         self.code = code
         self.emit = Emitter(code, self._read)
         self._places: dict[Expr, tuple[Pointer, int]] = {}
@@ -56,12 +56,12 @@ class Scope:
         return array + index
 
     def terms(self, formula: Expr) -> list[tuple[Pointer, Value]]:
-        """The address of each variable in the formula, and the formula's slope in it."""
+        """The address of each variable in the formula, and the formula's derivative in it."""
         if not self.code.kernel.taped:
             return []
         variables = [node for node in walk([formula]) if node in self._variables]
-        slopes = pull_back([(formula, number(1))], variables)
-        return [(self.address(name), self.emit(slope)) for name, slope in slopes.items()]
+        derivatives = pull_back([(formula, number(1))], variables)
+        return [(self.address(name), self.emit(derivative)) for name, derivative in derivatives.items()]
 
     def assign(self, target: Pointer, formula: Expr) -> None:
         value, terms = self.emit(formula), self.terms(formula)

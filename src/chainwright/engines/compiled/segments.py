@@ -2,15 +2,15 @@
 
 from chainwright.core.expressions import Expr
 from chainwright.engines.compiled import events, legs, roots, tape
-from chainwright.engines.compiled.frame import Frame, Kernel
-from chainwright.engines.compiled.memory import FAILED, FINISHED
+from chainwright.engines.compiled.frame import ModelKernel, Routine
 from chainwright.engines.compiled.pieces import Store, define_in_pieces
 from chainwright.engines.compiled.planning import define_plan
+from chainwright.engines.compiled.program import FAILED, FINISHED
 from chainwright.engines.compiled.scope import Scope
 from chainwright.engines.native.values import INT, Value
 
 
-def define_segments(kernel: Kernel) -> None:
+def define_segments(kernel: ModelKernel) -> None:
     define_plan(kernel)
     if kernel.program.events:
         events.define_settle(kernel)
@@ -21,14 +21,14 @@ def define_segments(kernel: Kernel) -> None:
     _define_arrive(kernel)
 
 
-def _settle(code: Frame, index: Value, ahead: bool) -> None:
+def _settle(code: Routine, index: Value, ahead: bool) -> None:
     if code.kernel.program.events:
         code.run("settle", index, code.integer(int(ahead)))
         with code.when(code.lane(index)["status"].value.equals(FAILED)):
             code.finish()
 
 
-def _follow_time(code: Frame, index: Value, sign: int) -> None:
+def _follow_time(code: Routine, index: Value, sign: int) -> None:
     """Between segments, a state's derivative follows the moving time; within one, it is at a fixed time.
 
     `trial` holds the rates.
@@ -38,8 +38,8 @@ def _follow_time(code: Frame, index: Value, sign: int) -> None:
         tape.write(code, lane["y"] + i, [(lane["y"] + i, 1.0), (lane["time"], lane["trial"][i] * sign)])
 
 
-def _define_set_coefficients(kernel: Kernel) -> None:
-    def prepare(code: Frame) -> Store[int]:
+def _define_set_coefficients(kernel: ModelKernel) -> None:
+    def prepare(code: Routine) -> Store[int]:
         lane = code.lane(code.arguments[0])
         scope = Scope(code).bind_segment(lane)
 
@@ -56,8 +56,8 @@ def _define_set_coefficients(kernel: Kernel) -> None:
     )
 
 
-def _define_start_segment(kernel: Kernel) -> None:
-    code, program = Frame(kernel, "start_segment", [INT]), kernel.program
+def _define_start_segment(kernel: ModelKernel) -> None:
+    code, program = Routine(kernel, "start_segment", [INT]), kernel.program
     (index,) = code.arguments
     lane = code.lane(index)
     if program.timetables:
@@ -87,9 +87,9 @@ def _define_start_segment(kernel: Kernel) -> None:
     code.finish()
 
 
-def _define_move_on(kernel: Kernel) -> None:
+def _define_move_on(kernel: ModelKernel) -> None:
     """Start the lane's next segment that has any length, or mark the lane finished."""
-    code = Frame(kernel, "move_on", [INT])
+    code = Routine(kernel, "move_on", [INT])
     (index,) = code.arguments
     lane = code.lane(index)
     with code.when((lane["time"].value < lane["leg_end"].value) & (lane["steps"].value > 0)):
@@ -115,8 +115,8 @@ def _define_move_on(kernel: Kernel) -> None:
     code.finish()
 
 
-def _define_arrive(kernel: Kernel) -> None:
-    code = Frame(kernel, "arrive", [INT])
+def _define_arrive(kernel: ModelKernel) -> None:
+    code = Routine(kernel, "arrive", [INT])
     (index,) = code.arguments
     if kernel.times_move:
         lane = code.lane(index)

@@ -4,11 +4,10 @@ import math
 
 from chainwright.core.expressions import number
 from chainwright.engines.compiled import roots, tape
-from chainwright.engines.compiled.frame import Frame, Kernel
+from chainwright.engines.compiled.frame import ModelKernel, Routine, StepMethod
 from chainwright.engines.compiled.linear_systems import finite
-from chainwright.engines.compiled.memory import FAILED, RUNNING
-from chainwright.engines.compiled.method import Method
 from chainwright.engines.compiled.pieces import Store, define_in_pieces
+from chainwright.engines.compiled.program import FAILED, RUNNING
 from chainwright.engines.native.elementary import rough_exp2, rough_log2
 from chainwright.engines.native.values import POINTER, Pointer, Value, gather
 
@@ -19,10 +18,10 @@ FORCED_STEPS = 50
 """At least this many cross a leg whose rates follow the time, lest one step jump over a pulse."""
 
 
-def define_rates(kernel: Kernel) -> None:
+def define_rates(kernel: ModelKernel) -> None:
     """`rates(states, time, slopes)`. For a steady state, `relaxation` gives the Jacobian's diagonal."""
 
-    def prepare(code: Frame) -> Store[int]:
+    def prepare(code: Routine) -> Store[int]:
         states, time, slopes = code.arguments
         emit = code.rate_emitter(code.vectors(states), time, code.at["coefficients"])
         return lambda i, rate: code.vectors(slopes).__setitem__(i, emit(rate))
@@ -34,9 +33,9 @@ def define_rates(kernel: Kernel) -> None:
         define_in_pieces(kernel, "relaxation", [POINTER, kernel.vector, POINTER], diagonal, prepare, given)
 
 
-def define_integrate(kernel: Kernel, method: Method) -> None:
+def define_integrate(kernel: ModelKernel, method: StepMethod) -> None:
     """Step until some lane reaches the end of its segment or fails."""
-    code = Frame(kernel, "integrate")
+    code = Routine(kernel, "integrate")
     at = code.at
     running = at["status"].value.equals(RUNNING)
     end = at["segment_end"].value
@@ -82,7 +81,7 @@ def define_integrate(kernel: Kernel, method: Method) -> None:
     code.finish()
 
 
-def _first_step(code: Frame) -> Value:
+def _first_step(code: Routine) -> Value:
     """The time in which the states would change by a hundredth of their size."""
     zero = code.number(0).spread(code.kernel.width)
     size, speed = code.variable(zero), code.variable(zero)
@@ -97,7 +96,7 @@ def has_stalled(step: Value, time: Value) -> Value:
     return step <= abs(time).multiply_add(1e-15, 1e-100)
 
 
-def step_factor(method: Method, squared_error: Value, accepted: Value, last: Pointer) -> Value:
+def step_factor(method: StepMethod, squared_error: Value, accepted: Value, last: Pointer) -> Value:
     """`last` keeps the logarithm of the last accepted error."""
     usable = (squared_error < 1e100).choose(squared_error, 1e100).at_least(_SMALLEST_ERROR**2)
     log_error = 0.5 * rough_log2(usable)
@@ -109,7 +108,7 @@ def step_factor(method: Method, squared_error: Value, accepted: Value, last: Poi
     return factor.at_least(_MOST_SHRINKING).at_most(_MOST_GROWTH)
 
 
-def _record(code: Frame, method: Method, accepted: Value, step: Value, reached: Value) -> None:
+def _record(code: Routine, method: StepMethod, accepted: Value, step: Value, reached: Value) -> None:
     """Interpolate the observed states at every slot time that the step has passed."""
     at, lanes = code.at, range(code.kernel.width)
     records, times = at["records"].follow(), at["slot_times"].follow()

@@ -1,12 +1,12 @@
 """The tape: a log of a batch's simulations, from which a sweep in either direction gives derivatives.
 
-What one lane does between steps is logged as linear statements, with the addresses and the slopes of what
-was read. So whatever is computed through a `Scope` has derivatives with no code of its own. The solver's
+What one lane does between steps is logged as linear statements, with the addresses and the derivatives of
+what was read. So whatever is computed through a `Scope` has derivatives with no code of its own. The solver's
 steps are logged for all lanes at once, and are linearised by the sweep.
 
 An entry begins and ends with its tag, which holds its length and its kind. Between the two are:
 
-    ASSIGN  the target's address, then an address and a slope for each term
+    ASSIGN  the target's address, then an address and a derivative for each term
     RESULT  the same, but the terms add to a result of the point
     BEGIN   a lane, and the point that it takes up
     STEPS   a count; from the next cache line the coefficients, and then a `Step` for each. In lockstep
@@ -16,7 +16,7 @@ An entry begins and ends with its tag, which holds its length and its kind. Betw
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from chainwright.engines.compiled.frame import Frame, Kernel
+from chainwright.engines.compiled.frame import ModelKernel, Routine
 from chainwright.engines.native.values import INT, Operand, Pointer, Value
 
 ASSIGN, RESULT, BEGIN, STEPS = range(4)
@@ -44,11 +44,11 @@ class Step(NamedTuple):
 _STEP_NUMBERS = Step._fields.index("y")
 
 
-def step_cells(kernel: Kernel, stage_count: int) -> int:
+def step_cells(kernel: ModelKernel, stage_count: int) -> int:
     return (_STEP_NUMBERS + (1 + stage_count) * kernel.size) * kernel.width
 
 
-def step_at(code: Frame, address: Pointer) -> Step:
+def step_at(code: Routine, address: Pointer) -> Step:
     floats, integers = code.vectors(address), address.view(INT, code.kernel.width)
     y = floats + _STEP_NUMBERS
     return Step(
@@ -56,14 +56,14 @@ def step_at(code: Frame, address: Pointer) -> Step:
     )
 
 
-def steps_at(code: Frame, position: Value) -> tuple[Pointer, Value]:
+def steps_at(code: Routine, position: Value) -> tuple[Pointer, Value]:
     """For the STEPS entry at `position`: its coefficients, and the position of its first step."""
     first = (position + (1 + _LINE)) & -_LINE
     coefficients = code.vectors(code.at["tape"].follow() + first)
     return coefficients, first + len(code.kernel.equations.coefficients) * code.kernel.width
 
 
-def prefetch_step(code: Frame, step: Step, state: Value, stage_count: int, ahead: int) -> None:
+def prefetch_step(code: Routine, step: Step, state: Value, stage_count: int, ahead: int) -> None:
     """Fetch a state's part of the next step in either direction: a tape outgrows the nearest caches."""
     length = step_cells(code.kernel, stage_count) // code.kernel.width
     if length <= _LONGEST_STEP_PREFETCHED:
@@ -71,37 +71,37 @@ def prefetch_step(code: Frame, step: Step, state: Value, stage_count: int, ahead
             (step.y + (state + (part * code.kernel.size + ahead * length))).prefetch(writing=ahead > 0)
 
 
-def is_full(code: Frame) -> Value:
+def is_full(code: Routine) -> Value:
     return code.at["cursor"].value >= code.at["tape_limit"].value
 
 
-def write(code: Frame, target: Pointer, terms: Terms, kind: int = ASSIGN) -> None:
+def write(code: Routine, target: Pointer, terms: Terms, kind: int = ASSIGN) -> None:
     if code.kernel.taped:
         entry = _open(code, kind, 3 + 2 * len(terms))
         entry.point_at(target, 1)
-        for i, (source, slope) in enumerate(terms):
+        for i, (source, derivative) in enumerate(terms):
             entry.point_at(source, 2 + 2 * i)
-            entry[3 + 2 * i] = slope
+            entry[3 + 2 * i] = derivative
 
 
-def begin(code: Frame, lane: Value, point: Value) -> None:
+def begin(code: Routine, lane: Value, point: Value) -> None:
     entry = _open(code, BEGIN, 4).view(INT)
     entry[1], entry[2] = lane, point
 
 
-def mark(code: Frame) -> None:
+def mark(code: Routine) -> None:
     if code.kernel.taped:
         _open(code, STEPS, 2)
 
 
-def copy(code: Frame, target: Pointer, source: Pointer, count: Value | int) -> None:
+def copy(code: Routine, target: Pointer, source: Pointer, count: Value | int) -> None:
     """Copy values, and with them their derivatives."""
     with code.each(count) as i:
         target[i] = source[i]
         write(code, target + i, [(source + i, 1.0)])
 
 
-def _open(code: Frame, kind: int, cells: int) -> Pointer:
+def _open(code: Routine, kind: int, cells: int) -> Pointer:
     """Past the end of the tape, entries overwrite each other in a margin, and the sweep gives up."""
     position = code.at["cursor"].value.at_most(code.at["tape_end"].value)
     code.at["cursor"].value = position + cells
@@ -113,7 +113,7 @@ def _open(code: Frame, kind: int, cells: int) -> Pointer:
 class StepWriter:
     """Writes one STEPS entry."""
 
-    def __init__(self, code: Frame, stage_count: int) -> None:
+    def __init__(self, code: Routine, stage_count: int) -> None:
         self.code, self.stage_count = code, stage_count
         self.start = code.at["cursor"].value
         coefficients, first = steps_at(code, self.start)

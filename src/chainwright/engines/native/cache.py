@@ -94,8 +94,10 @@ def _read(path: Path) -> bytes | None:
 def _generator_digest() -> str:
     """An edited checkout keeps its version number, so the generators' source is part of the key."""
     package = Path(__file__).parents[2]
-    digest = hashlib.sha256()
-    for pattern in _GENERATORS:
-        for source in sorted(package.glob(f"{pattern}.py")):
-            digest.update(source.read_bytes())
-    return digest.hexdigest()
+    return source_digest(*(file for pattern in _GENERATORS for file in sorted(package.glob(f"{pattern}.py"))))
+
+
+@cache
+def source_digest(*files: str | Path) -> str:
+    """Name a generator by its source, so that editing it does not leave old machine code in use."""
+    return hashlib.sha256(b"".join(Path(file).read_bytes() for file in files)).hexdigest()

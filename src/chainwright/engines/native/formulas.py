@@ -1,11 +1,12 @@
 """Expressions as instructions. No name from a model ever reaches the generated code."""
 
+import math
 from collections.abc import Callable
+from functools import reduce
 
 from chainwright.core.expressions import Expr, walk
-from chainwright.core.expressions.fractions import FRACTIONS
+from chainwright.core.expressions.fractions import FRACTIONS, MAX_ROUNDS, START, TOLERANCE, advance
 from chainwright.engines.native import elementary
-from chainwright.engines.native.fractions import continued_fraction
 from chainwright.engines.native.functions import Function
 from chainwright.engines.native.values import FLOAT, Value, gather, widen
 
@@ -81,7 +82,7 @@ class Emitter:
         if node.op in _DIRECT:
             return _DIRECT[node.op](*args)
         if node.op in FRACTIONS:
-            return continued_fraction(self.function, node.op, args)
+            return _continued_fraction(self.function, node.op, args)
         if node.op in _INTRINSICS:
             return args[0].intrinsic(node.op)
         if node.op == "pow" and (simple := _simple_power(args[0], node.args[1])) is not None:
@@ -124,3 +125,29 @@ def _simple_power(base: Value, exponent: Expr) -> Value | None:
     for digit in f"{int(count):b}"[1:]:
         result = result * result * base if digit == "1" else result * result
     return result if exponent.value > 0 else 1 / result
+
+
+def _continued_fraction(caller: Function, op: str, args: list[Value]) -> Value:
+    """Compute one on whole vectors, round for round as `core.expressions.fractions` does."""
+    width = max(arg.width for arg in args)
+    name, kind = f"{op}.{width}", widen(FLOAT, width)
+    if name not in caller.module.globals:
+        _define_fraction(Function(caller.module, name, [kind] * len(args), kind), op, width)
+    return caller.call(name, *(arg.spread(width) for arg in args))
+
+
+def _define_fraction(code: Function, op: str, width: int) -> None:
+    valid = reduce(Value.__and__, (argument > 0 for argument in code.arguments))
+    state = [code.variable(code.number(part).spread(width)) for part in START]
+    value, going = (code.variable(valid.choose(1.0, other)) for other in (math.nan, 0.0))
+    rounds = code.variable(code.number(0))
+    with code.loop() as leave_if:
+        terms = FRACTIONS[op].terms(rounds.value, *code.arguments)
+        for cell, part in zip(state, advance([cell.value for cell in state], *terms), strict=True):
+            cell.value = part
+        moved = abs(state[0].value - value.value) > TOLERANCE * abs(value.value)
+        value.value = (going.value > 0).choose(state[0].value, value.value)
+        going.value = moved.choose(going.value, 0.0)
+        rounds.value += 1
+        leave_if(~(going.value > 0).any() | (rounds.value >= MAX_ROUNDS))
+    code.finish(value.value)

@@ -1,4 +1,4 @@
-"""The libRoadRunner engine: it runs any SBML model, and is the yardstick for the compiled engine."""
+"""The libRoadRunner engine: it runs any SBML model, and is the reference solver for the compiled engine."""
 
 from chainwright.engines.roadrunner.engine import RoadRunnerEngine
 

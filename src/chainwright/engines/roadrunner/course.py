@@ -20,7 +20,7 @@ from chainwright.engines.roadrunner.switches import STRETCH_END, Stretches
 from chainwright.engines.settling import ROUNDING
 
 
-class Course:
+class PeriodRun:
     def __init__(
         self,
         instance: Instance,

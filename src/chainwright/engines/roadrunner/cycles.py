@@ -7,7 +7,7 @@ import numpy as np
 
 from chainwright.core.arrays import Array
 from chainwright.core.problem import MAX_CYCLES
-from chainwright.engines.roadrunner.events import Memory
+from chainwright.engines.roadrunner.events import EventMemory
 from chainwright.engines.roadrunner.instance import SETTLED_TOLERANCES
 from chainwright.engines.roadrunner.simulator import EVENT_MEMORY, Simulator, Values
 
@@ -46,7 +46,7 @@ def _queue_lengths(values: Values) -> Array:
     return np.array([len(memory.waiting) if memory else 0 for memory in values[EVENT_MEMORY]])
 
 
-def _resumed(earlier: Memory | None, now: Memory | None) -> Memory | None:
+def _resumed(earlier: EventMemory | None, now: EventMemory | None) -> EventMemory | None:
     """What waited before the cycles has as long to wait as it had then."""
     if earlier is None or now is None:
         return now
@@ -54,5 +54,5 @@ def _resumed(earlier: Memory | None, now: Memory | None) -> Memory | None:
     return now._replace(waiting=[*held, *now.waiting])
 
 
-def _objects(memories: list[Memory | None]) -> Array:
+def _objects(memories: list[EventMemory | None]) -> Array:
     return np.fromiter(memories, dtype=object, count=len(memories))

@@ -15,15 +15,15 @@ from chainwright.engines.base import for_second_try
 from chainwright.engines.differences import ByDifferences
 from chainwright.engines.floors import Floors
 from chainwright.engines.roadrunner.cycles import run_cycles
-from chainwright.engines.roadrunner.protocol import Step, first_periods
+from chainwright.engines.roadrunner.protocol import ReadPeriod, first_periods
 from chainwright.engines.roadrunner.simulator import Simulator, Values
 
 _SIZE_READINGS = 33
 _SECOND_TRY = 1e4
 """How much tighter it is. CVODE raises its order, so a decade costs it less than it does Rodas4."""
 
-_Roots = list[tuple[Step, dict[str, Expr]]]
-_Note = Callable[[Step, Values], None]
+_Roots = list[tuple[ReadPeriod, dict[str, Expr]]]
+_Note = Callable[[ReadPeriod, Values], None]
 
 
 def _free(name: str) -> str:
@@ -98,7 +98,7 @@ class RoadRunnerEngine(ByDifferences):
         peaks = dict.fromkeys(simulator.states, 0.0)
         at_readings: dict[str, dict[str, float]] = {name: {} for name in self._problem.experiments}
 
-        def note(step: Step, readings: Values) -> None:
+        def note(step: ReadPeriod, readings: Values) -> None:
             sizes = np.nan_to_num(np.abs([readings[name][0] for name in peaks]), posinf=0)
             peaks.update(
                 zip(peaks, np.maximum(list(peaks.values()), sizes.max(axis=1)).tolist(), strict=True)
@@ -132,8 +132,8 @@ class RoadRunnerEngine(ByDifferences):
         return prediction, failed
 
     def _run(
-        self, step: Step, values: Values, prediction: Prediction, failed: Array, note: _Note | None
-    ) -> list[tuple[Step, Values]]:
+        self, step: ReadPeriod, values: Values, prediction: Prediction, failed: Array, note: _Note | None
+    ) -> list[tuple[ReadPeriod, Values]]:
         """Fill in a period's rows. Returns the periods that follow, each with its starting values."""
         used = symbols_in(*(formula for after in step.following for formula in after.period.changes.values()))
         wanted = [name for name in used if name in self._problem.model.assignments]
@@ -155,7 +155,7 @@ class RoadRunnerEngine(ByDifferences):
         ]
 
     def _run_timetable(
-        self, step: Step, values: Values, wanted: Sequence[str], failed: Array
+        self, step: ReadPeriod, values: Values, wanted: Sequence[str], failed: Array
     ) -> tuple[Values, Values]:
         """As `Simulator.run`, which is started anew after each of the timetable's changes."""
         assert step.period.timetable is not None
@@ -178,7 +178,7 @@ class RoadRunnerEngine(ByDifferences):
         return {name: np.concatenate([part[name] for part in parts], axis=1) for name in parts[0]}, values
 
 
-def _known_at_start(model: Model, step: Step, free: dict[str, Expr]) -> dict[str, Expr]:
+def _known_at_start(model: Model, step: ReadPeriod, free: dict[str, Expr]) -> dict[str, Expr]:
     """A first period's starting values, and the free parameters that are named from then on."""
     named = symbols_in(*model.assignments.values(), *step.formulas())
     return {name: free[name] for name in named if name in free} | starting_values(model, step.period, free)

@@ -32,7 +32,7 @@ class _Waiting:
     captured: list[float]
 
 
-class Memory(NamedTuple):
+class EventMemory(NamedTuple):
     """What the events of one period leave to the next."""
 
     clock: float
@@ -99,9 +99,9 @@ class Events:
 class Queue:
     """The events of one point in one period."""
 
-    def __init__(self, events: Events, instance: Instance, start: float, memory: Memory | None) -> None:
+    def __init__(self, events: Events, instance: Instance, start: float, memory: EventMemory | None) -> None:
         self._parts, self._events, self._instance = events, events.events, instance
-        memory = memory or Memory(start, [event.initially_true for event in self._events], [])
+        memory = memory or EventMemory(start, [event.initially_true for event in self._events], [])
         self._triggers = memory.triggers
         self._waiting = [replace(item, due=item.due + (start - memory.clock)) for item in memory.waiting]
         self._random = memory.random
@@ -112,8 +112,8 @@ class Queue:
     def next_due(self) -> float:
         return min((item.due for item in self._waiting), default=math.inf)
 
-    def memory(self, clock: float) -> Memory:
-        return Memory(clock, self._triggers, self._waiting, self._random)
+    def memory(self, clock: float) -> EventMemory:
+        return EventMemory(clock, self._triggers, self._waiting, self._random)
 
     def resume(self) -> float | None:
         """If the last run halted, go back to that moment and return it."""

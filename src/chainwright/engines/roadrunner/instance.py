@@ -119,14 +119,14 @@ class Instance:
 
     def fastest_rate(self) -> float:
         """The largest entry of the Jacobian's diagonal, by differences."""
-        model, rates, slopes = self._model, self._runner.getRatesOfChange, [0.0]
+        model, rates, derivatives = self._model, self._runner.getRatesOfChange, [0.0]
         for i, (name, size) in enumerate(self._amounts.items()):
             amount, rate = model.getValue(name), rates()[i]
             step = 1e-6 * abs(amount) + self._atol * size
             model.setValue(name, amount + step)
-            slopes.append(abs(rates()[i] - rate) / step)
+            derivatives.append(abs(rates()[i] - rate) / step)
             model.setValue(name, amount)
-        return max(filter(math.isfinite, slopes))
+        return max(filter(math.isfinite, derivatives))
 
     @contextmanager
     def without_step_limit(self) -> Iterator[None]:

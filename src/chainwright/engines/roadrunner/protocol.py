@@ -12,9 +12,9 @@ from chainwright.core.problem import Observation, Period, ProblemSpec
 
 
 @dataclass
-class Step:
+class ReadPeriod:
     period: Period
-    following: list["Step"] = field(default_factory=list)
+    following: list["ReadPeriod"] = field(default_factory=list)
     observations: list[tuple[Observation, slice]] = field(default_factory=list)
     """Those read in this period, each with its rows of a prediction."""
     times: Array = field(default_factory=lambda: np.empty(0))
@@ -32,14 +32,14 @@ class Step:
         own += [part for series, _ in self.observations for part in (series.formula, series.scale)]
         return own + [formula for step in self.following for formula in step.formulas()]
 
-    def refined(self, count: int) -> "Step":
+    def refined(self, count: int) -> "ReadPeriod":
         """This and the following periods, each read at `count` more times."""
         start, finite = self.period.start, self.times[np.isfinite(self.times)]
         end = self.horizon if np.isfinite(self.horizon) else finite.max(initial=start + 1)
         times = np.union1d(self.times, np.linspace(start, end, count))
         return replace(self, times=times, following=[step.refined(count) for step in self.following])
 
-    def stretches(self) -> Iterator[tuple["Step", dict[str, float] | None]]:
+    def stretches(self) -> Iterator[tuple["ReadPeriod", dict[str, float] | None]]:
         """The period cut at the times of its timetable, each part with the row that ends it, if one does."""
         table, start, done = self.period.timetable, self.period.start, 0
         assert table is not None
@@ -47,14 +47,17 @@ class Step:
             end = table.times[row]
             count = int(np.searchsorted(self.times, end, side="right"))
             numbers = {name: column[row] for name, column in table.columns.items()}
-            yield Step(Period(end, start=start), [self], times=self.times[done:count]), numbers
+            yield ReadPeriod(Period(end, start=start), [self], times=self.times[done:count]), numbers
             start, done = end, count
-        yield Step(Period(self.period.last_time, start=start), self.following, times=self.times[done:]), None
+        yield (
+            ReadPeriod(Period(self.period.last_time, start=start), self.following, times=self.times[done:]),
+            None,
+        )
 
 
-def first_periods(problem: ProblemSpec) -> list[Step]:
+def first_periods(problem: ProblemSpec) -> list[ReadPeriod]:
     tree, last = period_tree(problem)
-    steps = {node: Step(node.period) for node in tree}
+    steps = {node: ReadPeriod(node.period) for node in tree}
     for node, step in steps.items():
         if node.parent is not None:
             steps[node.parent].following.append(step)

@@ -16,10 +16,10 @@ from chainwright.core.sbml.document import document_from_equations, ids
 from chainwright.core.sbml.equations import read_equations
 from chainwright.core.sbml.rewriting import drop_empty_formulas, dynamics, merge_references, rewrite_formulas
 from chainwright.engines.floors import Floors
-from chainwright.engines.roadrunner.course import Course
+from chainwright.engines.roadrunner.course import PeriodRun
 from chainwright.engines.roadrunner.events import Events, Queue
 from chainwright.engines.roadrunner.instance import Instance, SimulationFailed
-from chainwright.engines.roadrunner.protocol import Step
+from chainwright.engines.roadrunner.protocol import ReadPeriod
 from chainwright.engines.roadrunner.switches import Stretches, Switches
 from chainwright.engines.settling import carried_over, causes_of
 
@@ -68,7 +68,9 @@ class Simulator:
         self.instance.select(names)
         self.observed = list(names)
 
-    def run(self, step: Step, values: Values, wanted: Sequence[str], failed: Array) -> tuple[Values, Values]:
+    def run(
+        self, step: ReadPeriod, values: Values, wanted: Sequence[str], failed: Array
+    ) -> tuple[Values, Values]:
         """The observed names at `step.times`, and the states and `wanted` at the end. Updates `failed`."""
         count, start = len(failed), float(step.period.start)
         starts = np.array([values[name] for name in self._written]).reshape(-1, count).T
@@ -86,7 +88,7 @@ class Simulator:
             )
             try:
                 replan = partial(self._replan, step, values, point, set())
-                course = Course(
+                course = PeriodRun(
                     self.instance, self._switches.parameters, _usable(plans[point]), queue, replan
                 )
                 course.run(step.times.tolist(), readings[point], settling)
@@ -104,18 +106,18 @@ class Simulator:
         causes = causes_of(read, self._model.rates | self._model.assignments, self._model.events)
         return [name for name in self.states if self._all_settle or name in causes]
 
-    def _settling(self, step: Step) -> list[str]:
+    def _settling(self, step: ReadPeriod) -> list[str]:
         read = [part for series, _ in step.observations for part in (series.formula, series.scale)]
         read += [x for after in step.following for x in carried_over(self.watched, after.period.changes)]
         return self._behind(read)
 
-    def _stretches(self, step: Step, values: Values, count: int) -> list[Stretches | None]:
+    def _stretches(self, step: ReadPeriod, values: Values, count: int) -> list[Stretches | None]:
         start = float(step.period.start)
         last_reading = max(filter(math.isfinite, [start, *step.times]))
         return self._switches.stretches(values, count, start, float(step.horizon), last_reading)
 
     def _replan(
-        self, step: Step, values: Values, point: int, moved: set[str], event: Event
+        self, step: ReadPeriod, values: Values, point: int, moved: set[str], event: Event
     ) -> Stretches | None:
         if self._switch_inputs.isdisjoint(event.assignments):
             return None

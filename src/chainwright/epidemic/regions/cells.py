@@ -8,7 +8,7 @@ import numpy as np
 from chainwright.core.arrays import Array
 from chainwright.inputs.readers import numbers
 from chainwright.inputs.readers.cells import Cell
-from chainwright.inputs.readers.measurements import Table, shown
+from chainwright.inputs.readers.measurements import DataTable, shown
 
 _ISO_WEEK = re.compile(r"(\d{4})[-_ ]?W(\d\d?)", re.IGNORECASE | re.ASCII)
 _BELOW = re.compile(r"(<=|≤|<)\s*(.+)")
@@ -20,7 +20,7 @@ def is_iso_week(cell: Cell) -> bool:
     return isinstance(cell, str) and bool(_ISO_WEEK.fullmatch(cell))
 
 
-def week_ends(table: Table, column: str) -> list[date]:
+def week_ends(table: DataTable, column: str) -> list[date]:
     """The dates of a column, in which a week such as 2025-W03 stands for its Sunday."""
     cells = table.cells(column)
     for row, cell in enumerate(cells):
@@ -44,7 +44,7 @@ def holds_rates(distinct: list[Cell]) -> bool:
     return fractions > 1 and fractions >= _FRACTIONS_OF_RATES * len(clear)
 
 
-def read_values(table: Table, column: str, are_rates: bool) -> tuple[Array, Array]:
+def read_values(table: DataTable, column: str, are_rates: bool) -> tuple[Array, Array]:
     """The values, and which are suppressed. One such as `<5` stands for the middle of what it may be."""
     cells, signs = table.cells(column), np.full(len(table), "", dtype=object)
     for row, cell in enumerate(cells):

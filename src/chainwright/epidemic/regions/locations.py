@@ -7,7 +7,7 @@ import numpy as np
 
 from chainwright.inputs.readers.headings import key
 from chainwright.inputs.readers.long_table import read_long_table
-from chainwright.inputs.readers.measurements import Table
+from chainwright.inputs.readers.measurements import DataTable
 
 LOCATION_NAMES = ("location", "location code", "geo value", "fips", "jurisdiction", "region", "state")
 _TITLE_NAMES = ("location name", "name", "state")
@@ -25,11 +25,11 @@ def location_key(code: str) -> str:
     return (digits.lstrip("0") or "0") if digits.isdecimal() else key(code)
 
 
-def first_named(table: Table, names: Iterable[str]) -> str | None:
+def first_named(table: DataTable, names: Iterable[str]) -> str | None:
     return next((name for name in names if table.has(name)), None)
 
 
-def listed_locations(table: Table, column: str) -> list[HubLocation]:
+def listed_locations(table: DataTable, column: str) -> list[HubLocation]:
     """The location of each row. Numeric codes get their leading zeros back."""
     codes = table.texts(column)
     if "" in codes:

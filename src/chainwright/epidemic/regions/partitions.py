@@ -13,10 +13,10 @@ import numpy as np
 
 from chainwright.core.arrays import Array
 from chainwright.core.errors import InputError
-from chainwright.inputs.readers.cells import Cell, Row
+from chainwright.inputs.readers.cells import Cell, FileRow
 from chainwright.inputs.readers.headings import key
 from chainwright.inputs.readers.long_table import MAX_BYTES, MAX_PARQUET_ROWS, LongTable, read_long_table
-from chainwright.inputs.readers.measurements import Table
+from chainwright.inputs.readers.measurements import DataTable
 
 MAX_FILES = 10_000
 
@@ -48,10 +48,10 @@ def read_file_or_folder(path: str | Path, columns: Iterable[str] = (), **options
 
 
 @dataclass
-class _PartsTable(Table):
+class _PartsTable(DataTable):
     files: list[str] = field(default_factory=list)
 
-    def place_of(self, row: Row) -> str:
+    def place_of(self, row: FileRow) -> str:
         number, line = divmod(row.line, _LINES)
         return f"{self.files[number]}, {super().place_of(row._replace(line=line))}"
 
@@ -84,19 +84,19 @@ class _Partitioned(LongTable):
     def __len__(self) -> int:
         return int(self._starts[-1])
 
-    def take(self, rows: Array) -> Table:
+    def take(self, rows: Array) -> DataTable:
         numbers, taken = np.searchsorted(self._starts, rows, side="right") - 1, {}
         for number in np.unique(numbers).tolist():
             positions = np.flatnonzero(numbers == number)
             table = self._parts[number].take(rows[positions] - self._starts[number])
             columns = zip(*(self._cells(number, table, name) for name in self._names), strict=True)
             for position, row, cells in zip(positions.tolist(), table.rows, columns, strict=True):
-                taken[position] = Row(number * _LINES + row.line, list(cells))
+                taken[position] = FileRow(number * _LINES + row.line, list(cells))
         folder, *reading = self._reading
-        header, ordered = Row(1, list(self._names)), [taken[position] for position in range(len(rows))]
+        header, ordered = FileRow(1, list(self._names)), [taken[position] for position in range(len(rows))]
         return _PartsTable(folder, header, ordered, reading[0], reading[1], reading[2], files=self._files)
 
-    def _cells(self, number: int, table: Table, name: str) -> list[Cell]:
+    def _cells(self, number: int, table: DataTable, name: str) -> list[Cell]:
         if table.has(name):
             return table.cells(name)
         constants = {key(column): value for column, value in self._constants[number].items()}

@@ -12,10 +12,9 @@ from chainwright.core.errors import suggest
 from chainwright.core.priors import JointPrior, Prior
 from chainwright.epidemic.regions import sources
 from chainwright.epidemic.regions.parameters import MAX_N, delay_names, published_priors, region_prior
-from chainwright.inputs.config.base import KeyedError, PositiveCount
+from chainwright.inputs.config.base import KeyedError, PositiveCount, TableOptions
 from chainwright.inputs.config.locator import Locator
 from chainwright.inputs.config.priors import PriorSpec
-from chainwright.inputs.config.tables import TableOptions
 from chainwright.inputs.plan import MethodPlan
 
 PERIODS_TABLE = "periods.tsv"

@@ -6,7 +6,7 @@ import numpy as np
 
 from chainwright.core.arrays import Array
 from chainwright.core.expressions import TIME, evaluate
-from chainwright.engines.courses import Course, CourseReader
+from chainwright.engines.courses import CourseReader, CurveRequest
 from chainwright.engines.problem import Problem
 from chainwright.engines.scenarios import Scenario
 from chainwright.epidemic.regions.counts import WEEK
@@ -41,7 +41,7 @@ class LoneFit:
     def incidence(self, times: Array) -> Array:
         """After the last report, growth drifts on at random."""
         scenario = Scenario.fitted(self._problem, EXPERIMENT)
-        course = Course(scenario, scenario.output(INCIDENCE), times)
+        course = CurveRequest(scenario, scenario.output(INCIDENCE), times)
         return CourseReader(self._problem, [course]).read(self._theta)[0]
 
     def reports(self, first: Array, last: Array) -> Array:

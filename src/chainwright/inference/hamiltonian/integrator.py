@@ -8,10 +8,9 @@ from pathlib import Path
 import numpy as np
 
 from chainwright.core.arrays import Array
-from chainwright.engines.native.cache import Library, load_library
+from chainwright.engines.native.cache import Library, load_library, source_digest
 from chainwright.engines.native.cpu import current_cpu
 from chainwright.engines.native.layout import Memory
-from chainwright.engines.native.sources import source_digest
 from chainwright.inference.hamiltonian.memory import INTEGERS, LAYOUT, NUMBERS, VECTORS
 from chainwright.inference.space import Space
 

@@ -16,11 +16,10 @@ from chainwright.core.expressions import Expr, number, symbol, walk
 from chainwright.core.expressions.calculus import gradients, independent_parts
 from chainwright.core.priors import JointPrior, Prior
 from chainwright.core.priors.plates import OWN, Plate, parent_symbol
-from chainwright.engines.native.cache import load_library
+from chainwright.engines.native.cache import load_library, source_digest
 from chainwright.engines.native.formulas import Emitter
 from chainwright.engines.native.functions import Function
 from chainwright.engines.native.layout import Layout, Memory
-from chainwright.engines.native.sources import source_digest
 from chainwright.engines.native.values import FLOAT, INT, POINTER, Pointer, Value, gather
 from chainwright.inference.space.centring import PRECISION, PULL, Centring, Groups
 

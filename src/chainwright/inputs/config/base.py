@@ -3,9 +3,9 @@
 import re
 from collections.abc import Iterable
 from datetime import date
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
 from chainwright.core.errors import suggest
 from chainwright.core.expressions import parse
@@ -83,3 +83,24 @@ def require_known(names: Iterable[str], known: Iterable[str], what: str, *keys: 
 def alphabetical(names: Iterable[str]) -> list[str]:
     """Sorted with w2 before w10, so that the order of keys in the config never changes a result."""
     return sorted(names, key=lambda name: (re.sub(r"\d+", lambda digits: digits[0].zfill(20), name), name))
+
+
+def _encoding(name: str) -> str:
+    try:
+        b"date".decode(name, errors="replace")
+    except (LookupError, ValueError):
+        raise ValueError(f"'{name}' is not a text encoding, such as cp1251, cp932 or gbk") from None
+    return name
+
+
+class TableOptions(Section):
+    """What a table's own content cannot always settle."""
+
+    sheet: str | None = None
+    """The sheet of a workbook; needed only if several hold data."""
+    decimal: Literal[".", ","] | None = None
+    """The decimal mark; needed only if a number such as 1,234 could be read in two ways."""
+    date_order: Literal["dmy", "mdy", "ymd"] | None = None
+    """The order of day, month and year; needed only if a date such as 01/02/2020 is ambiguous."""
+    encoding: Annotated[str, AfterValidator(_encoding)] | None = None
+    """A text file's code page, such as cp932; needed only if it is neither Unicode nor Windows-1252."""

@@ -49,14 +49,14 @@ def read_layer(path: Path) -> Layer:
         raise InputError(f"this is not valid YAML: {str(error).splitlines()[0]}", path) from None
     except RecursionError:
         raise InputError(f"the config nests more than {MAX_NESTING} deep", path) from None
-    reader = _Reader(path)
+    reader = _YamlReader(path)
     data = None if root is None else reader.value(root, ())
     if not isinstance(data, dict | None):
         raise InputError("a config is a list of `key: value` lines", path)
     return Layer(str(path), data or {}, reader.lines)
 
 
-class _Reader:
+class _YamlReader:
     def __init__(self, path: Path) -> None:
         self.path = path
         self.lines: dict[Keys, int] = {}

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import libsbml
 
-from chainwright.core.errors import InputError
+from chainwright.core.errors import InputError, in_file
 from chainwright.core.expressions import Expr
 from chainwright.core.model import Model
 from chainwright.core.sbml.document import add_missing_parameters, all_ids, define_parameters, open_document
@@ -14,7 +14,6 @@ from chainwright.core.sbml.equations import read_equations
 from chainwright.inputs.models.bngl.network import expand
 from chainwright.inputs.models.bngl.source import read_source
 from chainwright.inputs.models.bngl.to_sbml import network_to_sbml
-from chainwright.inputs.models.places import in_file
 from chainwright.inputs.readers.text import read_text
 
 MAX_MODEL_BYTES = 50_000_000

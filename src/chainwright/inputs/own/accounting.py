@@ -11,7 +11,7 @@ from chainwright.core.model import Model
 from chainwright.inputs.own import vocabulary as named
 from chainwright.inputs.own.doses import Dose
 from chainwright.inputs.own.histories import Histories
-from chainwright.inputs.own.rows import Rows
+from chainwright.inputs.own.rows import DataRows
 from chainwright.inputs.own.schema import OwnProblem
 from chainwright.inputs.own.subjects import Subjects, keys_of, varies_within
 from chainwright.inputs.own.tables import Tables, label_of, listed
@@ -80,7 +80,7 @@ def _is_divided(tables: Tables, spec: OwnProblem, table: LabTable) -> bool:
     return any(spec.observations[name].where for name, one in tables.measurements.items() if one is table)
 
 
-def check_amounts(tables: Tables, model: Model, observed: dict[str, Rows]) -> None:
+def check_amounts(tables: Tables, model: Model, observed: dict[str, DataRows]) -> None:
     """An amount in a row that measures nothing is a dose, which would be lost beside a table of doses."""
     for table in tables.measured if tables.doses else ():
         name = table.with_unit(named.AMOUNT_COLUMNS)
@@ -114,7 +114,7 @@ def check_fillers(histories: Histories, followed: Iterable[str]) -> None:
             raise whole.header_error(f"{cause} the cells, set {advice}")
 
 
-def check_days(name: str, rows: Rows, time_unit: str) -> None:
+def check_days(name: str, rows: DataRows, time_unit: str) -> None:
     """Numbers that are hours of the day are no times, if a column of days stands beside them."""
     table = rows.table
     assert table is not None and rows.runs is not None
@@ -150,7 +150,7 @@ def check_days(name: str, rows: Rows, time_unit: str) -> None:
         )
 
 
-def check_samples(name: str, rows: Rows, subjects: Subjects, model: Model, spec: OwnProblem) -> None:
+def check_samples(name: str, rows: DataRows, subjects: Subjects, model: Model, spec: OwnProblem) -> None:
     """Rows of which the model predicts the same are replicates, unless a column says that they are not."""
     assert rows.table is not None
     measured = np.flatnonzero(rows.measured)

@@ -11,11 +11,11 @@ from chainwright.core.errors import InputError
 from chainwright.core.expressions import Expr, number, substitute, symbols_in
 from chainwright.core.problem import Observation, Period, read_at
 from chainwright.inputs.config.base import KeyedError, alphabetical
-from chainwright.inputs.own.histories import Histories, Run
+from chainwright.inputs.own.histories import Histories, SubjectRun
 from chainwright.inputs.own.inputs import Inputs
 from chainwright.inputs.own.population import Population
 from chainwright.inputs.own.protocol import Interlude, Protocol, protocol_of
-from chainwright.inputs.own.rows import Rows
+from chainwright.inputs.own.rows import DataRows
 from chainwright.inputs.own.schema import OwnProblem, PeriodSpec
 from chainwright.inputs.own.tables import ONLY_EXPERIMENT
 from chainwright.inputs.own.timetables import Timetables
@@ -27,7 +27,7 @@ class Arm(NamedTuple):
     experiment: str
     labels: tuple[tuple[str, str], ...]
     conditions: tuple[tuple[str, float], ...]
-    run: Run | None = None
+    run: SubjectRun | None = None
 
 
 @dataclass
@@ -55,7 +55,7 @@ class Arms:
         self.columns = list(dict.fromkeys([*per, *self.inputs.columns, *dosed]))
         """Those whose labels need simulations of their own."""
 
-    def place(self, observed: list[tuple[Observation, Rows, float | None]]) -> Iterator[Observation]:
+    def place(self, observed: list[tuple[Observation, DataRows, float | None]]) -> Iterator[Observation]:
         """Each template, filled with its rows arm by arm. The number is the interval of a row."""
         groups = [self._group(template, rows) for template, rows, _ in observed]
         earliest: dict[Arm, float] = {}
@@ -87,7 +87,7 @@ class Arms:
                 self.experiments[name] = protocol.through(len(protocol.periods) - 1, -np.inf)
         return idle
 
-    def _group(self, template: Observation, rows: Rows) -> dict[Arm, list[int]]:
+    def _group(self, template: Observation, rows: DataRows) -> dict[Arm, list[int]]:
         names = [name for name in symbols_in(*template.formulas) if name not in self.in_model]
         own = self.population.columns_of(names)
         columns = list(dict.fromkeys([*self.columns, *own]))
@@ -113,7 +113,7 @@ class Arms:
                     dict(arm.conditions).get(name)
                 )
         telling = {name for (_, name), found in values.items() if len(found) > 1}
-        runs: dict[Arm, set[Run | None]] = {}
+        runs: dict[Arm, set[SubjectRun | None]] = {}
         for arm in arms:
             runs.setdefault(arm._replace(conditions=(), run=None), set()).add(arm.run)
         owners: dict[str, Arm] = {}
@@ -128,7 +128,7 @@ class Arms:
                 raise InputError(f"two different groups of rows would both be named '{name}'; change a label")
 
     def _protocol(self, arm: Arm, first_reading: float) -> Protocol:
-        labels, specs, run = dict(arm.labels), self._specs[arm.experiment], arm.run or Run()
+        labels, specs, run = dict(arm.labels), self._specs[arm.experiment], arm.run or SubjectRun()
         start, model = self._start(run, specs, first_reading), self.timetables.model
         courses = self.inputs.courses(arm.experiment, labels, self.population.like(labels), arm.run)
         timetable, inputs, steady_states = self.timetables.treatment(
@@ -158,7 +158,7 @@ class Arms:
         names = [name for name in self.in_model if self.population.columns_of([name]) == [column]]
         return self.population.copies(names, {column: label})
 
-    def _start(self, run: Run, specs: list[PeriodSpec], first_reading: float) -> float:
+    def _start(self, run: SubjectRun, specs: list[PeriodSpec], first_reading: float) -> float:
         start, model = self.spec.start or 0.0, self.timetables.model
         is_open = len(specs) == 1 and specs[0].duration is None
         if run.start is not None:
@@ -177,7 +177,7 @@ class Arms:
         return float(start)
 
     def _fill(
-        self, template: Observation, rows: Rows, arm: Arm, name: str, interval: float | None
+        self, template: Observation, rows: DataRows, arm: Arm, name: str, interval: float | None
     ) -> Iterator[Observation]:
         """Rows of an earlier period get a copy of the experiment that ends there."""
         protocol = self._protocols[self._simulation_of(arm)]
@@ -223,7 +223,7 @@ class Arms:
         self.experiments[name] = (*before, replace(last, part_of=part_of))
 
 
-def _scanned(rows: Rows) -> str | None:
+def _scanned(rows: DataRows) -> str | None:
     """The condition of a dose-response curve: the only one that varies, in rows of one time."""
     varying: list[tuple[str, Array]] = [item for item in rows.conditions.items() if np.ptp(item[1]) > 0]
     return varying[0][0] if len(varying) == 1 and len(np.unique(rows.times)) == 1 else None

@@ -19,7 +19,6 @@ from chainwright.inputs.config.yaml_file import Keys
 from chainwright.inputs.own import accounting
 from chainwright.inputs.own.arms import Arms
 from chainwright.inputs.own.censoring import refuse_unclaimed_flags
-from chainwright.inputs.own.clock import with_stopped_clocks
 from chainwright.inputs.own.conditions import Conditions, late_conditions
 from chainwright.inputs.own.doses import DoseTable
 from chainwright.inputs.own.drifts import with_drifts
@@ -28,10 +27,10 @@ from chainwright.inputs.own.histories import Histories
 from chainwright.inputs.own.inputs import Inputs
 from chainwright.inputs.own.model_file import declared_units, formulas, read_model
 from chainwright.inputs.own.population import Population
-from chainwright.inputs.own.rows import Rows, check_values, read_rows
+from chainwright.inputs.own.protocol import with_stopped_clocks
+from chainwright.inputs.own.rows import DataRows, check_values, read_rows, simulate_rows
 from chainwright.inputs.own.schema import OwnProblem
 from chainwright.inputs.own.selection import Selection
-from chainwright.inputs.own.simulated import simulate_rows
 from chainwright.inputs.own.subjects import Subjects
 from chainwright.inputs.own.table_specs import DOSE_FORMULAS
 from chainwright.inputs.own.tables import ONLY_EXPERIMENT, Tables, listed
@@ -43,14 +42,14 @@ from chainwright.inputs.readers.units import seconds_in
 def build_own(name: str, definition: dict[str, Any]) -> Problem:
     try:
         spec = OwnProblem.model_validate(definition["problem"])
-        return with_stopped_clocks(_Builder(name, spec, definition["seed"]).problem(), spec)
+        return with_stopped_clocks(_EntryBuilder(name, spec, definition["seed"]).problem(), spec)
     except KeyedError as error:
         raise InputError(
             str(error), "the config", ".".join(map(str, ("models", name, *error.keys)))
         ) from None
 
 
-class _Builder:
+class _EntryBuilder:
     def __init__(self, name: str, spec: OwnProblem, seed: int | None) -> None:
         self.name, self.spec, self.seed = name, spec, seed
         self.prior = spec.prior()
@@ -124,7 +123,7 @@ class _Builder:
         return with_drifts(constant, spec, {copy: step for own in steps for copy, step in own.items()})
 
     def _arms(
-        self, population: Population, in_model: list[str], observed: dict[str, Rows], carried: list[str]
+        self, population: Population, in_model: list[str], observed: dict[str, DataRows], carried: list[str]
     ) -> Arms:
         spec, histories = self.spec, self.histories
         conditions = set.intersection(*(set(rows.conditions) for rows in observed.values()))
@@ -138,7 +137,7 @@ class _Builder:
         initial = formulas(spec.set) if spec.model else {}
         return Arms(spec, population, timetables, self.inputs, histories, late, initial, in_model)
 
-    def _units(self, observed: dict[str, Rows]) -> dict[str, str]:
+    def _units(self, observed: dict[str, DataRows]) -> dict[str, str]:
         units = {"time": self.tables.clock.unit or self.tables.clock.found_unit}
         for rows in observed.values():
             if (table := rows.table) is not None:
@@ -202,7 +201,7 @@ class _Builder:
                 require_known(symbols_in(formula), self.known, "a parameter or in the model", *keys, target)
                 self.used.update(symbols_in(formula))
 
-    def _observe(self, name: str) -> tuple[Observation, Rows]:
+    def _observe(self, name: str) -> tuple[Observation, DataRows]:
         """The observation without its rows, and the rows."""
         spec = self.spec.observations[name]
         family, scale_text = spec.family_and_scale()
@@ -244,7 +243,7 @@ class _Builder:
             require_known(symbols_in(used), [*self.known, *available], what, "observations", name, part)
         return [symbol for symbol in symbols_in(formula, scale) if symbol not in self.known]
 
-    def _read(self, name: str, formula: Expr, scale: Expr, timed: bool) -> Rows:
+    def _read(self, name: str, formula: Expr, scale: Expr, timed: bool) -> DataRows:
         table, measured = self.tables.measurements[name], set(map(key, self.selection.columns[name]))
         # The measurements cannot predict themselves.
         named = [*table.names, *filter(table.has, symbols_in(formula, scale))]
@@ -252,7 +251,7 @@ class _Builder:
         taken = self._taken.intersection(word for one in table.headings for word in (one.text, one.name))
         return read_rows(self.selection, name, columns, timed, {*taken, *columns})
 
-    def _check_columns(self, templates: dict[str, Observation], observed: dict[str, Rows]) -> None:
+    def _check_columns(self, templates: dict[str, Observation], observed: dict[str, DataRows]) -> None:
         """Once every column has found its use."""
         for name, rows in observed.items():
             if (table := rows.table) is None:
@@ -276,7 +275,7 @@ class _Builder:
             if rows.table:
                 accounting.check_samples(name, rows, self.subjects, self.model, self.spec)
 
-    def _simulate(self, name: str, formula: Expr, scale: Expr) -> Rows:
+    def _simulate(self, name: str, formula: Expr, scale: Expr) -> DataRows:
         spec = self.spec.observations[name]
         assert spec.simulate is not None and self.seed is not None
         self._columns_in(name, formula, scale, list(spec.simulate.covariates))
@@ -287,4 +286,4 @@ class _Builder:
             raise KeyedError(str(error), "observations", name, "simulate", "truth") from None
         self.notes.append(f"The measurements of {name} are simulated, with seed {self.seed}.")
         experiments = np.full(len(values), ONLY_EXPERIMENT, dtype=object)
-        return Rows(np.zeros(len(values)), values, np.zeros(len(values)), experiments, columns)
+        return DataRows(np.zeros(len(values)), values, np.zeros(len(values)), experiments, columns)

@@ -10,7 +10,7 @@ from chainwright.core.expressions import symbols_in
 from chainwright.core.model import Model
 from chainwright.inputs.config.base import KeyedError, alphabetical, require_known
 from chainwright.inputs.own.histories import Histories
-from chainwright.inputs.own.rows import Rows
+from chainwright.inputs.own.rows import DataRows
 from chainwright.inputs.own.schema import OwnProblem
 from chainwright.inputs.own.subjects import Key, Subjects, keys_of
 from chainwright.inputs.own.tables import Tables, listed
@@ -41,7 +41,7 @@ class Conditions:
         self._sources: dict[str, list[LabTable]] = {}
         self._known: dict[tuple[str, int, Key], dict[Key, set[float]]] = {}
 
-    def read(self, observed: dict[str, Rows]) -> dict[str, Rows]:
+    def read(self, observed: dict[str, DataRows]) -> dict[str, DataRows]:
         spec, histories = self._spec, self._histories
         named = {*self._covariates, *(spec.conditions or ())}
         labels = {key(column) for rows in observed.values() for column in rows.labels}
@@ -81,7 +81,7 @@ class Conditions:
                 return any(numbers.readings(cell) and not numbers.is_missing(cell) for cell in cells)
         return False
 
-    def _completed(self, rows: Rows) -> Rows:
+    def _completed(self, rows: DataRows) -> DataRows:
         conditions, complete = {}, np.ones(len(rows.values), dtype=bool)
         for name in self._sources.keys() - self.carried if rows.table else ():
             values = self._values(rows, name)
@@ -101,7 +101,7 @@ class Conditions:
                 )
         return rows
 
-    def _values(self, rows: Rows, name: str) -> Array:
+    def _values(self, rows: DataRows, name: str) -> Array:
         """A subject's value need be written only once, in any row of any table."""
         table, sources = rows.table, self._sources[name]
         assert table is not None
@@ -128,7 +128,7 @@ class Conditions:
                 known.setdefault(subject, set()).update([] if np.isnan(value) else [value])
         return self._known[place]
 
-    def notes(self, observed: dict[str, Rows], followed: Collection[str]) -> Iterator[str]:
+    def notes(self, observed: dict[str, DataRows], followed: Collection[str]) -> Iterator[str]:
         """The model has to follow some of the carried columns during a run."""
         for name, sources in self._sources.items():
             file = sources[0].path.name
@@ -148,7 +148,7 @@ class Conditions:
 
 
 def late_conditions(
-    spec: OwnProblem, model: Model, covariates: Collection[str], observed: dict[str, Rows]
+    spec: OwnProblem, model: Model, covariates: Collection[str], observed: dict[str, DataRows]
 ) -> tuple[dict[str, list[str]], list[str]]:
     """By experiment, the columns that take effect only as its steady state is left; and notes that say so."""
     names = alphabetical(
@@ -193,7 +193,7 @@ def _moves_itself(model: Model) -> bool:
     return bool(model.events) or "time" in symbols_in(*model.rates.values(), *model.assignments.values())
 
 
-def _follows_time(rows: Rows, name: str) -> bool:
+def _follows_time(rows: DataRows, name: str) -> bool:
     """Whether some subject has several values, and no subject two at one time."""
     subjects = list(zip(rows.experiments, *rows.labels.values(), strict=True))
     moments = set(zip(subjects, rows.times, strict=True))

@@ -13,16 +13,16 @@ from chainwright.core.problem import an_instant
 from chainwright.inputs.own.doses import RESETTING, SAMPLE, Dose, DoseTable
 from chainwright.inputs.own.occasions import Occasions, Record
 from chainwright.inputs.own.population import Population
-from chainwright.inputs.own.rows import Rows
+from chainwright.inputs.own.rows import DataRows
 from chainwright.inputs.own.schema import OwnProblem
-from chainwright.inputs.own.subjects import Groups, Key, Subjects, keys_of, spelling, varies_within
+from chainwright.inputs.own.subjects import BySubject, Key, Subjects, keys_of, spelling, varies_within
 from chainwright.inputs.own.tables import Tables, labels_in, listed, time_column
 from chainwright.inputs.readers import numbers
 from chainwright.inputs.readers.lab_table import LabTable
 
 
 @dataclass(eq=False)
-class Run:
+class SubjectRun:
     name: str = ""
     """What tells it from the subject's other runs."""
     start: float | None = None
@@ -65,10 +65,10 @@ class Histories:
         tables.take(whole.select(np.flatnonzero(acts)))
         self._acts = acts
         rows = np.flatnonzero(acts | (labelled & _has_time(whole, table.time))).tolist()
-        self._groups = Groups(tables, whole.select(rows), self.columns, rows)
+        self._groups = BySubject(tables, whole.select(rows), self.columns, rows)
         self._occasions = Occasions(spec, table, self.matching)
         self._undosed: dict[Key, str] = {}
-        self.runs: dict[tuple[str, Key], list[Run]] = {}
+        self.runs: dict[tuple[str, Key], list[SubjectRun]] = {}
         self.changing: list[str] = []
         """The columns of `per` whose label changes during a run."""
 
@@ -77,7 +77,7 @@ class Histories:
         doses = self.table.doses
         return [[doses[row] for row in rows if row in doses] for rows in self._groups.items.values()]
 
-    def carries(self, name: str, observed: Mapping[str, Rows]) -> bool:
+    def carries(self, name: str, observed: Mapping[str, DataRows]) -> bool:
         """Whether the column changes with a subject's time, as against telling apart its experiments."""
         table, whole = self.table, self.table.whole
         if whole.has(name) and _varies(whole if table.shared else table.table, self.columns, name):
@@ -105,8 +105,8 @@ class Histories:
         return bool(known) and varies_within(*zip(*known, strict=True))
 
     def place(
-        self, observed: dict[str, Rows], population: Population, per: list[str], carried: list[str]
-    ) -> dict[str, Rows]:
+        self, observed: dict[str, DataRows], population: Population, per: list[str], carried: list[str]
+    ) -> dict[str, DataRows]:
         """The rows with their runs. `per` are the columns by which the simulation's parameters differ."""
         self._occasions.covariates = carried
         per = [column for column in per if column not in self.columns]
@@ -133,11 +133,11 @@ class Histories:
             self.runs[subject] = self._runs(found, [*carried, *self.changing])
         return {name: self._with_runs(rows, name, carried) for name, rows in observed.items()}
 
-    def unmeasured(self, experiment: str) -> Run:
+    def unmeasured(self, experiment: str) -> SubjectRun:
         """That of an experiment without rows, where there are no subjects."""
         group = self._groups.key(experiment, {}) if not self.columns else ()
         if group not in self._groups.items:
-            return Run()
+            return SubjectRun()
         return self._runs(self._clocks(group, [], []), [])[0]
 
     def _cells(self, table: LabTable, labelled: list[str], carried: list[str]) -> list[dict[str, Any]]:
@@ -151,7 +151,9 @@ class Histories:
                 own |= {name: value} if math.isfinite(value) else {}
         return cells
 
-    def _sample_records(self, name: str, rows: Rows, labelled: list[str], carried: list[str]) -> list[Record]:
+    def _sample_records(
+        self, name: str, rows: DataRows, labelled: list[str], carried: list[str]
+    ) -> list[Record]:
         assert rows.table is not None
         cells, own = self._cells(rows.table, labelled, carried), rows.table.header is self.table.whole.header
         return [
@@ -160,7 +162,12 @@ class Histories:
         ]
 
     def _records(
-        self, whole: LabTable, time: str, labelled: list[str], carried: list[str], observed: dict[str, Rows]
+        self,
+        whole: LabTable,
+        time: str,
+        labelled: list[str],
+        carried: list[str],
+        observed: dict[str, DataRows],
     ) -> dict[int, Record]:
         """By row of the table of doses. A sample that does nothing else has a record already."""
         table, cells = self.table, self._cells(whole, labelled, carried)
@@ -180,7 +187,7 @@ class Histories:
             records[row] = Record(when, whole.rows[row].line, True, cells[row], dose, resets)
         return records
 
-    def _other_records(self, observed: dict[str, Rows], carried: list[str]) -> dict[Key, list[Record]]:
+    def _other_records(self, observed: dict[str, DataRows], carried: list[str]) -> dict[Key, list[Record]]:
         """Rows of other tables that are no samples, and have a covariate."""
         found: dict[Key, list[Record]] = {}
         times = {id(t): (t, self._spec.observations[n].time) for n, t in self._tables.measurements.items()}
@@ -225,7 +232,7 @@ class Histories:
                 return False
         return changes
 
-    def _check_labels(self, observed: dict[str, Rows]) -> None:
+    def _check_labels(self, observed: dict[str, DataRows]) -> None:
         whole = self.table.whole
         for column in filter(whole.has, self.changing):
             known = {label for rows in observed.values() for label in rows.labels[column]}
@@ -236,17 +243,17 @@ class Histories:
                     )
                     raise whole.error(row, f"{cause}; add a row for it whose measurement is empty")
 
-    def _runs(self, clocks: list[tuple[str, list[Record]]], names: list[str]) -> list[Run]:
+    def _runs(self, clocks: list[tuple[str, list[Record]]], names: list[str]) -> list[SubjectRun]:
         """Those that have samples."""
-        runs: list[Run] = []
-        used: list[Run] = []
+        runs: list[SubjectRun] = []
+        used: list[SubjectRun] = []
         self._fill_gaps([clock for _, clock in clocks], names)
         for name, clock in clocks:
             parts = _cut_at_resets(clock)
             lines = {record.line for record in clock if record.own}
             for records, following in zip(parts, [*parts[1:], None], strict=True):
                 reset = next((record.time for record in records if record.resets), None)
-                run = Run(name, reset, following[0].time if following else math.inf, lines=lines)
+                run = SubjectRun(name, reset, following[0].time if following else math.inf, lines=lines)
                 self._follow(run, records, names)
                 runs.append(run)
                 used += [run] * any(record.sample for record in records)
@@ -270,7 +277,7 @@ class Histories:
                         if (value := record.cells.get(name, value)) is not None:
                             record.cells[name] = value
 
-    def _follow(self, run: Run, records: Sequence[Record], names: list[str]) -> None:
+    def _follow(self, run: SubjectRun, records: Sequence[Record], names: list[str]) -> None:
         instants, names = _Instants(), [name for name in names if name in records[0].cells]
         run.courses = {name: [(-math.inf, records[0].cells[name])] for name in names}
         for before, record in pairwise([records[0], *records]):
@@ -284,7 +291,7 @@ class Histories:
             elif record.dose:
                 run.doses.append((record.dose, instants.change(record.time), record.cells))
 
-    def _with_runs(self, rows: Rows, name: str, carried: list[str]) -> Rows:
+    def _with_runs(self, rows: DataRows, name: str, carried: list[str]) -> DataRows:
         runs, after = self._placed[name]
         conditions = dict(rows.conditions)
         for column in carried:
@@ -356,7 +363,7 @@ def _has_time(table: LabTable, column: str) -> Array:
     return np.array([not numbers.is_missing(cell) for cell in table.cells(column)])
 
 
-def _sampled_lines(whole: LabTable, observed: dict[str, Rows]) -> set[int]:
+def _sampled_lines(whole: LabTable, observed: dict[str, DataRows]) -> set[int]:
     tables = (rows.table for rows in observed.values() if rows.table and rows.table.header is whole.header)
     return {row.line for table in tables for row in table.rows}
 

@@ -8,13 +8,13 @@ import numpy as np
 
 from chainwright.core.arrays import Array
 from chainwright.inputs.config.base import alphabetical
-from chainwright.inputs.own.histories import Run
+from chainwright.inputs.own.histories import SubjectRun
 from chainwright.inputs.own.schema import OwnProblem
-from chainwright.inputs.own.subjects import Groups, Subjects, keys_of
+from chainwright.inputs.own.subjects import BySubject, Subjects, keys_of
 from chainwright.inputs.own.tables import Tables, refuse
 
 
-class Course(NamedTuple):
+class InputCourse(NamedTuple):
     times: Array
     values: Array
     linear: bool
@@ -62,7 +62,7 @@ class Inputs:
         refuse(table, ~np.isfinite(times + values[rows]), "an input needs a finite time and value")
         return rows, list(map(_Reading, times.tolist(), values[rows].tolist(), range(len(rows))))
 
-    def _grouped(self, name: str, rows: Array, readings: list[_Reading]) -> Groups[_Reading]:
+    def _grouped(self, name: str, rows: Array, readings: list[_Reading]) -> BySubject[_Reading]:
         whole = self._tables.inputs[name]
         table = whole.select(rows)
         columns, occasions, _ = self._subjects.matching(whole, table)
@@ -74,11 +74,11 @@ class Inputs:
                 columns = [*columns, *occasions]
             else:
                 table.used.update(index for column in occasions for index in table.find(column))
-        return Groups(self._tables, table, columns, readings)
+        return BySubject(self._tables, table, columns, readings)
 
     def courses(
-        self, experiment: str, labels: Mapping[str, str], like: Mapping[str, str], run: Run | None
-    ) -> dict[str, Course]:
+        self, experiment: str, labels: Mapping[str, str], like: Mapping[str, str], run: SubjectRun | None
+    ) -> dict[str, InputCourse]:
         """A subject that the tables do not name is treated `like` another."""
         courses = {}
         for name, groups in self._groups.items():
@@ -93,7 +93,7 @@ class Inputs:
             courses[name] = self._course(groups, readings, name)
         return courses
 
-    def _course(self, groups: Groups[_Reading], readings: list[_Reading], name: str) -> Course:
+    def _course(self, groups: BySubject[_Reading], readings: list[_Reading], name: str) -> InputCourse:
         linear = self._spec.inputs[name].interpolation == "linear"
         values: dict[float, float] = {}
         # Among event records, the order of the rows of one time counts.
@@ -105,7 +105,7 @@ class Inputs:
         found = np.array([values[time] for time in times])
         if not linear and self._spec.carry == "backward":
             times = [-np.inf, *times[:-1]]
-        return Course(np.array(times), found, linear)
+        return InputCourse(np.array(times), found, linear)
 
     def notes(self) -> Iterator[str]:
         for groups in self._groups.values():

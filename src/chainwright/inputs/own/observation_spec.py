@@ -69,7 +69,7 @@ def _needs_no_scale(given: Any) -> Any:
     return given
 
 
-class Simulation(Section):
+class SimulatedData(Section):
     """Data drawn from the formula and its noise, with the campaign's seed."""
 
     rows: Annotated[Count, Field(ge=1, le=100_000)]
@@ -105,7 +105,7 @@ class ObservationSpec(Section):
     """The experiment of every row. By default, the table's column `experiment`, or the only one."""
     interval: Positive | None = None
     """With this, a row at time t measures the formula's increase from t to t + interval."""
-    simulate: Simulation | None = None
+    simulate: SimulatedData | None = None
 
     def family_and_scale(self) -> tuple[NoiseFamily, str]:
         if isinstance(self.noise, str):

@@ -8,7 +8,7 @@ import numpy as np
 from chainwright.core.expressions import Expr, substitute, symbol, symbols_in
 from chainwright.core.priors import JointPrior, Prior
 from chainwright.inputs.config.base import KeyedError, alphabetical, require_known
-from chainwright.inputs.own.rows import Rows
+from chainwright.inputs.own.rows import DataRows
 from chainwright.inputs.own.schema import OwnProblem
 from chainwright.inputs.own.tables import label_of, labels_in, listed
 from chainwright.inputs.readers.headings import key
@@ -44,7 +44,7 @@ class Population:
         """A new subject follows the design of the first one."""
         return {column: self._models.get((column, label), label) for column, label in labels.items()}
 
-    def label(self, rows: Rows, needed: list[str]) -> Rows:
+    def label(self, rows: DataRows, needed: list[str]) -> DataRows:
         """The rows with their labels in every column of `per` that the table has, and in the `needed`."""
         table = rows.table
         if table is None:
@@ -59,7 +59,7 @@ class Population:
             complete &= labels != ""
         return rows.select(np.flatnonzero(complete))
 
-    def with_new_subjects(self, observed: dict[str, Rows]) -> dict[str, Rows]:
+    def with_new_subjects(self, observed: dict[str, DataRows]) -> dict[str, DataRows]:
         for name, column in self.per.items():
             if not any(column in rows.labels for rows in observed.values()):
                 raise KeyedError(
@@ -135,7 +135,7 @@ def _copy_name(name: str, label: str) -> str:
     return f"{name}[{label}]".replace("/", "\N{DIVISION SLASH}")
 
 
-def _with_copy(rows: Rows, column: str, model: str, new: Labels) -> Rows:
+def _with_copy(rows: DataRows, column: str, model: str, new: Labels) -> DataRows:
     """The rows of subject `model` once more, unmeasured and with new labels."""
     if column not in rows.labels:
         return rows

@@ -9,8 +9,9 @@ import numpy as np
 from chainwright.core.arrays import Array
 from chainwright.core.expressions import Expr, parse, substitute
 from chainwright.core.problem import STEADY_STATE, Period, Timetable, read_at
-from chainwright.inputs.own.rows import Rows
-from chainwright.inputs.own.schema import PeriodSpec
+from chainwright.engines.problem import Problem
+from chainwright.inputs.own.rows import DataRows
+from chainwright.inputs.own.schema import OwnProblem, PeriodSpec
 from chainwright.inputs.readers.times import on_the_clock
 
 
@@ -30,7 +31,7 @@ class Protocol:
     open_ended: bool
     """Whether the last period runs for as long as there are measurements."""
 
-    def place(self, rows: Rows, interval: float, name: str) -> tuple[Array, Array]:
+    def place(self, rows: DataRows, interval: float, name: str) -> tuple[Array, Array]:
         """Each row's period, and its time there. Before a steady state is disturbed, all times are alike."""
         times, start = rows.times, self.periods[0].start
         found = self._period_of(rows.read_times + interval)
@@ -119,3 +120,46 @@ def protocol_of(
         timed = spec.duration != "steady_state"
         periods.append(Period(end, dict(sorted(changes.items())), start, timetable if timed else None))
     return Protocol(tuple(periods), open_ended=specs[-1].duration is None)
+
+
+def with_stopped_clocks(problem: Problem, spec: OwnProblem) -> Problem:
+    """A period whose duration is `steady_state` takes no time on the clock, so inputs stand still.
+
+    Measurements at finite times within such a period show that its clock is meant to run.
+    """
+    endless = {name for name, periods in spec.experiments.items() if periods[-1].duration == "steady_state"}
+    midway = any(_settles(period) for periods in problem.experiments.values() for period in periods[:-1])
+    if not spec.model or not (endless or midway):
+        return problem
+    from chainwright.core.sbml import clock
+
+    if not clock.reads_clock(problem.model):
+        return problem
+    timed = {
+        series.experiment
+        for series in problem.observations
+        if np.any(
+            np.isfinite(series.read_times)
+            & (series.read_times > problem.experiments[series.experiment][-1].start)
+        )
+    }
+
+    def stopped(label: str, periods: tuple[Period, ...]) -> tuple[Period, ...]:
+        name = max(
+            (name for name in spec.experiments if f"{label}, ".startswith(f"{name}, ")), key=len, default=""
+        )
+        steady = list(map(_settles, periods))
+        steady[-1] &= label not in timed and (name in endless or bool(periods[-1].part_of))
+        return tuple(
+            replace(
+                period, changes=period.changes | (clock.stopped_at(period.start) if still else clock.RUNNING)
+            )
+            for period, still in zip(periods, steady, strict=True)
+        )
+
+    experiments = {label: stopped(label, periods) for label, periods in problem.experiments.items()}
+    return replace(problem, model=clock.with_stoppable_clock(problem.model), experiments=experiments)
+
+
+def _settles(period: Period) -> bool:
+    return period.end == STEADY_STATE and period.cycle is None

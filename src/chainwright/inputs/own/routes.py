@@ -81,7 +81,7 @@ def _split(factor: Expr, model: Model) -> tuple[Expr, Expr]:
     return (factor, scale) if scale.equals(1) else (share, scale)
 
 
-class Route:
+class DoseRoute:
     def __init__(
         self,
         target: str,

@@ -12,7 +12,9 @@ from chainwright.core.errors import InputError
 from chainwright.core.expressions import Expr, evaluate, symbols_in
 from chainwright.core.noise import NoiseFamily
 from chainwright.core.problem import read_at
+from chainwright.inputs.config.base import KeyedError, alphabetical
 from chainwright.inputs.own.censoring import Measurements
+from chainwright.inputs.own.observation_spec import SimulatedData
 from chainwright.inputs.own.schema import OwnProblem
 from chainwright.inputs.own.selection import Selection
 from chainwright.inputs.own.tables import ONLY_EXPERIMENT, Tables, distinct_texts, listed, refuse
@@ -20,7 +22,7 @@ from chainwright.inputs.readers.lab_table import LabTable
 
 
 @dataclass(frozen=True)
-class Rows:
+class DataRows:
     """One for each measurement, so a row of replicates is here several times."""
 
     times: Array
@@ -37,7 +39,7 @@ class Rows:
     """By name in the model."""
     far_limits: Array | None = None
     runs: Array | None = None
-    """Under doses, each row's `Run`."""
+    """Under doses, each row's `SubjectRun`."""
     after: Array | None = None
     """Under doses, as `Observation.after`."""
 
@@ -64,7 +66,7 @@ class Rows:
 
 def read_rows(
     selection: Selection, name: str, columns: list[str], timed: bool, taken: Collection[str]
-) -> Rows:
+) -> DataRows:
     """`columns` are those that the formulas name, and `taken` the names that cannot be a replicate's."""
     tables, spec = selection.tables, selection.spec
     observation, table = spec.observations[name], tables.take(selection.rows(name))
@@ -81,7 +83,7 @@ def read_rows(
     kept[:, 0] |= ~kept.any(axis=1)
     kept |= "correlation_time" in observation.noise_formulas  # replicates are then known by their order
     rows = np.nonzero(kept)[0]
-    return Rows(
+    return DataRows(
         times=times[rows],
         values=values[kept],
         sides=sides[kept],
@@ -115,7 +117,7 @@ def _experiments(tables: Tables, table: LabTable, spec: OwnProblem, name: str) -
     return [next(iter(spec.experiments), ONLY_EXPERIMENT)] * len(table)
 
 
-def check_values(rows: Rows, family: NoiseFamily, scale: Expr) -> None:
+def check_values(rows: DataRows, family: NoiseFamily, scale: Expr) -> None:
     measured, values = rows.measured, rows.values
     rows.refuse(np.full(len(values), not measured.any()), "the column of measurements is empty")
     rows.refuse(np.isinf(values), "a measurement must be finite")
@@ -138,3 +140,21 @@ def check_values(rows: Rows, family: NoiseFamily, scale: Expr) -> None:
         trials = evaluate(scale, rows.columns)
         rows.refuse(measured & (trials != np.round(trials)), "the number of trials must be whole")
         rows.refuse(values + (rows.sides == noise.ABOVE) > trials, "there are more successes than trials")
+
+
+def simulate_rows(
+    spec: SimulatedData,
+    formula: Expr,
+    family: noise.NoiseFamily,
+    scale: Expr,
+    df: float,
+    rng: np.random.Generator,
+) -> tuple[dict[str, Array], Array]:
+    """The covariates, and the measurements at the true parameters."""
+    names = alphabetical(spec.covariates)
+    columns = {name: rng.normal(0, np.sqrt(spec.covariates[name]), spec.rows) for name in names}
+    values = {"time": 0.0, **spec.truth, **columns}
+    expected, spread = (np.broadcast_to(evaluate(part, values), spec.rows) for part in (formula, scale))
+    if not (np.isfinite(expected).all() and (spread > 0).all()):
+        raise KeyedError("at these values the formula is not finite, or the noise's scale is not positive")
+    return columns, noise.draw(family, expected, spread, rng, df)

@@ -15,6 +15,7 @@ from chainwright.inputs.config.base import (
     Positive,
     PositiveCount,
     Section,
+    TableOptions,
     alphabetical,
     require_known,
 )
@@ -26,7 +27,6 @@ from chainwright.inputs.config.priors import (
     from_bounds,
     with_correlations,
 )
-from chainwright.inputs.config.tables import TableOptions
 from chainwright.inputs.own.drift_spec import DriftSpec
 from chainwright.inputs.own.observation_spec import ObservationSpec
 from chainwright.inputs.own.table_specs import (

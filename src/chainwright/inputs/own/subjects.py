@@ -197,7 +197,7 @@ def _without(columns: Iterable[str], others: Iterable[str]) -> list[str]:
     return [column for name, column in {key(c): c for c in columns}.items() if name not in dropped]
 
 
-class Groups(Generic[Item]):
+class BySubject(Generic[Item]):
     """Items by experiment and subject. A table that names neither is for all."""
 
     def __init__(self, tables: Tables, table: LabTable, columns: list[str], items: Iterable[Item]) -> None:

@@ -13,19 +13,19 @@ from chainwright.core.problem import STEADY_STATE, Period, Timetable, an_instant
 from chainwright.inputs.own.doses import MODELLED_RATE, Dose, DoseTable
 from chainwright.inputs.own.driven_model import DrivenModel
 from chainwright.inputs.own.followers import Followers
-from chainwright.inputs.own.histories import Run
-from chainwright.inputs.own.inputs import Course
+from chainwright.inputs.own.histories import SubjectRun
+from chainwright.inputs.own.inputs import InputCourse
 from chainwright.inputs.own.model_file import formulas
 from chainwright.inputs.own.protocol import Interlude
-from chainwright.inputs.own.routes import Route, dose_formulas
+from chainwright.inputs.own.routes import DoseRoute, dose_formulas
 from chainwright.inputs.own.schema import OwnProblem
 from chainwright.inputs.readers.times import on_the_clock
 
 
-class _Row(NamedTuple):
+class _TimedRow(NamedTuple):
     time: float
     cells: dict[str, float]
-    route: Route | None
+    route: DoseRoute | None
     """None if it empties a species."""
 
 
@@ -56,7 +56,7 @@ class Timetables:
     ) -> None:
         """All rows have a value for each of the `conditions`. The `changing` ones change during a run."""
         self._spec, self._table, self._original = spec, table, model
-        self._routes: dict[str, Route] = {}
+        self._routes: dict[str, DoseRoute] = {}
         self.changes: dict[str, Expr] = {}
         self.model, self._driven = model, DrivenModel(model) if table or spec.inputs else None
         dosed = table.species if table else []
@@ -101,7 +101,7 @@ class Timetables:
             for target, own in dose_formulas(spec.doses, table, self._original).items():
                 own = {what: x if what == "scale" else substitute(x, written) for what, x in own.items()}
                 doses = [dose for dose in table.doses.values() if dose.target == target]
-                route = self._routes[target] = Route(target, doses, own, [*conditions, *inputs], dosewise)
+                route = self._routes[target] = DoseRoute(target, doses, own, [*conditions, *inputs], dosewise)
                 self.changes |= route.drive(driven, following.get(target, symbol(target)), resized)
             if any(dose.steady == 2 for dose in table.doses.values()):
                 self._prepare_to_superpose(driven, table)
@@ -135,20 +135,24 @@ class Timetables:
         self._kept = {name: driven.add_variable(f"_{name}_kept") for name in states}
 
     def treatment(
-        self, run: Run, inputs: Mapping[str, Course], conditions: Mapping[str, float], start: float
+        self,
+        run: SubjectRun,
+        inputs: Mapping[str, InputCourse],
+        conditions: Mapping[str, float],
+        start: float,
     ) -> Treatment:
         if not self.changes:
             return Treatment(None, {}, [])
         courses = dict(inputs)
         for name in self.covariates:
             times, values = np.array(run.courses[name]).T
-            courses[name] = Course(times, values, linear=False)
-        rows: list[_Row] = []
+            courses[name] = InputCourse(times, values, linear=False)
+        rows: list[_TimedRow] = []
         infusions: list[_Infusion] = []
         steady = []
         for dose, moment, cells in run.doses:
             if dose.empties:
-                rows.append(_Row(moment, {f"emptied[{dose.target}]": 1}, None))
+                rows.append(_TimedRow(moment, {f"emptied[{dose.target}]": 1}, None))
                 continue
             try:
                 if dose.steady:
@@ -172,7 +176,7 @@ class Timetables:
         dose: Dose,
         time: float,
         values: Mapping[str, float],
-        rows: list[_Row],
+        rows: list[_TimedRow],
         infusions: list[_Infusion],
     ) -> None:
         route = self._routes[dose.target]
@@ -184,7 +188,7 @@ class Timetables:
         elif route.booked or route.has_boluses:
             # As in NONMEM, a lagged dose that falls on a sample's time comes before the sample.
             early = min(float(an_instant(begin)), lag / 2) if lag else 0
-            rows.append(_Row(begin - early, cells | {route.column("bolus"): amount}, route))
+            rows.append(_TimedRow(begin - early, cells | {route.column("bolus"): amount}, route))
 
     def _steady_state(
         self, dose: Dose, moment: float, inputs: Mapping[str, float], values: Mapping[str, float]
@@ -208,24 +212,25 @@ class Timetables:
             return Interlude(moment, period, after | {route.inflow: number(0)}, dose.steady == 2), []
         self._check_lag(route, dose, values)
         _, lag, duration, _ = route.arrival(dose, values)
-        rows: list[_Row] = []
+        rows: list[_TimedRow] = []
         infusions: list[_Infusion] = []
         start = on_the_clock(dose.time - dose.interval)
         for back in range(1 if route.booked else math.ceil((lag + duration) / dose.interval) + 1, 0, -1):
             self._give(dose, on_the_clock(dose.time - back * dose.interval), values, rows, infusions)
         inside = [one._replace(begin=max(one.begin, start)) for one in infusions if one.end > start]
         courses = {
-            name: Course(np.array([start]), np.array([x]), name in self._slopes) for name, x in inputs.items()
+            name: InputCourse(np.array([start]), np.array([x]), name in self._slopes)
+            for name, x in inputs.items()
         }
         table = self._timetable([row for row in rows if row.time >= start], inside, courses, start, [start])
         running = [one._replace(begin=max(one.begin, moment)) for one in infusions if one.end > moment]
         period = Period(STEADY_STATE, before, start, table, cycle=dose.interval)
         return Interlude(moment, period, after, dose.steady == 2), running
 
-    def _numbers(self, route: Route, setting: str, values: Mapping[str, float]) -> dict[str, Expr]:
+    def _numbers(self, route: DoseRoute, setting: str, values: Mapping[str, float]) -> dict[str, Expr]:
         return {name: number(values[name]) for name in symbols_in(route.formulas[setting]) if name in values}
 
-    def _check_lag(self, route: Route, dose: Dose, values: Mapping[str, float]) -> None:
+    def _check_lag(self, route: DoseRoute, dose: Dose, values: Mapping[str, float]) -> None:
         """Programs disagree on what such a record means. A fitted lag may pass the interval on its way."""
         lag, known = route.formulas["lag"], self._original.assignments | self._starts
         for _ in range(len(known) + 1):
@@ -241,9 +246,9 @@ class Timetables:
 
     def _timetable(
         self,
-        rows: list[_Row],
+        rows: list[_TimedRow],
         infusions: list[_Infusion],
-        courses: Mapping[str, Course],
+        courses: Mapping[str, InputCourse],
         start: float,
         marks: list[float],
     ) -> Timetable:
@@ -253,7 +258,7 @@ class Timetables:
         for course in courses.values():
             edges.update([start, *course.times[course.times > start].tolist()])
         edges.difference_update(row.time for row in merged)
-        merged = sorted([*merged, *(_Row(time, {}, None) for time in edges)], key=lambda row: row.time)
+        merged = sorted([*merged, *(_TimedRow(time, {}, None) for time in edges)], key=lambda row: row.time)
         times = np.array([row.time for row in merged], dtype=float)
         filler = {name: value for route in self._routes.values() for name, value in route.filler.items()}
         names = [name for name in symbols_in(*self.changes.values()) if name not in self._names]
@@ -279,9 +284,9 @@ def _times_of(dose: Dose, moment: float, until: float) -> Iterator[float]:
         yield from (moment, *later[: bisect_right(later, math.nextafter(until, -math.inf))])
 
 
-def _merged(rows: list[_Row]) -> list[_Row]:
+def _merged(rows: list[_TimedRow]) -> list[_TimedRow]:
     """Doses of one time share a row where they can."""
-    merged: list[_Row] = []
+    merged: list[_TimedRow] = []
     for row in rows:
         last = merged[-1] if merged and merged[-1].time == row.time and merged[-1].route else None
         if last and row.route and (row.route.adds_up or last.cells.keys().isdisjoint(row.cells)):

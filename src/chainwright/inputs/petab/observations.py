@@ -7,12 +7,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from chainwright.core.errors import suggest
+from chainwright.core.errors import in_file, suggest
 from chainwright.core.expressions import Expr, resolve, substitute, symbol, symbols_in
 from chainwright.core.noise import NoiseFamily
 from chainwright.core.problem import Observation
-from chainwright.inputs.models.places import in_file
-from chainwright.inputs.petab.tables import Record, as_number
+from chainwright.inputs.petab.tables import PetabRow, as_number
 
 _KINDS = ("observable", "noise")
 _FAMILIES: dict[tuple[str, bool], NoiseFamily] = {
@@ -25,7 +24,7 @@ _FAMILIES: dict[tuple[str, bool], NoiseFamily] = {
 
 @dataclass(frozen=True)
 class Observable:
-    record: Record
+    record: PetabRow
     formula: Expr
     scale: Expr
     family: NoiseFamily
@@ -42,7 +41,7 @@ class Observable:
         return [name for names in self.placeholders.values() for name in names]
 
 
-def read_observables(records: Mapping[str, Record]) -> dict[str, Observable]:
+def read_observables(records: Mapping[str, PetabRow]) -> dict[str, Observable]:
     """Of a v1 table."""
     formulas = {name: record.formula("observableFormula") for name, record in records.items()}
     with in_file(next(iter(records.values())).path):
@@ -50,7 +49,7 @@ def read_observables(records: Mapping[str, Record]) -> dict[str, Observable]:
     return {name: _observable(name, record, formulas) for name, record in records.items()}
 
 
-def _observable(name: str, record: Record, formulas: Mapping[str, Expr]) -> Observable:
+def _observable(name: str, record: PetabRow, formulas: Mapping[str, Expr]) -> Observable:
     scale = substitute(record.formula("noiseFormula"), formulas)
     transformation = record.choice("observableTransformation", ("lin", "log", "log10"), "lin")
     family = _FAMILIES[
@@ -79,12 +78,12 @@ def check_names(observables: Mapping[str, Observable], known: Collection[str]) -
 
 
 def observations_of(
-    measurements: Mapping[str, list[Record]],
+    measurements: Mapping[str, list[PetabRow]],
     observables: Mapping[str, Observable],
     parameters: Collection[str],
 ) -> list[Observation]:
     """`measurements` are by experiment. Rows that name the same parameters as overrides make one series."""
-    groups: dict[tuple[str, str, tuple[tuple[str, str], ...]], list[tuple[Record, dict[str, float]]]] = {}
+    groups: dict[tuple[str, str, tuple[tuple[str, str], ...]], list[tuple[PetabRow, dict[str, float]]]] = {}
     for experiment, records in measurements.items():
         for record in records:
             if (name := record.text("observableId")) not in observables:
@@ -98,7 +97,7 @@ def observations_of(
 
 
 def _overrides(
-    record: Record, observable: Observable, parameters: Collection[str]
+    record: PetabRow, observable: Observable, parameters: Collection[str]
 ) -> tuple[dict[str, str], dict[str, float]]:
     named, numeric = {}, {}
     for kind, placeholders in observable.placeholders.items():
@@ -121,7 +120,7 @@ def _series(
     experiment: str,
     observable: Observable,
     named: dict[str, str],
-    rows: list[tuple[Record, dict[str, float]]],
+    rows: list[tuple[PetabRow, dict[str, float]]],
 ) -> Observation:
     times, values = [], []
     for record, _ in rows:

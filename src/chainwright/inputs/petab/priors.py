@@ -3,10 +3,10 @@
 import math
 from collections.abc import Mapping
 
+from chainwright.core.errors import in_file
 from chainwright.core.priors import Prior
 from chainwright.inputs.imported_priors import named_prior
-from chainwright.inputs.models.places import in_file
-from chainwright.inputs.petab.tables import Record
+from chainwright.inputs.petab.tables import PetabRow
 
 # How many decades one unit of each scale is.
 _DECADES = {"lin": None, "log": 1 / math.log(10), "log10": 1.0}
@@ -21,13 +21,13 @@ _V2_ARGUMENTS = {
 }
 
 
-def nominal_point(free: Mapping[str, Record]) -> dict[str, float]:
+def nominal_point(free: Mapping[str, PetabRow]) -> dict[str, float]:
     """Empty unless every parameter has a nominal value."""
     whole = all("nominalValue" in record.cells for record in free.values())
     return {name: record.number("nominalValue") for name, record in free.items() if whole}
 
 
-def v2_prior_of(record: Record) -> Prior:
+def v2_prior_of(record: PetabRow) -> Prior:
     """A log- distribution is sampled on the log scale. The bounds cut each."""
     kind = record.choice("priorDistribution", _V2_ARGUMENTS, "uniform")
     bounds = [record.number("lowerBound"), record.number("upperBound")]
@@ -49,7 +49,7 @@ def v2_prior_of(record: Record) -> Prior:
         return named_prior(kind.removeprefix("log-"), given, bounds[0], bounds[1], decades)
 
 
-def prior_of(record: Record) -> Prior:
+def prior_of(record: PetabRow) -> Prior:
     """In v1. Sampling is on the scale on which the prior is stated, and the bounds cut it."""
     scale = record.choice("parameterScale", _DECADES)
     kind = record.choice("objectivePriorType", _TYPES, "parameterScaleUniform")

@@ -8,10 +8,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from chainwright.core.errors import InputError, suggest
+from chainwright.core.errors import InputError, in_file, suggest
 from chainwright.core.expressions import Expr
 from chainwright.inputs.imported_formulas import parse_petab_formula
-from chainwright.inputs.models.places import in_file
 from chainwright.inputs.petab.index import OPTIONAL_TABLES
 from chainwright.inputs.readers.text import read_text
 
@@ -53,7 +52,7 @@ _MISSING = ("", "nan", "NaN", "NAN", "NA", "N/A", "n/a", "null", "NULL", "#N/A")
 
 
 @dataclass(frozen=True)
-class Record:
+class PetabRow:
     """One row. An empty cell is left out."""
 
     cells: dict[str, str]
@@ -107,14 +106,14 @@ def as_number(text: str) -> float | None:
         return None
 
 
-def read_records(kind: str, paths: list[Path], version: int = 1) -> list[Record]:
+def read_records(kind: str, paths: list[Path], version: int = 1) -> list[PetabRow]:
     records = [record for path in paths for record in parse_records(read_text(path), path, kind, version)]
     if not records and (version == 1 or kind not in OPTIONAL_TABLES):
         raise InputError(f"the {kind} table has no rows", paths[0])
     return records
 
 
-def parse_records(text: str, path: Path, kind: str, version: int = 1) -> list[Record]:
+def parse_records(text: str, path: Path, kind: str, version: int = 1) -> list[PetabRow]:
     reader = csv.reader(io.StringIO(text), delimiter="\t")
     try:
         rows = [(reader.line_num, [cell.strip() for cell in row]) for row in reader if "".join(row).strip()]
@@ -122,11 +121,11 @@ def parse_records(text: str, path: Path, kind: str, version: int = 1) -> list[Re
         raise InputError(f"not a valid table: {error}", path, f"line {reader.line_num}") from None
     line, header = rows[0] if rows else (1, [])
     if rows or version == 1:
-        _check_header(header, kind, version, Record({}, path, line))
+        _check_header(header, kind, version, PetabRow({}, path, line))
     records = []
     for line, row in rows[1:]:
         cells = {name: cell for name, cell in zip(header, row, strict=False) if cell not in _MISSING}
-        records.append(Record(cells, path, line))
+        records.append(PetabRow(cells, path, line))
         if any(row[len(header) :]) or "" in cells:
             raise records[-1].error("a cell has no column name above it")
         for name in _ONLY_IN[1] if version == 2 else ():
@@ -135,7 +134,7 @@ def parse_records(text: str, path: Path, kind: str, version: int = 1) -> list[Re
     return records
 
 
-def _check_header(header: list[str], kind: str, version: int, place: Record) -> None:
+def _check_header(header: list[str], kind: str, version: int, place: PetabRow) -> None:
     for name in REQUIRED[version][kind]:
         if name not in header:
             hint = suggest(name, header) if len(header) > 1 else " Cells must be separated by tabs."
@@ -150,8 +149,8 @@ def _check_header(header: list[str], kind: str, version: int, place: Record) -> 
             raise place.error(f"the column '{name}' must be spelt '{known[name.lower()]}'")
 
 
-def by_id(records: list[Record], column: str) -> dict[str, Record]:
-    found: dict[str, Record] = {}
+def by_id(records: list[PetabRow], column: str) -> dict[str, PetabRow]:
+    found: dict[str, PetabRow] = {}
     for record in records:
         name = record.identifier(column)
         if found.setdefault(name, record) is not record:

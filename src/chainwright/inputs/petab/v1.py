@@ -5,7 +5,7 @@ from collections.abc import Collection, Mapping
 
 import libsbml
 
-from chainwright.core.errors import InputError, suggest
+from chainwright.core.errors import InputError, in_file, suggest
 from chainwright.core.experiments import starting_values
 from chainwright.core.expressions import Expr, number, symbol, symbols_in
 from chainwright.core.model import Model
@@ -16,7 +16,6 @@ from chainwright.core.sbml.equations import read_equations
 from chainwright.engines.problem import Problem
 from chainwright.inputs.imported_formulas import require_values
 from chainwright.inputs.models.load import MAX_MODEL_BYTES
-from chainwright.inputs.models.places import in_file
 from chainwright.inputs.petab.index import Index
 from chainwright.inputs.petab.observations import (
     Observable,
@@ -25,7 +24,7 @@ from chainwright.inputs.petab.observations import (
     read_observables,
 )
 from chainwright.inputs.petab.priors import nominal_point, prior_of
-from chainwright.inputs.petab.tables import Record, as_number, by_id, read_records
+from chainwright.inputs.petab.tables import PetabRow, as_number, by_id, read_records
 from chainwright.inputs.petab.v1_checks import check_with_petab
 from chainwright.inputs.readers.text import read_text
 
@@ -51,7 +50,7 @@ def problem_of(index: Index, name: str) -> Problem:
         model = read_equations(document)
     check_names(observables, model.names)
     protocol = _Protocol(model, ids(document.getModel().getListOfSpecies()), free, conditions)
-    measurements: dict[str, list[Record]] = {}
+    measurements: dict[str, list[PetabRow]] = {}
     for record in tables["measurement"]:
         if record.number("time") < 0:
             raise record.error("a measurement cannot come before time 0")
@@ -65,13 +64,15 @@ def problem_of(index: Index, name: str) -> Problem:
     return problem
 
 
-def _is_estimated(record: Record) -> bool:
+def _is_estimated(record: PetabRow) -> bool:
     if record.number("estimate") not in (0, 1):
         raise record.error("'estimate' must be 0 or 1")
     return record.number("estimate") == 1
 
 
-def _apply_parameters(model: libsbml.Model, parameters: Mapping[str, Record], free: Collection[str]) -> None:
+def _apply_parameters(
+    model: libsbml.Model, parameters: Mapping[str, PetabRow], free: Collection[str]
+) -> None:
     for name, record in parameters.items():
         if model.getRuleByVariable(name) is not None:
             raise record.error(
@@ -88,7 +89,7 @@ def _apply_parameters(model: libsbml.Model, parameters: Mapping[str, Record], fr
 
 def _add_targets(
     model: libsbml.Model,
-    conditions: Mapping[str, Record],
+    conditions: Mapping[str, PetabRow],
     parameters: Collection[str],
     observables: Mapping[str, Observable],
 ) -> None:
@@ -117,7 +118,7 @@ def _add_targets(
                     settable.append(add_parameter(model, name).getId())
 
 
-def _experiment(record: Record, conditions: Collection[str]) -> str:
+def _experiment(record: PetabRow, conditions: Collection[str]) -> str:
     names = [
         *filter(None, [record.text("preequilibrationConditionId", "")]),
         record.text("simulationConditionId"),
@@ -130,13 +131,13 @@ def _experiment(record: Record, conditions: Collection[str]) -> str:
 
 class _Protocol:
     def __init__(
-        self, model: Model, species: list[str], free: Collection[str], conditions: Mapping[str, Record]
+        self, model: Model, species: list[str], free: Collection[str], conditions: Mapping[str, PetabRow]
     ) -> None:
         self._free = {name: symbol(name) for name in free}
         self._model, self._states = model, {*species, *model.rates}
         self._changes = {name: self._changes_of(record) for name, record in conditions.items()}
 
-    def _changes_of(self, record: Record) -> dict[str, Expr]:
+    def _changes_of(self, record: PetabRow) -> dict[str, Expr]:
         changes = {}
         for name, text in record.cells.items():
             if name in _LABELS:
@@ -153,7 +154,7 @@ class _Protocol:
     def _start(self, changes: dict[str, Expr]) -> dict[str, Expr]:
         return starting_values(self._model, Period(0.0, changes), self._free)
 
-    def periods(self, records: list[Record]) -> tuple[Period, ...]:
+    def periods(self, records: list[PetabRow]) -> tuple[Period, ...]:
         end = max(record.number("time") for record in records)
         changes = self._changes[records[0].text("simulationConditionId")]
         if not (name := records[0].text("preequilibrationConditionId", "")):

@@ -12,7 +12,7 @@ import petab.v1 as petab
 from petab.v1 import lint
 
 from chainwright.core.errors import InputError
-from chainwright.inputs.petab.tables import REQUIRED, Record
+from chainwright.inputs.petab.tables import REQUIRED, PetabRow
 
 _READERS: dict[str, Callable[[Any], pd.DataFrame]] = {
     "parameter": petab.get_parameter_df,
@@ -22,7 +22,7 @@ _READERS: dict[str, Callable[[Any], pd.DataFrame]] = {
 }
 
 
-def check_with_petab(tables: dict[str, list[Record]]) -> None:
+def check_with_petab(tables: dict[str, list[PetabRow]]) -> None:
     """The library's own checks. They come last, because they cannot name a line."""
     frames = {}
     for kind, records in tables.items():

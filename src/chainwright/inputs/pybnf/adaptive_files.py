@@ -14,7 +14,7 @@ from chainwright.inputs.readers.text import read_text
 POINT, MATRIX, STEP = "MLE_params.txt", "diffMatrix.txt", "diff.txt"
 
 
-class WarmStart(NamedTuple):
+class AdaptiveState(NamedTuple):
     start: Array
     """In natural units."""
     covariance: Array
@@ -23,7 +23,7 @@ class WarmStart(NamedTuple):
     """The factor on the covariance: the square of the file's λ."""
 
 
-def read_adaptive_files(folder: str | Path, names: Sequence[str]) -> WarmStart:
+def read_adaptive_files(folder: str | Path, names: Sequence[str]) -> AdaptiveState:
     """The files hold no names: their order is that of the declarations in the job that wrote them."""
     folder, size = Path(folder), len(names)
     start = read_point(folder, names)
@@ -33,7 +33,7 @@ def read_adaptive_files(folder: str | Path, names: Sequence[str]) -> WarmStart:
         raise InputError(f"the proposal's size must be positive, not {step:g}", folder / STEP)
     if not _is_covariance(matrix):
         raise InputError("this is not a symmetric, positive-definite matrix", folder / MATRIX)
-    return WarmStart(start, (matrix + matrix.T) / 2, float(step**2))
+    return AdaptiveState(start, (matrix + matrix.T) / 2, float(step**2))
 
 
 def read_point(folder: Path, names: Sequence[str]) -> Array:

@@ -21,7 +21,7 @@ def is_number(text: str) -> bool:
 
 
 @dataclass(frozen=True)
-class Entry:
+class ConfLine:
     key: str
     subject: str
     """The word between the key and the equals sign, as in `noise_model y = ...`."""
@@ -82,13 +82,13 @@ class Entry:
 @dataclass(frozen=True)
 class Conf:
     path: Path
-    entries: list[Entry]
+    entries: list[ConfLine]
     ignored: list[str]
 
-    def all(self, *wanted: str) -> list[Entry]:
+    def all(self, *wanted: str) -> list[ConfLine]:
         return [entry for entry in self.entries if entry.key in wanted]
 
-    def get(self, *wanted: str) -> Entry | None:
+    def get(self, *wanted: str) -> ConfLine | None:
         """The line with one of these keys, which exclude each other."""
         found = self.all(*wanted)
         if len(found) > 1:
@@ -114,13 +114,13 @@ def read_conf(path: Path) -> Conf:
 
 def parse_conf(text: str, path: Path) -> Conf:
     conf = Conf(path, [], [])
-    single: dict[str, Entry] = {}
+    single: dict[str, ConfLine] = {}
     for number, raw in enumerate(text.split("\n"), start=1):
         if not (code := " ".join(raw.partition("#")[0].split())):
             continue
         if (match := _LINE.fullmatch(code)) is None or not match[4]:
             raise InputError(f"expected `key = value`, found {code[:60]!r}", path, f"line {number}")
-        entry = Entry(match[1].lower() + match[3].strip("="), match[2] or "", match[4], path, number)
+        entry = ConfLine(match[1].lower() + match[3].strip("="), match[2] or "", match[4], path, number)
         if not _is_read(entry):
             conf.ignored.append(match[1])
         elif entry.key in keys.REPEATABLE or is_prior(entry) or single.setdefault(entry.key, entry) is entry:
@@ -130,11 +130,11 @@ def parse_conf(text: str, path: Path) -> Conf:
     return conf
 
 
-def is_prior(entry: Entry) -> bool:
+def is_prior(entry: ConfLine) -> bool:
     return entry.key.endswith("_var") or entry.key in ("var", "logvar", "parameter:")
 
 
-def _is_read(entry: Entry) -> bool:
+def _is_read(entry: ConfLine) -> bool:
     key = entry.key
     if entry.subject and key not in ("noise_model", "normalization"):
         raise entry.error(f"expected `key = value`, found '{key} {entry.subject}'")

@@ -8,7 +8,7 @@ import numpy as np
 from chainwright.core.arrays import Array
 from chainwright.core.errors import InputError
 from chainwright.inputs.pybnf.conf import Conf
-from chainwright.inputs.readers.measurements import Table, read_table
+from chainwright.inputs.readers.measurements import DataTable, read_table
 
 
 @dataclass(frozen=True)
@@ -18,7 +18,7 @@ class Data:
     abscissa: str
     positions: Array
     columns: dict[str, Array]
-    origins: list[tuple[Table, int]]
+    origins: list[tuple[DataTable, int]]
 
     def error(self, cause: str, row: int | None = None) -> InputError:
         table, index = self.origins[row or 0]
@@ -47,7 +47,7 @@ def read_data(files: list[Path], aliases: dict[str, str]) -> Data:
     return Data(abscissa, columns.pop(abscissa), columns, [(t, row) for t in tables for row in range(len(t))])
 
 
-def _columns(table: Table, aliases: dict[str, str]) -> dict[str, Array]:
+def _columns(table: DataTable, aliases: dict[str, str]) -> dict[str, Array]:
     columns: dict[str, Array] = {}
     for header in table.names:
         name = header.strip("()[]")

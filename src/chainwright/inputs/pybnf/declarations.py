@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from chainwright.core.errors import InputError, suggest
-from chainwright.inputs.pybnf.conf import Conf, Entry, is_number
+from chainwright.inputs.pybnf.conf import Conf, ConfLine, is_number
 
 _MODEL_SUFFIXES = (".bngl", ".xml", ".ant")
 _MODEL_AND_DATA = re.compile(r"(.*?\.\w+) ?: ?(.*)")
@@ -31,7 +31,7 @@ class Mutation(NamedTuple):
     """A name, or a BNGL species."""
     operator: str
     value: str
-    entry: Entry
+    entry: ConfLine
 
 
 @dataclass(frozen=True)
@@ -41,7 +41,7 @@ class DataSet:
     name: str
     model: str
     files: list[Path]
-    entry: Entry
+    entry: ConfLine
     suffix: str
     """The simulation's own name."""
     mutations: list[Mutation] = field(default_factory=list)
@@ -74,7 +74,7 @@ class Declarations:
             replace(data_set, files=[path]) for path in data_set.files if path not in tables
         ]
 
-    def model_named(self, entry: Entry, text: str | None) -> str:
+    def model_named(self, entry: ConfLine, text: str | None) -> str:
         if text is None and len(self.models) > 1:
             raise entry.error(f"the job has several models, so '{entry.key}' must name one")
         name = next(iter(self.models)) if text is None else re.sub(r"^.*/|\.(bngl|xml|ant)$", "", text)
@@ -118,7 +118,7 @@ def _check_data_sets(data_sets: list[DataSet]) -> None:
             raise data.entry.error(f"the model '{data.model}' has data named '{data.name}' twice")
 
 
-def _add_model(found: Declarations, entry: Entry, text: str) -> str:
+def _add_model(found: Declarations, entry: ConfLine, text: str) -> str:
     if not text.strip().endswith(_MODEL_SUFFIXES):
         raise entry.error(f"the model {text.strip()!r} is not supported; it must be .bngl, .xml or .ant")
     path = entry.file(text)
@@ -134,7 +134,7 @@ def _file_names(text: str) -> list[str]:
     return [name.strip() for name in re.split(r"(?<=\.exp|\.con|\.xml|\.ant) ?,|(?<=\.prop|\.bngl) ?,", text)]
 
 
-def _data_files(entry: Entry, text: str) -> list[Path]:
+def _data_files(entry: ConfLine, text: str) -> list[Path]:
     names = [] if text.strip().lower() == "none" else _file_names(text)
     for name in names:
         if not name.endswith((".exp", *_CONSTRAINT_SUFFIXES)):
@@ -142,7 +142,7 @@ def _data_files(entry: Entry, text: str) -> list[Path]:
     return [entry.file(name) for name in names]
 
 
-def _mutations(entry: Entry, text: str) -> list[Mutation]:
+def _mutations(entry: ConfLine, text: str) -> list[Mutation]:
     mutations, position = [], 0
     while position < len(text):
         if (match := _MUTATION.match(text, position)) is None:
@@ -152,7 +152,7 @@ def _mutations(entry: Entry, text: str) -> list[Mutation]:
     return mutations
 
 
-def _add_mutant(found: Declarations, entry: Entry) -> None:
+def _add_mutant(found: Declarations, entry: ConfLine) -> None:
     if (match := re.fullmatch(r"(\S+) (\S+) ([^:]+):(.*)", entry.value)) is None:
         raise entry.error("write this as `mutant = model name k1=0 k2*2 : suffixname.exp`")
     model, name, mutations = found.model_named(entry, match[1]), match[2], _mutations(entry, match[3])
@@ -179,7 +179,7 @@ def _conditions(conf: Conf) -> dict[str, list[Mutation]]:
     return conditions
 
 
-def _experiment(found: Declarations, entry: Entry, conditions: dict[str, list[Mutation]]) -> DataSet:
+def _experiment(found: Declarations, entry: ConfLine, conditions: dict[str, list[Mutation]]) -> DataSet:
     fields = entry.fields(_EXPERIMENT_FIELDS, named=True)
     entry.require(fields, "data")
     chosen = [fields.get(label) for label in ("condition", "preequilibrate")]

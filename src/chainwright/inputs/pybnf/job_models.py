@@ -7,18 +7,17 @@ from pathlib import Path
 
 import libsbml
 
-from chainwright.core.errors import InputError, suggest
+from chainwright.core.errors import InputError, in_file, suggest
 from chainwright.core.expressions import Expr, substitute, symbol, symbols_in
 from chainwright.core.sbml import document as sbml
 from chainwright.core.sbml.equations import is_concentration
 from chainwright.inputs.models.bngl.actions import Action, parse_action
 from chainwright.inputs.models.bngl.network import Network, expand, sbml_id
 from chainwright.inputs.models.bngl.overlay import overlay
-from chainwright.inputs.models.bngl.source import Line, Source, read_source
+from chainwright.inputs.models.bngl.source import BnglSource, Line, read_source
 from chainwright.inputs.models.bngl.to_sbml import network_to_sbml
 from chainwright.inputs.models.join import join_models, prefix_ids, prefixes, switch_of
 from chainwright.inputs.models.load import read_document
-from chainwright.inputs.models.places import in_file
 from chainwright.inputs.pybnf.conf import Conf
 from chainwright.inputs.pybnf.programs import MUTATE
 
@@ -58,7 +57,7 @@ class JobModel:
         return symbol(found) / self.sizes[found] if found in self.sizes else symbol(found)
 
 
-def read_sources(conf: Conf, paths: Mapping[str, Path]) -> dict[str, Source]:
+def read_sources(conf: Conf, paths: Mapping[str, Path]) -> dict[str, BnglSource]:
     """The BNGL models. The job's own limits on a network count where the file has none."""
     sources = {name: read_source(path) for name, path in paths.items() if path.suffix == ".bngl"}
     if (entry := conf.get("generate_network")) is not None:
@@ -72,7 +71,7 @@ def read_sources(conf: Conf, paths: Mapping[str, Path]) -> dict[str, Source]:
 
 def read_job_models(
     paths: Mapping[str, Path],
-    sources: Mapping[str, Source],
+    sources: Mapping[str, BnglSource],
     actions: Mapping[str, list[Action]],
     free: Mapping[str, float],
 ) -> tuple[libsbml.SBMLDocument, dict[str, JobModel]]:
@@ -92,7 +91,7 @@ def read_job_models(
 
 
 def _overlaid(
-    sources: Mapping[str, Source], actions: Mapping[str, list[Action]], free: Mapping[str, float]
+    sources: Mapping[str, BnglSource], actions: Mapping[str, list[Action]], free: Mapping[str, float]
 ) -> tuple[libsbml.SBMLDocument, dict[str, JobModel]]:
     models, networks, targets = {}, {}, {name: _targets(actions[name]) for name in sources}
     for prefix, (name, source) in zip(prefixes(len(sources)), sources.items(), strict=True):
@@ -124,7 +123,7 @@ def _targets(actions: list[Action]) -> dict[str, Action]:
 
 
 def _document(
-    model: JobModel, source: Source | None, targets: Mapping[str, Action], free: Mapping[str, float]
+    model: JobModel, source: BnglSource | None, targets: Mapping[str, Action], free: Mapping[str, float]
 ) -> libsbml.SBMLDocument:
     if source is None:
         return read_document(model.path, {})
@@ -132,7 +131,7 @@ def _document(
 
 
 def _network(
-    model: JobModel, source: Source, targets: Mapping[str, Action], free: Mapping[str, float]
+    model: JobModel, source: BnglSource, targets: Mapping[str, Action], free: Mapping[str, float]
 ) -> Network:
     for line in (line for block in source.blocks for line in block.lines):
         for name in re.findall(r"\b\w+__FREE\b", line.text):

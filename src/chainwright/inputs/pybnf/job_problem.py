@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from chainwright.core.errors import InputError, suggest
+from chainwright.core.errors import InputError, in_file, suggest
 from chainwright.core.expressions import Expr, symbols_in
 from chainwright.core.problem import Observation, Period, SolverOptions
 from chainwright.core.sbml.document import add_missing_parameters
@@ -13,7 +13,6 @@ from chainwright.core.sbml.equations import read_equations
 from chainwright.engines.problem import Problem
 from chainwright.inputs.imported_formulas import require_values
 from chainwright.inputs.models.bngl.actions import Action
-from chainwright.inputs.models.places import in_file
 from chainwright.inputs.pybnf import normalization
 from chainwright.inputs.pybnf.adaptive_files import read_point
 from chainwright.inputs.pybnf.conf import Conf, is_number, is_prior
@@ -35,12 +34,12 @@ _USUAL_TOLERANCE = 1e-8
 
 def problem_of(conf: Conf, settings: JobSettings, name: str) -> Problem:
     with in_file(conf.path):
-        problem = _Builder(conf, settings).build(name)
+        problem = _JobBuilder(conf, settings).build(name)
         require_values(problem)
     return problem
 
 
-class _Builder:
+class _JobBuilder:
     def __init__(self, conf: Conf, settings: JobSettings) -> None:
         self.conf, self.settings, self.free = conf, settings, settings.prior.names
         self.declared = read_declarations(conf)

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from chainwright.core.errors import suggest
 from chainwright.core.expressions import Expr, apply
-from chainwright.inputs.pybnf.conf import Conf, Entry
+from chainwright.inputs.pybnf.conf import Conf, ConfLine
 from chainwright.inputs.pybnf.declarations import DataSet
 from chainwright.inputs.pybnf.simulations import Simulation
 from chainwright.inputs.pybnf.survey import Survey
@@ -14,9 +14,9 @@ _KINDS = ("init", "peak", "unit", "zero")
 _TARGET = re.compile(r"\(([^:()]+)(?::([^()]+))?\)|([^,()]+)")
 
 
-def requests(conf: Conf, data_set: DataSet, columns: Sequence[str]) -> dict[str, Entry]:
+def requests(conf: Conf, data_set: DataSet, columns: Sequence[str]) -> dict[str, ConfLine]:
     """The line that normalises each of a data set's columns. A more specific line wins."""
-    chosen: dict[str, Entry] = {}
+    chosen: dict[str, ConfLine] = {}
     for entry in sorted(conf.all("normalization"), key=lambda e: (bool(e.subject), "." in e.subject)):
         if kind_of(entry) not in _KINDS:
             raise entry.error(
@@ -30,17 +30,17 @@ def requests(conf: Conf, data_set: DataSet, columns: Sequence[str]) -> dict[str,
     return chosen
 
 
-def kind_of(entry: Entry) -> str:
+def kind_of(entry: ConfLine) -> str:
     return entry.value.partition(":")[0].strip().lower()
 
 
-def listed_files(entry: Entry) -> list[tuple[str, str]]:
+def listed_files(entry: ConfLine) -> list[tuple[str, str]]:
     """Each file that a line names, with its list of columns if it has one."""
     targets = _TARGET.findall(entry.value.partition(":")[2].replace(" ", ""))
     return [(inner or whole, listed) for inner, listed, whole in targets]
 
 
-def _listed(entry: Entry, data_set: DataSet, columns: Sequence[str]) -> list[str]:
+def _listed(entry: ConfLine, data_set: DataSet, columns: Sequence[str]) -> list[str]:
     named: list[str] = []
     for file, listed in listed_files(entry):
         if entry.file(file) in data_set.files:
@@ -49,7 +49,7 @@ def _listed(entry: Entry, data_set: DataSet, columns: Sequence[str]) -> list[str
     return named
 
 
-def _columns(entry: Entry, item: str, columns: Sequence[str]) -> Sequence[str]:
+def _columns(entry: ConfLine, item: str, columns: Sequence[str]) -> Sequence[str]:
     """A name, a number or a range; the first column after the time is 1."""
     if span := re.fullmatch(r"(\d{1,6})(?:-(\d{1,6}))?", item):
         if 1 <= int(span[1]) <= int(span[2] or span[1]) <= len(columns):

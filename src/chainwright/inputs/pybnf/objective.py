@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 from chainwright.core.errors import suggest
 from chainwright.core.noise import NoiseFamily
-from chainwright.inputs.pybnf.conf import Conf, Entry
+from chainwright.inputs.pybnf.conf import Conf, ConfLine
 
 _FAMILIES: dict[str, NoiseFamily] = {"normal": "normal", "gaussian": "normal", "laplace": "laplace"}
 _FAMILIES |= {"lognormal": "lognormal", "lnnormal": "lognormal", "neg_bin": "negative_binomial"}
@@ -30,11 +30,11 @@ _NAMED = {
 
 
 @dataclass(frozen=True)
-class Noise:
+class NoiseModel:
     family: NoiseFamily
     verb: str
     argument: str
-    entry: Entry
+    entry: ConfLine
     factor: float = 1.0
     """From the job's scale to ours."""
     about_mean: bool = False
@@ -55,11 +55,11 @@ class Objective:
                 f"'{named.key}' contradicts the noise_model on line {self._by_column[''].entry.line}"
             )
         if "" not in self._by_column:
-            self._by_column[""] = _named(conf, named or Entry("objfunc", "", "chi_sq", conf.path, 1))
+            self._by_column[""] = _named(conf, named or ConfLine("objfunc", "", "chi_sq", conf.path, 1))
         if (location := conf.get("noise_location")) is not None:
             self._by_column[""] = replace(self._by_column[""], about_mean=_is_mean(location, location.value))
 
-    def noise_of(self, column: str) -> Noise:
+    def noise_of(self, column: str) -> NoiseModel:
         noise = self._by_column.get(column, self._by_column[""])
         if noise.family == "negative_binomial" and not noise.about_mean:
             raise noise.entry.error(
@@ -68,20 +68,22 @@ class Objective:
         return replace(noise, cumulative=True) if self._differences_by_name and "_Cum" in column else noise
 
 
-def _distinct(entries: list[Entry]) -> list[Entry]:
-    first: dict[str, Entry] = {}
+def _distinct(entries: list[ConfLine]) -> list[ConfLine]:
+    first: dict[str, ConfLine] = {}
     for entry in entries:
         if first.setdefault(entry.subject, entry) is not entry:
             raise entry.error(f"this repeats the noise_model on line {first[entry.subject].line}")
     return entries
 
 
-def _noise(entry: Entry, family: str, verb: str, argument: str) -> Noise:
+def _noise(entry: ConfLine, family: str, verb: str, argument: str) -> NoiseModel:
     # PyBNF's lognormal has the deviation of log10 y, and ours that of ln y.
-    return Noise(_FAMILIES[family], verb, argument, entry, math.log(10) if family == "lognormal" else 1.0)
+    return NoiseModel(
+        _FAMILIES[family], verb, argument, entry, math.log(10) if family == "lognormal" else 1.0
+    )
 
 
-def _named(conf: Conf, entry: Entry) -> Noise:
+def _named(conf: Conf, entry: ConfLine) -> NoiseModel:
     name = entry.value.lower()
     if name not in _NAMED:
         raise entry.error(f"the objective '{entry.value}' is not supported; use {', '.join(_NAMED)}")
@@ -95,13 +97,13 @@ def _named(conf: Conf, entry: Entry) -> Noise:
     return replace(noise, factor=factor, about_mean=noise.family == "negative_binomial")
 
 
-def _is_mean(entry: Entry, location: str) -> bool:
+def _is_mean(entry: ConfLine, location: str) -> bool:
     if location.lower() not in ("mean", "median"):
         raise entry.error(f"the location must be mean or median, not '{location}'")
     return location.lower() == "mean"
 
 
-def _noise_model(entry: Entry) -> Noise:
+def _noise_model(entry: ConfLine) -> NoiseModel:
     family, *parts = (part.strip() for part in entry.value.split(","))
     if (family := family.lower()) not in _FAMILIES:
         raise entry.error(f"the noise family '{family}' is not supported; use {', '.join(_FAMILIES)}")

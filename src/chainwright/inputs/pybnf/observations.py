@@ -6,15 +6,14 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from chainwright.core.arrays import Array
-from chainwright.core.errors import suggest
+from chainwright.core.errors import in_file, suggest
 from chainwright.core.expressions import Expr, apply, number, substitute, symbol, symbols_in
 from chainwright.core.noise import LOG_FAMILIES
 from chainwright.core.problem import Observation, Period
 from chainwright.inputs.imported_formulas import parse_petab_formula
-from chainwright.inputs.models.places import in_file
 from chainwright.inputs.pybnf.data_files import Data
 from chainwright.inputs.pybnf.job_models import JobModel
-from chainwright.inputs.pybnf.objective import Noise
+from chainwright.inputs.pybnf.objective import NoiseModel
 from chainwright.inputs.pybnf.simulations import CLOSE, Simulation
 
 _SCALE_COLUMN = "_scale"
@@ -66,7 +65,7 @@ class Comparison:
         """The column of a scan's values. Formulas would see it in place of the parameter of the same name."""
         return f"scanned_{self.simulation.abscissa}"
 
-    def observations(self, column: str, formula: Expr, noise: Noise, whole: bool) -> list[Observation]:
+    def observations(self, column: str, formula: Expr, noise: NoiseModel, whole: bool) -> list[Observation]:
         """With `whole`, the rows of output that have no measurement are predicted too."""
         values = self._values(column, noise)
         scale, per_row = self._scale(column, noise, values)
@@ -86,7 +85,7 @@ class Comparison:
             groups.setdefault(id(self.simulation.rows[rows[index]].periods), []).append(index)
         return [self._part(template, rows, chosen, noise) for chosen in groups.values()]
 
-    def _part(self, template: Observation, rows: Array, chosen: list[int], noise: Noise) -> Observation:
+    def _part(self, template: Observation, rows: Array, chosen: list[int], noise: NoiseModel) -> Observation:
         """The rows that one experiment gives."""
         output = [self.simulation.rows[row] for row in rows[chosen]]
         times = np.array([row.time for row in output])
@@ -124,7 +123,7 @@ class Comparison:
         self.experiments[name], self._names[id(periods)] = own, name
         return name
 
-    def _values(self, column: str, noise: Noise) -> Array:
+    def _values(self, column: str, noise: NoiseModel) -> Array:
         values = self.data.columns.get(column, np.full(len(self.rows), np.nan))
         for row in np.flatnonzero(
             np.isinf(values) | ((values <= 0) & (noise.family in LOG_FAMILIES))
@@ -138,7 +137,7 @@ class Comparison:
         )
         return np.where(negative, np.nan, values)
 
-    def _scale(self, column: str, noise: Noise, values: Array) -> tuple[Expr, Mapping[str, Array]]:
+    def _scale(self, column: str, noise: NoiseModel, values: Array) -> tuple[Expr, Mapping[str, Array]]:
         entry, measured = noise.entry, ~np.isnan(values)
         if noise.verb == "fix_at":
             return number(noise.factor * entry.positive(noise.argument)), {}
@@ -155,7 +154,7 @@ class Comparison:
             raise self.data.error(f"the noise of '{column}' is {origin}, which is {scales[row]:g} here", row)
         return symbol(_SCALE_COLUMN), {_SCALE_COLUMN: noise.factor * np.where(scales > 0, scales, np.nan)}
 
-    def _scales_from_data(self, column: str, noise: Noise, values: Array) -> tuple[Array, str]:
+    def _scales_from_data(self, column: str, noise: NoiseModel, values: Array) -> tuple[Array, str]:
         if np.isnan(values).all():
             return values, "unknown"
         if noise.verb == "relative":

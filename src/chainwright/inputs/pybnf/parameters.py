@@ -3,11 +3,10 @@
 import math
 import re
 
-from chainwright.core.errors import InputError, suggest
+from chainwright.core.errors import InputError, in_file, suggest
 from chainwright.core.priors import JointPrior, Prior
 from chainwright.inputs.imported_priors import named_prior
-from chainwright.inputs.models.places import in_file
-from chainwright.inputs.pybnf.conf import Conf, Entry, is_prior
+from chainwright.inputs.pybnf.conf import Conf, ConfLine, is_prior
 
 _FIELDS = {
     "uniform": ("lower", "upper"),
@@ -41,19 +40,19 @@ def read_prior(conf: Conf) -> JointPrior:
     return JointPrior(marginals)
 
 
-def _declared(entry: Entry) -> tuple[str, Prior]:
+def _declared(entry: ConfLine) -> tuple[str, Prior]:
     name, fields = _record(entry) if entry.key == "parameter:" else _keyword(entry)
     return name, _prior(entry, fields)
 
 
-def _record(entry: Entry) -> tuple[str, dict[str, str]]:
+def _record(entry: ConfLine) -> tuple[str, dict[str, str]]:
     if family := re.search(r", ?prior ?: ?(\w+)", entry.value):
         _check_family(family[1].lower())
     fields = entry.fields(_RECORD_FIELDS, named=True)
     return fields.pop(""), fields
 
 
-def _keyword(entry: Entry) -> tuple[str, dict[str, str]]:
+def _keyword(entry: ConfLine) -> tuple[str, dict[str, str]]:
     """A line such as `lognormal_var = k 0 1`, as the fields of a `parameter:` line."""
     family = entry.key.removesuffix("_var")
     logarithmic = family.startswith("log") and family != "logistic"
@@ -81,7 +80,7 @@ def _unit(fields: dict[str, str]) -> float | None:
     return _LOG10_PER_UNIT[scale]
 
 
-def _prior(entry: Entry, fields: dict[str, str]) -> Prior:
+def _prior(entry: ConfLine, fields: dict[str, str]) -> Prior:
     family, unit = fields.get("prior", "uniform").lower(), _unit(fields)
     entry.require(fields, *_FIELDS[family])
     for label in fields.keys() - {
@@ -105,7 +104,7 @@ def _prior(entry: Entry, fields: dict[str, str]) -> Prior:
     return named_prior(family, [entry.number(fields[label]) for label in _FIELDS[family]], lower, upper, unit)
 
 
-def declared_start(entry: Entry) -> dict[str, float]:
+def declared_start(entry: ConfLine) -> dict[str, float]:
     """The starting value in a parameter's own declaration, if it has one."""
     if entry.key == "parameter:":
         name, fields = _record(entry)
@@ -114,7 +113,7 @@ def declared_start(entry: Entry) -> dict[str, float]:
     return {name: 10**start if entry.key == "logvar" else start}
 
 
-def is_unbounded(entry: Entry) -> bool:
+def is_unbounded(entry: ConfLine) -> bool:
     """Whether it declares a parameter by a start alone, as jobs for PyBNF's local optimisers do."""
     if entry.key == "parameter:":
         fields = _record(entry)[1].keys()
@@ -122,7 +121,7 @@ def is_unbounded(entry: Entry) -> bool:
     return entry.key in ("var", "logvar")
 
 
-def _start_and_step(entry: Entry) -> tuple[str, float, float]:
+def _start_and_step(entry: ConfLine) -> tuple[str, float, float]:
     name, *words = entry.value.split()
     if len(words) not in (1, 2):
         raise entry.error(f"write this as `{entry.key} = name start`, or with a step after it")
@@ -131,7 +130,7 @@ def _start_and_step(entry: Entry) -> tuple[str, float, float]:
     return name, entry.number(words[0]), entry.number(words[-1])
 
 
-def _search_box(entry: Entry) -> tuple[str, Prior]:
+def _search_box(entry: ConfLine) -> tuple[str, Prior]:
     """Our optimiser needs to know where to look, and such a line does not say."""
     ((name, start),) = declared_start(entry).items()
     if entry.key == "parameter:":

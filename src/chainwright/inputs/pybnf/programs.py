@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from chainwright.inputs.models.bngl.actions import Action
-from chainwright.inputs.pybnf.conf import Conf, Entry
+from chainwright.inputs.pybnf.conf import Conf, ConfLine
 from chainwright.inputs.pybnf.data_files import Data
 from chainwright.inputs.pybnf.declarations import DataSet, Declarations, Mutation
 
@@ -35,7 +35,7 @@ def program_of(
     return program
 
 
-def _action(entry: Entry, name: str, *arguments: Any) -> Action:
+def _action(entry: ConfLine, name: str, *arguments: Any) -> Action:
     return Action(name, list(arguments), entry.path, entry.line)
 
 
@@ -43,7 +43,7 @@ def _mutate(mutations: list[Mutation]) -> list[Action]:
     return [_action(mutation.entry, MUTATE, mutation) for mutation in mutations]
 
 
-def _requested(entry: Entry, fields: dict[str, str]) -> Action:
+def _requested(entry: ConfLine, fields: dict[str, str]) -> Action:
     steady = entry.number(fields.get("steady_state", "0"))
     if "t_end" in fields:
         fields["time"] = fields["t_end"]
@@ -79,11 +79,11 @@ def _experiment(
     return [*own, reset, *_mutate(data_set.equilibration), settle, *_mutate(data_set.mutations), measure]
 
 
-def _until(entry: Entry, end: str | None) -> dict[str, float]:
+def _until(entry: ConfLine, end: str | None) -> dict[str, float]:
     return {"steady_state": 1, "t_end": 1} if end is None else {"t_end": entry.positive(end)}
 
 
-def _time_course(entry: Entry, fields: dict[str, str]) -> Action:
+def _time_course(entry: ConfLine, fields: dict[str, str]) -> Action:
     """For an experiment that has only constraints."""
     entry.require(fields, "t_end")
     if fields.get("type", "timecourse").lower().replace("_", "") != "timecourse":
@@ -93,7 +93,7 @@ def _time_course(entry: Entry, fields: dict[str, str]) -> Action:
     return _action(entry, "simulate", {"t_start": start, "t_end": end, "n_steps": steps})
 
 
-def _measurement(entry: Entry, fields: dict[str, str], data: Data) -> Action:
+def _measurement(entry: ConfLine, fields: dict[str, str], data: Data) -> Action:
     kind = fields.get("type", "timecourse" if data.abscissa == "time" else "paramscan")
     if (is_scan := _TYPES.get(kind.lower().replace("_", ""))) is None:
         raise entry.error(f"the type must be time_course, steady_state or parameter_scan, not '{kind}'")

@@ -6,7 +6,7 @@ from typing import Any, Literal
 
 from chainwright.core.errors import InputError, suggest
 from chainwright.core.priors import JointPrior
-from chainwright.inputs.pybnf.conf import Conf, Entry
+from chainwright.inputs.pybnf.conf import Conf, ConfLine
 from chainwright.inputs.pybnf.declarations import read_declarations
 from chainwright.inputs.pybnf.parameters import SEARCH_DECADES, SEARCH_FACTOR, is_unbounded, read_prior
 from chainwright.inputs.pybnf.start import read_start, start_files
@@ -120,5 +120,5 @@ def _lengths(conf: Conf, method: str) -> dict[str, Any]:
     return sampling
 
 
-def _positive_or_none(entry: Entry) -> float | None:
+def _positive_or_none(entry: ConfLine) -> float | None:
     return entry.positive() if entry.number() else None

@@ -8,13 +8,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from chainwright.core.errors import InputError, suggest
+from chainwright.core.errors import InputError, in_file, suggest
 from chainwright.core.expressions import Expr, apply, number, parse, symbols_in
 from chainwright.core.model import Model
 from chainwright.core.problem import STEADY_STATE, Period
 from chainwright.inputs.models.bngl.actions import Action
 from chainwright.inputs.models.bngl.network import parse_formula
-from chainwright.inputs.models.places import in_file
 from chainwright.inputs.pybnf.declarations import Mutation
 from chainwright.inputs.pybnf.job_models import JobModel
 from chainwright.inputs.pybnf.programs import MUTATE
@@ -44,7 +43,7 @@ _OPERATORS = {"+": "add", "-": "sub", "*": "mul", "/": "div"}
 _DEFAULT_LABEL = "DEFAULT"
 
 
-class Row(NamedTuple):
+class OutputRow(NamedTuple):
     periods: tuple[Period, ...]
     time: float
     position: float
@@ -54,7 +53,7 @@ class Row(NamedTuple):
 @dataclass(frozen=True, eq=False)
 class Simulation:
     abscissa: str
-    rows: list[Row]
+    rows: list[OutputRow]
 
 
 def refuse_stochastic(actions: Iterable[Action], network_free_only: bool = False) -> None:
@@ -189,7 +188,7 @@ class Interpreter:
         options = self._options(action, _SIMULATE)
         times = self._times(options)
         periods = self._advance(options, times)
-        rows = [Row(periods, time, time) for time in dict.fromkeys([*times, periods[-1].end])]
+        rows = [OutputRow(periods, time, time) for time in dict.fromkeys([*times, periods[-1].end])]
         suffix = _suffix(options)
         # BioNetGen appends a continued simulation to the file of the same suffix.
         if self._number(options, "continue", 0) and suffix in self.simulations:
@@ -205,7 +204,7 @@ class Interpreter:
         for value in self._scanned(options):
             timeline.set(target, number(value) * self._model.sizes.get(target, 1.0))
             periods = self._advance(options, times)
-            rows.append(Row(periods, periods[-1].end, value))
+            rows.append(OutputRow(periods, periods[-1].end, value))
             if self._number(options, "reset_conc", 1):
                 timeline.concentrations = before
         # BioNetGen leaves the parameter at its last value. A scan that the .conf file asks for stands alone.

@@ -16,7 +16,7 @@ from chainwright.inputs.pybnf.adaptive_files import (
     read_adaptive_files,
     read_point,
 )
-from chainwright.inputs.pybnf.conf import Conf, Entry
+from chainwright.inputs.pybnf.conf import Conf, ConfLine
 from chainwright.inputs.pybnf.parameters import declared_start
 
 # The share of the prior left between a bound and a start that was beyond it. On the bound itself, a rate of 0
@@ -62,7 +62,7 @@ def _named_start(conf: Conf, prior: JointPrior) -> dict[str, float]:
     return start
 
 
-def _listed_start(entry: Entry, prior: JointPrior, notes: list[str]) -> Array:
+def _listed_start(entry: ConfLine, prior: JointPrior, notes: list[str]) -> Array:
     values, size = entry.numbers(), len(prior.names)
     counts = f"starting_params has {len(values)} values for {size} parameters"
     if len(values) < size:

@@ -15,7 +15,7 @@ from chainwright.core.experiments import starting_values
 from chainwright.core.expressions import Expr, apply, symbol, symbols_in
 from chainwright.core.model import Model
 from chainwright.core.problem import Period
-from chainwright.inputs.pybnf.simulations import Row, Simulation
+from chainwright.inputs.pybnf.simulations import OutputRow, Simulation
 
 # The solver starts afresh at each stop, and carries each kept value through every one.
 MAX_STOPS = 2_000
@@ -71,7 +71,7 @@ class Survey:
         first = _restarted(periods[0], chain, model, free) if periods else Period(0.0)
         return (*chain, replace(first, changes=first.changes | update), *(periods or ())[1:])
 
-    def _stops(self, formulas: Iterable[Expr]) -> list[Sequence[tuple[Row, dict[str, Expr]]]]:
+    def _stops(self, formulas: Iterable[Expr]) -> list[Sequence[tuple[OutputRow, dict[str, Expr]]]]:
         """For each run from the start, the rows at which it stops and what it keeps there."""
         needed = self.needed(formulas)
         updates: dict[Simulation, dict[int, dict[str, Expr]]] = defaultdict(lambda: defaultdict(dict))

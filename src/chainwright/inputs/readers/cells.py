@@ -30,7 +30,7 @@ _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060"))
 _WORKBOOK_MARK, _OLD_WORKBOOK_MARK = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 
 
-class Row(NamedTuple):
+class FileRow(NamedTuple):
     line: int
     cells: list[Cell]
     """Without the empty cells at its end."""
@@ -48,7 +48,7 @@ class Row(NamedTuple):
 
 
 class Grid(NamedTuple):
-    rows: list[Row]
+    rows: list[FileRow]
     """Only those that hold something."""
     separator: str | None
     """None for a workbook."""
@@ -120,7 +120,7 @@ def _spaces_fit_better(lines: list[str]) -> bool:
     return len(widths) == 1 and widths != {1} and "," not in lines[0]
 
 
-def _text_rows(path: Path, lines: list[str], separator: str) -> Iterator[Row]:
+def _text_rows(path: Path, lines: list[str], separator: str) -> Iterator[FileRow]:
     marks = [found[1] if (found := re.match(r"\s*(?!#N/A)(#+ ?)", line)) else "" for line in lines]
     # A comment's quotes need not pair up.
     lines = [
@@ -130,7 +130,7 @@ def _text_rows(path: Path, lines: list[str], separator: str) -> Iterator[Row]:
     if separator == SPACES:
         for index, line in enumerate(lines):
             fields = re.findall(r'"[^"]*"|[^ \t]+', line)
-            yield Row(index + 1, [field.strip('"') for field in fields], marks[index])
+            yield FileRow(index + 1, [field.strip('"') for field in fields], marks[index])
         return
     reader = csv.reader((line + "\n" for line in lines), delimiter=separator, skipinitialspace=True)
     start = 0
@@ -139,14 +139,14 @@ def _text_rows(path: Path, lines: list[str], separator: str) -> Iterator[Row]:
             never_closed = reader.line_num == len(lines) and "".join(fields[-1:]).endswith("\n")
             if never_closed or any("\n" in field and field.count(separator) > 1 for field in fields):
                 raise InputError("a quote opens here and swallows the next rows", path, f"line {start + 1}")
-            yield Row(start + 1, list(fields), marks[start])
+            yield FileRow(start + 1, list(fields), marks[start])
             start = reader.line_num
     except csv.Error as error:
         raise InputError(f"cannot be split into cells ({error})", path, f"line {start + 1}") from None
 
 
-def _filled(path: Path, rows: Iterable[Row]) -> list[Row]:
-    kept: list[Row] = []
+def _filled(path: Path, rows: Iterable[FileRow]) -> list[FileRow]:
+    kept: list[FileRow] = []
     total = 0
     for row in rows:
         total += len(row.cells) + 1
@@ -160,7 +160,7 @@ def _filled(path: Path, rows: Iterable[Row]) -> list[Row]:
     return kept
 
 
-def _workbook_rows(path: Path, content: bytes, wanted: str | None) -> list[Row]:
+def _workbook_rows(path: Path, content: bytes, wanted: str | None) -> list[FileRow]:
     read = _xlsx_sheets if content.startswith(_WORKBOOK_MARK) else _xls_sheets
     try:
         with warnings.catch_warnings(action="ignore"):  # about styles, which do not matter here
@@ -177,7 +177,7 @@ def _workbook_rows(path: Path, content: bytes, wanted: str | None) -> list[Row]:
     return next(iter(tables.values()), None) or max(sheets.values(), key=len, default=[])
 
 
-def _xlsx_sheets(path: Path, content: bytes, wanted: str | None) -> Iterator[tuple[str, Iterable[Row]]]:
+def _xlsx_sheets(path: Path, content: bytes, wanted: str | None) -> Iterator[tuple[str, Iterable[FileRow]]]:
     import openpyxl
 
     if sum(part.file_size for part in zipfile.ZipFile(io.BytesIO(content)).infolist()) > MAX_UNPACKED_BYTES:
@@ -190,7 +190,7 @@ def _xlsx_sheets(path: Path, content: bytes, wanted: str | None) -> Iterator[tup
         yield sheet.title, _xlsx_rows(sheet, typed) if used else ()
 
 
-def _xlsx_rows(sheet: Any, typed: Any) -> Iterator[Row]:
+def _xlsx_rows(sheet: Any, typed: Any) -> Iterator[FileRow]:
     for view in (sheet, typed):
         view.reset_dimensions()  # some programs write a size that is too small
     for line, (cells, sources) in enumerate(zip(sheet.rows, typed.values, strict=True), start=1):
@@ -202,7 +202,7 @@ def _xlsx_rows(sheet: Any, typed: Any) -> Iterator[Row]:
         yield _workbook_row(line, values)
 
 
-def _xls_sheets(path: Path, content: bytes, wanted: str | None) -> Iterator[tuple[str, Iterable[Row]]]:
+def _xls_sheets(path: Path, content: bytes, wanted: str | None) -> Iterator[tuple[str, Iterable[FileRow]]]:
     import xlrd
 
     book = xlrd.open_workbook(file_contents=content, logfile=io.StringIO())
@@ -220,7 +220,7 @@ def _xls_sheets(path: Path, content: bytes, wanted: str | None) -> Iterator[tupl
         yield sheet.name, (_workbook_row(line, map(value, cells)) for line, cells in rows)
 
 
-def _workbook_row(line: int, values: Iterable[Any]) -> Row:
+def _workbook_row(line: int, values: Iterable[Any]) -> FileRow:
     def cell(value: Any) -> Cell:
         if type(value) in (int, float):
             return float(value)
@@ -228,4 +228,4 @@ def _workbook_row(line: int, values: Iterable[Any]) -> Row:
             return value
         return "" if value is None else str(value).translate(_INVISIBLE)
 
-    return Row(line, [cell(value) for value in values])
+    return FileRow(line, [cell(value) for value in values])

@@ -11,12 +11,12 @@ import numpy as np
 
 from chainwright.core.arrays import Array
 from chainwright.inputs.readers import numbers, units
-from chainwright.inputs.readers.cells import SPACES, Cell, Grid, Row, grid_of, read_grid
+from chainwright.inputs.readers.cells import SPACES, Cell, FileRow, Grid, grid_of, read_grid
 from chainwright.inputs.readers.headings import Heading, key, read_heading, with_subheading
 from chainwright.inputs.readers.limits import censored
 from chainwright.inputs.readers.measurements import (
     MAX_TITLE_ROWS,
-    Table,
+    DataTable,
     find_header,
     is_value,
     take_rows,
@@ -29,7 +29,7 @@ _CLOCK = re.compile(r"\d:\d\d")
 
 
 @dataclass
-class LabTable(Table):
+class LabTable(DataTable):
     headings: list[Heading] = field(default_factory=list)
     used: set[int] = field(default_factory=set)
     """The columns that were asked for, here or in a selection of the rows."""
@@ -206,7 +206,7 @@ def read_lab_table(
     table = LabTable(path, header, [], grid.separator, decimal, date_order, grid.encoding_guessed)
     first_is_wanted = key(read_heading(text_of(header.cells[0])).name) in map(key, wanted)
     rows = _restore_labels(table, rows, first_is_wanted, words)
-    subheadings: list[Row] = []
+    subheadings: list[FileRow] = []
     while len(subheadings) < _MAX_SUBHEADINGS and _is_subheading(header, rows):
         subheadings.append(rows.pop(0))
         table.notes.append(f"{table.place_of(subheadings[-1])} is read as part of the header")
@@ -220,7 +220,9 @@ def _is_datum(cell: Cell) -> bool:
     return is_value(cell) or censored(cell) is not None or bool(_CLOCK.search(text_of(cell)))
 
 
-def _restore_labels(table: LabTable, rows: list[Row], numeric: bool, words: Collection[str]) -> list[Row]:
+def _restore_labels(
+    table: LabTable, rows: list[FileRow], numeric: bool, words: Collection[str]
+) -> list[FileRow]:
     """A row that begins with # is data if that starts a label, and a comment if it hides a value."""
     plain = [row for row in rows if not row.commented]
     labels = {text_of(row.cells[0]) for row in plain}
@@ -241,7 +243,7 @@ def _restore_labels(table: LabTable, rows: list[Row], numeric: bool, words: Coll
     return kept
 
 
-def _is_subheading(header: Row, rows: list[Row]) -> bool:
+def _is_subheading(header: FileRow, rows: list[FileRow]) -> bool:
     """Whether the first row holds units, or numbers the replicates under merged headings."""
     if len(rows) < 2:
         return False
@@ -259,14 +261,14 @@ def _is_subheading(header: Row, rows: list[Row]) -> bool:
     return any(_has_word_over_data(row, below))
 
 
-def _has_word_over_data(row: Row, below: list[Row]) -> Iterable[bool]:
+def _has_word_over_data(row: FileRow, below: list[FileRow]) -> Iterable[bool]:
     for index, cell in enumerate(row.cells):
         under = [one for other in below if not numbers.is_missing(one := other.at(index))]
         is_word = not (numbers.is_missing(cell) or _is_datum(cell))
         yield is_word and bool(under) and all(map(_is_datum, under[1:] or under))
 
 
-def _width(grid: Grid, header: Row, rows: list[Row]) -> int:
+def _width(grid: Grid, header: FileRow, rows: list[FileRow]) -> int:
     """Past its last name, a header has only the empty cells that a merged heading leaves."""
     if grid.separator is None:
         return max(len(row.cells) for row in (header, *rows))
@@ -274,7 +276,7 @@ def _width(grid: Grid, header: Row, rows: list[Row]) -> int:
     return len(header.cells) if ragged else header.width
 
 
-def _headings(table: LabTable, subheadings: list[Row]) -> list[Heading]:
+def _headings(table: LabTable, subheadings: list[FileRow]) -> list[Heading]:
     width = max(len(row.cells) for row in (table.header, *subheadings, *table.rows))
     headings: list[Heading] = []
     for index in range(width):
@@ -294,7 +296,7 @@ def _headings(table: LabTable, subheadings: list[Row]) -> list[Heading]:
     return headings
 
 
-def _continues(table: LabTable, index: int, subheadings: list[Row]) -> bool:
+def _continues(table: LabTable, index: int, subheadings: list[FileRow]) -> bool:
     """Whether a column with no heading lies under its neighbour's. A remark or a stray number does not."""
     if any(row.at(index) != "" for row in subheadings):
         return True

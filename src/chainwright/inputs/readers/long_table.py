@@ -1,6 +1,6 @@
 """A table with too many rows to give each cell a meaning, such as every vintage of every location's counts.
 
-A caller chooses rows by the distinct cells of a few columns, and reads only those, as an ordinary `Table`.
+A caller chooses rows by the distinct cells of a few columns, and reads only those, as a `DataTable`.
 """
 
 from abc import ABC, abstractmethod
@@ -13,9 +13,9 @@ import numpy as np
 
 from chainwright.core.arrays import Array
 from chainwright.core.errors import InputError
-from chainwright.inputs.readers.cells import Cell, Row
+from chainwright.inputs.readers.cells import Cell, FileRow
 from chainwright.inputs.readers.frames import plain_cell
-from chainwright.inputs.readers.measurements import Table, read_table
+from chainwright.inputs.readers.measurements import DataTable, read_table
 from chainwright.inputs.readers.text import decode, read_bytes
 
 MAX_BYTES = 300_000_000
@@ -27,20 +27,20 @@ _LONG_BYTES = 3_000_000
 
 
 class LongTable(ABC):
-    head: Table
+    head: DataTable
     """The header, and at least the first row."""
 
     @abstractmethod
     def __len__(self) -> int: ...
 
     @abstractmethod
-    def take(self, rows: Array) -> Table: ...
+    def take(self, rows: Array) -> DataTable: ...
 
     @abstractmethod
     def _numbered(self, column: int) -> Array:
         """For each row a number, which is the same where the column's cells are."""
 
-    def distinct(self, name: str, rows: Array) -> tuple[Table, Array]:
+    def distinct(self, name: str, rows: Array) -> tuple[DataTable, Array]:
         """The first of `rows` with each of a column's cells; and for each row, which of those it has."""
         numbers = self._numbered(self.head.index(name))[rows]
         _, first, which = np.unique(numbers, return_index=True, return_inverse=True)
@@ -48,13 +48,13 @@ class LongTable(ABC):
 
 
 class _Rows(LongTable):
-    def __init__(self, table: Table) -> None:
+    def __init__(self, table: DataTable) -> None:
         self.head = table
 
     def __len__(self) -> int:
         return len(self.head)
 
-    def take(self, rows: Array) -> Table:
+    def take(self, rows: Array) -> DataTable:
         return replace(self.head, rows=[self.head.rows[row] for row in rows])
 
     def _numbered(self, column: int) -> Array:
@@ -68,8 +68,8 @@ class _Columns(LongTable):
 
     def __init__(self, path: Path, columns: Any, separator: str | None, options: dict[str, Any]) -> None:
         self._columns, self._first_line = columns, 1 if separator is None else 2
-        header = Row(1, [name.strip() for name in columns.column_names])
-        self.head = Table(path, header, [], separator, options.get("decimal"), options.get("date_order"))
+        header = FileRow(1, [name.strip() for name in columns.column_names])
+        self.head = DataTable(path, header, [], separator, options.get("decimal"), options.get("date_order"))
         if not len(self):
             raise self.head.header_error("there are no rows under the header")
         self.head = self.take(np.arange(1))
@@ -77,11 +77,11 @@ class _Columns(LongTable):
     def __len__(self) -> int:
         return int(self._columns.num_rows)
 
-    def take(self, rows: Array) -> Table:
+    def take(self, rows: Array) -> DataTable:
         columns = [map(_cell, column.to_pylist()) for column in self._columns.take(rows).columns]
         lines = (rows + self._first_line).tolist()
         taken = zip(lines, zip(*columns, strict=True), strict=True)
-        return replace(self.head, rows=[Row(line, list(cells)) for line, cells in taken])
+        return replace(self.head, rows=[FileRow(line, list(cells)) for line, cells in taken])
 
     def _numbered(self, column: int) -> Array:
         encoded = self._columns.column(column).combine_chunks().dictionary_encode()

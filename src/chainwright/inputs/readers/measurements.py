@@ -13,7 +13,7 @@ import numpy as np
 from chainwright.core.arrays import Array
 from chainwright.core.errors import InputError, suggest
 from chainwright.inputs.readers import dates, numbers
-from chainwright.inputs.readers.cells import SPACES, Cell, Grid, Row, read_grid
+from chainwright.inputs.readers.cells import SPACES, Cell, FileRow, Grid, read_grid
 from chainwright.inputs.readers.headings import key, read_heading
 from chainwright.inputs.readers.units import unit_after
 
@@ -40,12 +40,12 @@ def shown(cell: Cell) -> str:
 
 
 @dataclass
-class Table:
+class DataTable:
     """Named columns. A cell is given a meaning, and is checked, only when its column is asked for."""
 
     path: Path
-    header: Row
-    rows: list[Row]
+    header: FileRow
+    rows: list[FileRow]
     separator: str | None
     decimal: str | None = None
     date_order: str | None = None
@@ -68,7 +68,7 @@ class Table:
     def place(self, row: int) -> str:
         return self.place_of(self.rows[row])
 
-    def place_of(self, row: Row) -> str:
+    def place_of(self, row: FileRow) -> str:
         return _place(self.separator, row)
 
     def note(self, text: str) -> None:
@@ -171,7 +171,7 @@ def _plausible_orders(orders: list[str], readings: list[dict[str, date]]) -> lis
     return others if others and min(spans, key=lambda o: (spans[o], o == "ymd")) != "ymd" else orders
 
 
-def _place(separator: str | None, row: Row) -> str:
+def _place(separator: str | None, row: FileRow) -> str:
     return f"{'row' if separator is None else 'line'} {row.line}"
 
 
@@ -183,12 +183,12 @@ def read_table(
     decimal: str | None = None,
     date_order: str | None = None,
     encoding: str | None = None,
-) -> Table:
+) -> DataTable:
     """Read a table that has at least `columns`. Titles, comments and empty rows are passed over."""
     path, columns = Path(path), list(columns)
     grid = read_grid(path, sheet, encoding)
     start = find_header(path, grid, columns)
-    table = Table(path, grid.rows[start], [], grid.separator, decimal, date_order, grid.encoding_guessed)
+    table = DataTable(path, grid.rows[start], [], grid.separator, decimal, date_order, grid.encoding_guessed)
     take_rows(table, grid.rows[start + 1 :])
     for name in columns:
         table.cells(name)
@@ -199,11 +199,11 @@ def is_value(cell: Cell) -> bool:
     return not numbers.is_missing(cell) and bool(numbers.readings(cell) or dates.readings(cell))
 
 
-def _filled(row: Row) -> int:
+def _filled(row: FileRow) -> int:
     return sum(cell != "" for cell in row.cells)
 
 
-def _names_time(row: Row) -> bool:
+def _names_time(row: FileRow) -> bool:
     return any(key(text_of(cell)) in ("date", "day", "time") for cell in row.cells)
 
 
@@ -224,7 +224,7 @@ def find_header(path: Path, grid: Grid, columns: Iterable[str]) -> int:
     return best - 1 if above else best
 
 
-def _named_in(row: Row, wanted: set[str]) -> set[str]:
+def _named_in(row: FileRow, wanted: set[str]) -> set[str]:
     """A row such as `Date, 2020-07-09` is a title, and names no column."""
     headings = [read_heading(text_of(cell)) for cell in row.cells]
     found = wanted & {key(spelling) for one in headings for spelling in (one.text, one.name)}
@@ -232,7 +232,7 @@ def _named_in(row: Row, wanted: set[str]) -> set[str]:
     return set() if len(found) == 1 and any(map(is_value, row.cells)) and row.cells[0] != "" else found
 
 
-def _header_by_shape(path: Path, rows: list[Row], separator: str | None) -> int:
+def _header_by_shape(path: Path, rows: list[FileRow], separator: str | None) -> int:
     """The last full row of words above the values."""
     wordy = [not any(map(is_value, row.cells)) for row in rows]
     plain = [i for i, row in enumerate(rows) if not row.commented]
@@ -256,7 +256,7 @@ def _header_by_shape(path: Path, rows: list[Row], separator: str | None) -> int:
     return min(above, key=lambda i: (abs(len(rows[i].cells) - width), rows[i].commented, -i))
 
 
-def take_rows(table: Table, rows: list[Row], width: int = 0) -> None:
+def take_rows(table: DataTable, rows: list[FileRow], width: int = 0) -> None:
     """A row may be as long as the header, or as `width`."""
     header = table.header
     if header.commented and table.separator == "\t":
@@ -276,12 +276,12 @@ def take_rows(table: Table, rows: list[Row], width: int = 0) -> None:
             raise table.error(index, f"has {len(row.cells)} cells, and the header {len(header.cells)}{hint}")
 
 
-def _is_footnote(row: Row) -> bool:
+def _is_footnote(row: FileRow) -> bool:
     text = text_of(row.cells[-1])
     return _filled(row) == 1 and not is_value(text) and not re.match(r"[-+.]?\d|\w+$", text)
 
 
-def _is_total(rows: list[Row]) -> bool:
+def _is_total(rows: list[FileRow]) -> bool:
     """Whether the last row both says that it is a total and holds the sum of a column."""
     *above, last = rows
     if not any(key(text_of(cell)).rstrip(":") in ("total", "totals", "sum") for cell in last.cells):

@@ -15,19 +15,18 @@ from chainwright.engines.compiled.derivatives.linear import (
     stages_of,
     symbols,
 )
-from chainwright.engines.compiled.frame import Frame, Kernel
-from chainwright.engines.compiled.method import Method
+from chainwright.engines.compiled.frame import ModelKernel, Routine, StepMethod
 from chainwright.engines.compiled.pieces import Store, define_in_pieces
 from chainwright.engines.native.formulas import Emitter
 from chainwright.engines.native.functions import weighted_sum
 from chainwright.engines.native.values import INT, POINTER, Operand, Pointer, Value, gather
 
 
-def define_sweep(kernel: Kernel, method: Method) -> None:
+def define_sweep(kernel: ModelKernel, method: StepMethod) -> None:
     """`sweep` goes back over the tape, and gives a point its gradient on coming to its beginning."""
     if kernel.size:
         _define_step(kernel, method)
-    code = Frame(kernel, "sweep")
+    code = Routine(kernel, "sweep")
     cells, position = code.at["tape"].follow(), code.variable(code.at["cursor"].value)
     offset = code.at["cells"].value
     with code.loop() as leave_if:
@@ -59,7 +58,7 @@ def define_sweep(kernel: Kernel, method: Method) -> None:
     code.finish()
 
 
-def _hand_over(code: Frame, lane: Value, point: Value) -> None:
+def _hand_over(code: Routine, lane: Value, point: Value) -> None:
     dimension = len(code.kernel.program.free)
     gradient, found = (
         code.at["results"].follow() + point * dimension,
@@ -70,7 +69,7 @@ def _hand_over(code: Frame, lane: Value, point: Value) -> None:
         gradient[i], found[i] = finite.choose(found[i], math.nan), 0.0
 
 
-def _define_step(kernel: Kernel, method: Method) -> None:
+def _define_step(kernel: ModelKernel, method: StepMethod) -> None:
     system, stiff = System.of(kernel), isinstance(method, rodas.Rodas)
     for name in ("stage_weights", "point_weights"):
         kernel.layout.add(name, length=method.stage_count * kernel.size, width=kernel.width)
@@ -79,7 +78,7 @@ def _define_step(kernel: Kernel, method: Method) -> None:
     if stiff:
         _define_jacobian_back(kernel, system)
 
-    code = Frame(kernel, "step_back", [POINTER, POINTER])
+    code = Routine(kernel, "step_back", [POINTER, POINTER])
     address, coefficients = code.arguments
     step, at = tape.step_at(code, address), code.at
     time, size = step.time.value, step.size.value
@@ -129,7 +128,7 @@ def _define_step(kernel: Kernel, method: Method) -> None:
 
 
 def _store_weights(
-    code: Frame, system: System, step: tape.Step, emit: Emitter, on_states: Pointer, add: bool
+    code: Routine, system: System, step: tape.Step, emit: Emitter, on_states: Pointer, add: bool
 ) -> Store[Expr]:
     """Weights on states go to `on_states`. Those on coefficients add up over the steps of a segment."""
     states = {state: i for i, state in enumerate(code.kernel.program.states)}
@@ -145,10 +144,10 @@ def _store_weights(
     return store
 
 
-def _define_rates_back(kernel: Kernel, system: System) -> None:
+def _define_rates_back(kernel: ModelKernel, system: System) -> None:
     states, weights = kernel.program.states, symbols("weight", kernel.size)
 
-    def prepare(code: Frame) -> Store[Expr]:
+    def prepare(code: Routine) -> Store[Expr]:
         address, coefficients, point, time, on_rates, on_point = code.arguments
         arrays = [(states, point), (system.coefficients, coefficients), (weights, on_rates)]
         emit = code.emitter([(names, code.vectors(array)) for names, array in arrays], {TIME: time})
@@ -156,18 +155,18 @@ def _define_rates_back(kernel: Kernel, system: System) -> None:
             code, system, tape.step_at(code, address), emit, code.vectors(on_point), add=False
         )
 
-    slopes = pull_back(zip(system.rates, weights, strict=True), [*states, *system.fitted])
+    derivatives = pull_back(zip(system.rates, weights, strict=True), [*states, *system.fitted])
     arguments = [POINTER, POINTER, POINTER, kernel.vector, POINTER, POINTER]
-    define_in_pieces(kernel, "rates_back", arguments, dict.fromkeys(states, number(0)) | slopes, prepare)
+    define_in_pieces(kernel, "rates_back", arguments, dict.fromkeys(states, number(0)) | derivatives, prepare)
 
 
-def _define_jacobian_back(kernel: Kernel, system: System) -> None:
+def _define_jacobian_back(kernel: ModelKernel, system: System) -> None:
     """A Rosenbrock step uses the Jacobian, so its derivative needs the Jacobian's."""
-    states, entries = kernel.program.states, [*system.jacobian.values(), *system.time_slopes]
+    states, entries = kernel.program.states, [*system.jacobian.values(), *system.time_derivatives]
     weights = symbols("weight", len(entries))
     kernel.layout.add("jacobian_weights", length=len(entries), width=kernel.width)
 
-    def prepare(code: Frame) -> Store[Expr]:
+    def prepare(code: Routine) -> Store[Expr]:
         step, coefficients = tape.step_at(code, code.arguments[0]), code.vectors(code.arguments[1])
         arrays = [
             (states, step.y),
@@ -177,17 +176,17 @@ def _define_jacobian_back(kernel: Kernel, system: System) -> None:
         emit = code.emitter(arrays, {TIME: step.time.value})
         return _store_weights(code, system, step, emit, code.at["start_weights"], add=True)
 
-    slopes = pull_back(zip(entries, weights, strict=True), [*states, *system.fitted])
-    define_in_pieces(kernel, "jacobian_back", [POINTER, POINTER], slopes, prepare)
+    derivatives = pull_back(zip(entries, weights, strict=True), [*states, *system.fitted])
+    define_in_pieces(kernel, "jacobian_back", [POINTER, POINTER], derivatives, prepare)
 
 
 def _weigh_jacobian(
-    code: Frame, system: System, step: tape.Step, stages: list[Pointer], on_rates: list[Pointer]
+    code: Routine, system: System, step: tape.Step, stages: list[Pointer], on_rates: list[Pointer]
 ) -> None:
     weights = code.at["jacobian_weights"]
     for position, row, column in jacobian_places(code, system):
         weights[position] = weighted_sum([(u[row], k[column]) for u, k in zip(on_rates, stages, strict=True)])
-    if system.time_slopes:
+    if system.time_derivatives:
         with code.each(code.kernel.size) as i:
             shares = [(share, u[i]) for share, u in zip(rodas.TIME_WEIGHTS, on_rates, strict=True)]
             weights[i + len(system.jacobian)] = step.size.value * weighted_sum(shares)

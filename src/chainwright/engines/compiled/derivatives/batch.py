@@ -9,9 +9,8 @@ import math
 
 from chainwright.engines.compiled import tape
 from chainwright.engines.compiled.derivatives import adjoint, tangent
-from chainwright.engines.compiled.frame import Frame, Kernel
-from chainwright.engines.compiled.memory import CHECKPOINTS, FINISHED, IDLE, RUNNING
-from chainwright.engines.compiled.method import Method
+from chainwright.engines.compiled.frame import ModelKernel, Routine, StepMethod
+from chainwright.engines.compiled.program import CHECKPOINTS, FINISHED, IDLE, RUNNING
 from chainwright.engines.native.values import INT, POINTER, Pointer, Value
 
 _ROUND_CELLS = 2**18
@@ -21,14 +20,14 @@ _WINDOW = 64
 sends nearby points again and again, so each is taken to cost what the last in its place did."""
 
 
-def add_tape_fields(kernel: Kernel) -> None:
+def add_tape_fields(kernel: ModelKernel) -> None:
     kernel.layout.add("theta", "values", "results", "kept_predictions", integer=True)
     kernel.layout.add("submitted", "cursor", "tape_number", "overflowed", "window_end", integer=True)
     kernel.layout.add("order", length=_WINDOW, integer=True)
     kernel.layout.add("costs", length=_WINDOW)
 
 
-def define_taped_batch(kernel: Kernel, method: Method) -> None:
+def define_taped_batch(kernel: ModelKernel, method: StepMethod) -> None:
     """`batch(memory, theta, count, values, results)`; for sensitivities, the predictions' address follows.
 
     It returns the number of simulations that failed.
@@ -37,7 +36,7 @@ def define_taped_batch(kernel: Kernel, method: Method) -> None:
     (adjoint if backward else tangent).define_sweep(kernel, method)
     _define_refill(kernel)
     _define_fill_tape(kernel)
-    code = Frame(kernel, "batch", [POINTER, INT] + [POINTER] * (2 if backward else 3), INT, exported=True)
+    code = Routine(kernel, "batch", [POINTER, INT] + [POINTER] * (2 if backward else 3), INT, exported=True)
     theta, count, values, results, *predictions = code.arguments
     at = code.at
     for name, address in zip(
@@ -61,7 +60,7 @@ def define_taped_batch(kernel: Kernel, method: Method) -> None:
     code.finish(code.count_failures(values, count))
 
 
-def _sort_window(code: Frame, count: Value) -> None:
+def _sort_window(code: Routine, count: Value) -> None:
     order, costs = code.at["order"], code.at["costs"]
     with code.each(count) as new:
         place = code.variable(new)
@@ -73,11 +72,11 @@ def _sort_window(code: Frame, count: Value) -> None:
         order[place.value] = new
 
 
-def _point(code: Frame, turn: Value) -> Value:
+def _point(code: Routine, turn: Value) -> Value:
     return (turn & -_WINDOW) + code.at["order"][turn & (_WINDOW - 1)]
 
 
-def _run_forward(code: Frame) -> None:
+def _run_forward(code: Routine) -> None:
     with code.loop() as leave_if:
         unfinished = code.run("fill_tape")
         leave_if(code.at["overflowed"].value > 0)
@@ -85,7 +84,7 @@ def _run_forward(code: Frame) -> None:
         leave_if(unfinished.equals(0))
 
 
-def _run_backward(code: Frame) -> None:
+def _run_backward(code: Routine) -> None:
     at, first = code.at, code.at["submitted"].value
     with code.loop() as leave_if:
         unfinished = code.run("fill_tape")
@@ -105,18 +104,18 @@ def _run_backward(code: Frame) -> None:
     at["submitted"].value = submitted
 
 
-def _place(code: Frame, number: Value) -> Pointer:
+def _place(code: Routine, number: Value) -> Pointer:
     zeros = number.wrap(code.builder.ctpop(((number - 1) & (-1 - number)).raw))
     return code.memory + code.at["cells"].value * (zeros.at_most(CHECKPOINTS - 1) + 2)
 
 
-def _checkpoint(code: Frame) -> None:
+def _checkpoint(code: Routine) -> None:
     code.copy(
         _place(code, code.at["tape_number"].value).view(INT), code.memory.view(INT), code.at["cells"].value
     )
 
 
-def _rewind(code: Frame, wanted: Value, first_point: Value) -> None:
+def _rewind(code: Routine, wanted: Value, first_point: Value) -> None:
     """Go back to the latest checkpoint up to `wanted`. The first tape just starts with idle lanes."""
     number, offset = code.variable(wanted), code.kernel.layout.fields["tape_number"].offset
     with code.loop() as leave_if:
@@ -130,7 +129,7 @@ def _rewind(code: Frame, wanted: Value, first_point: Value) -> None:
         code.at["submitted"].value, code.at["tape_number"].value = first_point, 0
 
 
-def _give_up(code: Frame, first: Value) -> None:
+def _give_up(code: Routine, first: Value) -> None:
     """One lane wrote more between two steps than any tape holds. The round's points fail."""
     at, dimension = code.at, len(code.kernel.program.free)
     with code.each(at["submitted"].value - first) as i:
@@ -141,8 +140,8 @@ def _give_up(code: Frame, first: Value) -> None:
                 at["results"].follow()[point * dimension + j] = math.nan
 
 
-def _define_refill(kernel: Kernel) -> None:
-    code = Frame(kernel, "refill", [INT])
+def _define_refill(kernel: ModelKernel) -> None:
+    code = Routine(kernel, "refill", [INT])
     (index,), at = code.arguments, code.at
     turn = at["submitted"].value
     # Lanes stop taking points together, so that none runs alone for a whole simulation.
@@ -157,9 +156,9 @@ def _define_refill(kernel: Kernel) -> None:
     code.finish()
 
 
-def _define_fill_tape(kernel: Kernel) -> None:
+def _define_fill_tape(kernel: ModelKernel) -> None:
     """Write the next tape from its start. The result is 1 if it filled up before the lanes were done."""
-    code = Frame(kernel, "fill_tape", [], INT)
+    code = Routine(kernel, "fill_tape", [], INT)
     at = code.at
 
     def finish(unfinished: int) -> None:
@@ -191,7 +190,7 @@ def _define_fill_tape(kernel: Kernel) -> None:
     code.builder.unreachable()
 
 
-def _collect(code: Frame, index: Value) -> None:
+def _collect(code: Routine, index: Value) -> None:
     at, point = code.at, code.at["point"].lane(index).value
     lane = code.lane(index)
     at["costs"][point & (_WINDOW - 1)] = lane["total_steps"].value + lane["steps"].value

@@ -7,9 +7,8 @@ from dataclasses import dataclass
 from chainwright.core.expressions import Expr, symbol
 from chainwright.core.expressions.graph import replace_nodes
 from chainwright.engines.compiled import tape
-from chainwright.engines.compiled.frame import Frame, Kernel
+from chainwright.engines.compiled.frame import ModelKernel, Routine, StepMethod
 from chainwright.engines.compiled.linear_systems import finite
-from chainwright.engines.compiled.method import Method
 from chainwright.engines.native.functions import weighted_sum
 from chainwright.engines.native.values import Operand, Pointer, Value, gather
 
@@ -25,28 +24,28 @@ class System:
     """The coefficients that have derivatives, and their places."""
     rates: list[Expr]
     jacobian: dict[tuple[int, int], Expr]
-    time_slopes: list[Expr]
+    time_derivatives: list[Expr]
 
     @classmethod
-    def of(cls, kernel: Kernel) -> "System":
+    def of(cls, kernel: ModelKernel) -> "System":
         equations = kernel.equations
         names = dict(
             zip(equations.coefficients, symbols("coefficient", len(equations.coefficients)), strict=True)
         )
 
-        def slopes(formulas: Iterable[Expr]) -> list[Expr]:
-            return [finite(slope) for slope in replace_nodes(formulas, names)]
+        def derivatives(formulas: Iterable[Expr]) -> list[Expr]:
+            return [finite(derivative) for derivative in replace_nodes(formulas, names)]
 
         return cls(
             list(names.values()),
             {name: i for i, (formula, name) in enumerate(names.items()) if formula in kernel.fitted},
             replace_nodes(equations.rates, names),
-            dict(zip(equations.jacobian, slopes(equations.jacobian.values()), strict=True)),
-            slopes(equations.time_slopes),
+            dict(zip(equations.jacobian, derivatives(equations.jacobian.values()), strict=True)),
+            derivatives(equations.time_derivatives),
         )
 
 
-def jacobian_places(code: Frame, system: System) -> Iterator[tuple[Value | int, Value | int, Value | int]]:
+def jacobian_places(code: Routine, system: System) -> Iterator[tuple[Value | int, Value | int, Value | int]]:
     """The position, the row and the column of each entry that is not a mere number."""
     entries = [(k, *place) for k, (place, entry) in enumerate(system.jacobian.items()) if not entry.is_number]
     if len(entries) <= _MOST_ENTRIES_WRITTEN_OUT:
@@ -61,17 +60,19 @@ def symbols(kind: str, count: int) -> list[Expr]:
     return [symbol(f"{kind}:{i}") for i in range(count)]
 
 
-def shadow(code: Frame, place: Pointer, direction: Value | int = 0) -> Pointer:
+def shadow(code: Routine, place: Pointer, direction: Value | int = 0) -> Pointer:
     """Where the derivative of a value is kept."""
     moved = place.view() + code.at["cells"].value * (direction + 1)
     return moved.view(place.element, place.width, place.stride)
 
 
-def stages_of(code: Frame, method: Method, first: Pointer) -> list[Pointer]:
+def stages_of(code: Routine, method: StepMethod, first: Pointer) -> list[Pointer]:
     return [first + stage * code.kernel.size for stage in range(method.stage_count)]
 
 
-def stage_point(code: Frame, method: Method, stage: int, size: Value, y: Pointer, stages: Pointer) -> Pointer:
+def stage_point(
+    code: Routine, method: StepMethod, stage: int, size: Value, y: Pointer, stages: Pointer
+) -> Pointer:
     """Where a stage took the rates. The same sum of derivatives gives that point's derivative."""
     if not stage:
         return y
@@ -81,14 +82,16 @@ def stage_point(code: Frame, method: Method, stage: int, size: Value, y: Pointer
     return code.at["trial"]
 
 
-def end_weights(code: Frame, method: Method, step: tape.Step) -> Sequence[Operand]:
+def end_weights(code: Routine, method: StepMethod, step: tape.Step) -> Sequence[Operand]:
     if code.kernel.program.watched:
         return method.dense_weights(step.fraction.value, step.size.value)
     return method.end_weights(step.size.value)
 
 
 @contextmanager
-def each_record(code: Frame, method: Method, step: tape.Step) -> Iterator[tuple[list[Pointer], list[Value]]]:
+def each_record(
+    code: Routine, method: StepMethod, step: tape.Step
+) -> Iterator[tuple[list[Pointer], list[Value]]]:
     """For each slot that the step recorded: every lane's record, and the stages' weights in it.
 
     A lane with no slot left gets the very last, which no row reads.

@@ -1,4 +1,4 @@
-"""The forward sweep: sensitivities in many directions, which share a step's factorisation and slopes."""
+"""The forward sweep: sensitivities in many directions, which share a step's factorisation and derivatives."""
 
 from collections.abc import Sequence
 
@@ -16,18 +16,17 @@ from chainwright.engines.compiled.derivatives.linear import (
     stages_of,
     symbols,
 )
-from chainwright.engines.compiled.frame import Frame, Kernel
-from chainwright.engines.compiled.method import Method
+from chainwright.engines.compiled.frame import ModelKernel, Routine, StepMethod
 from chainwright.engines.compiled.pieces import Store, define_in_pieces
 from chainwright.engines.native.functions import weighted_sum
 from chainwright.engines.native.values import INT, POINTER, Operand, Pointer, Value
 
 
-def define_sweep(kernel: Kernel, method: Method) -> None:
+def define_sweep(kernel: ModelKernel, method: StepMethod) -> None:
     """`sweep` goes over the tape. Only the first `moving_directions` reach a simulation."""
     if kernel.size:
         _define_step(kernel, method)
-    code = Frame(kernel, "sweep")
+    code = Routine(kernel, "sweep")
     cells, position = code.at["tape"].follow(), code.variable(code.integer(0))
     stride = code.at["cells"].value
     with code.loop() as leave_if:
@@ -62,7 +61,7 @@ def define_sweep(kernel: Kernel, method: Method) -> None:
 
 
 def _define_linear_map(
-    kernel: Kernel, system: System, name: str, formulas: Sequence[Expr], copies: int
+    kernel: ModelKernel, system: System, name: str, formulas: Sequence[Expr], copies: int
 ) -> int:
     """`prepare` stores the parts that all directions share, whose count is returned. `apply` uses them."""
     states = kernel.program.states
@@ -74,13 +73,13 @@ def _define_linear_map(
     parts = independent_parts(results, set(changes.values()))
     kernel.layout.add(f"{name}_parts", length=copies * len(parts), width=kernel.width)
 
-    def at_point(code: Frame) -> Store[int]:
+    def at_point(code: Routine) -> Store[int]:
         point, coefficients, time, stored = code.arguments
         arrays = [(states, code.vectors(point)), (system.coefficients, code.vectors(coefficients))]
         emit = code.emitter(arrays, {TIME: time})
         return lambda i, part: code.vectors(stored).__setitem__(i, emit(part))
 
-    def in_direction(code: Frame) -> Store[int]:
+    def in_direction(code: Routine) -> Store[int]:
         stored, point, coefficients, output = map(code.vectors, code.arguments)
         emit = code.emitter([(parts, stored), (of_states, point), (of_coefficients, coefficients)])
         return lambda i, result: output.__setitem__(i, emit(result))
@@ -91,9 +90,9 @@ def _define_linear_map(
     return len(parts)
 
 
-def _define_add_products(kernel: Kernel, system: System) -> None:
+def _define_add_products(kernel: ModelKernel, system: System) -> None:
     """Add the change of the Jacobian, times a stage, to that stage's right side."""
-    code = Frame(kernel, "add_products", [POINTER, POINTER])
+    code = Routine(kernel, "add_products", [POINTER, POINTER])
     code.raw.args[-1].add_attribute("noalias")  # so that a row's sum stays in a register
     stage, side = map(code.vectors, code.arguments)
     for k, row, column in jacobian_places(code, system):
@@ -101,17 +100,17 @@ def _define_add_products(kernel: Kernel, system: System) -> None:
     code.finish()
 
 
-def _define_step(kernel: Kernel, method: Method) -> None:
+def _define_step(kernel: ModelKernel, method: StepMethod) -> None:
     system, stiff = System.of(kernel), isinstance(method, rodas.Rodas)
     part_count = _define_linear_map(kernel, system, "rates", system.rates, method.stage_count)
     if stiff:
-        entries = [*system.jacobian.values(), *system.time_slopes]
+        entries = [*system.jacobian.values(), *system.time_derivatives]
         _define_linear_map(kernel, system, "jacobian", entries, 1)
         kernel.layout.add("jacobian_change", length=len(entries), width=kernel.width)
         _define_add_products(kernel, system)
     kernel.layout.add("stage_changes", length=method.stage_count * kernel.size, width=kernel.width)
 
-    code = Frame(kernel, "step_forward", [POINTER, POINTER])
+    code = Routine(kernel, "step_forward", [POINTER, POINTER])
     address, coefficients = code.arguments
     step, at = tape.step_at(code, address), code.at
     time, size, accepted = step.time.value, step.size.value, step.accepted.value > 0
@@ -135,7 +134,7 @@ def _define_step(kernel: Kernel, method: Method) -> None:
                 terms: list[tuple[Operand, Pointer]] = [
                     (inverse * c, k) for c, k in zip(rodas.COUPLINGS[stage], changes, strict=False)
                 ]
-                if system.time_slopes and rodas.TIME_WEIGHTS[stage]:
+                if system.time_derivatives and rodas.TIME_WEIGHTS[stage]:
                     terms.append(
                         (size * rodas.TIME_WEIGHTS[stage], at["jacobian_change"] + len(system.jacobian))
                     )

@@ -1,7 +1,7 @@
 """The machine code that takes groups of subjects through their stops, and its part in the tape's sweeps.
 
-A simulation leaves the slopes of each record in its subject's inputs. The tape has one entry for all of them,
-so it is swept after each point.
+A simulation leaves the derivatives of each record in its subject's inputs. The tape has one entry for all
+of them, so it is swept after each point.
 """
 
 import math
@@ -17,7 +17,7 @@ from chainwright.core.expressions.linearise import pull_back, push_forward
 from chainwright.engines.compiled import tape
 from chainwright.engines.compiled.derivatives.linear import shadow, symbols
 from chainwright.engines.compiled.equations import find_poles
-from chainwright.engines.compiled.frame import Frame, Kernel
+from chainwright.engines.compiled.frame import ModelKernel, Routine, StepMethod
 from chainwright.engines.compiled.legs import STEPS_FOR_A_ROW
 from chainwright.engines.compiled.lockstep.flows import (
     LENGTH,
@@ -28,8 +28,7 @@ from chainwright.engines.compiled.lockstep.flows import (
     solver_step,
 )
 from chainwright.engines.compiled.lockstep.plan import STOP_COLUMNS, Subject
-from chainwright.engines.compiled.memory import FAILED
-from chainwright.engines.compiled.method import Method
+from chainwright.engines.compiled.program import FAILED
 from chainwright.engines.compiled.scope import Scope
 from chainwright.engines.compiled.stepping import FORCED_STEPS, STRETCH, has_stalled, step_factor
 from chainwright.engines.native.formulas import Emitter
@@ -38,37 +37,37 @@ from chainwright.engines.native.values import FLOAT, INT, POINTER, Pointer, Valu
 from chainwright.engines.settling import causes_of
 
 
-class Generator:
+class LockstepGenerator:
     """`define` adds `simulate_subjects`, and `sweep_subjects` for a tape."""
 
-    def __init__(self, kernel: Kernel, subject: Subject, width: int, method: Method) -> None:
+    def __init__(self, kernel: ModelKernel, subject: Subject, width: int, method: StepMethod) -> None:
         self.method = method
         self.kernel, self.subject, self.width, self.vector = kernel, subject, width, widen(FLOAT, width)
         names = [state.name for state in subject.states]
         given = zip(names, subject.rates, subject.changes, subject.initial, strict=True)
         sources = {name: rate + change + start for name, rate, change, start in given}
-        self.slopes = {
-            (state, name): symbol(f"slope of {state.name} in {name.name}")
+        self.derivatives = {
+            (state, name): symbol(f"derivative of {state.name} in {name.name}")
             for name in (subject.fitted if kernel.taped else ())
             for state in subject.states
             if name.name in causes_of([state], sources, ())
         }
         """Those that are not always 0."""
-        self.carried = [*subject.states, *self.slopes.values()]
+        self.carried = [*subject.states, *self.derivatives.values()]
         recorded = [subject.states[i] for i in kernel.program.recorded]
-        self.logged = [(recorded.index(state), name) for state, name in self.slopes if state in recorded]
-        """The slopes that a stop keeps: the place in the record, and the input."""
+        self.logged = [(recorded.index(state), name) for state, name in self.derivatives if state in recorded]
+        """The derivatives that a stop keeps: the place in the record, and the input."""
         self.exact = exact_flow(subject)
         trial, self.errors = solver_step(subject)
-        self.stepped = self._with_slopes(trial)
-        self.fed, self.unfed = map(self._with_slopes, self.exact[:2]) if self.exact else ([], [])
-        self.changed = self._with_slopes(subject.changes)
+        self.stepped = self._with_derivatives(trial)
+        self.fed, self.unfed = map(self._with_derivatives, self.exact[:2]) if self.exact else ([], [])
+        self.changed = self._with_derivatives(subject.changes)
         moving = moving_states(subject)
         self.poles = find_poles(subject.rates, moving)
         # What stays the same for a whole course is computed once, and the rest after each row.
         changing = {
             *moving,
-            *(slope for (state, _), slope in self.slopes.items() if state in moving),
+            *(derivative for (state, _), derivative in self.derivatives.items() if state in moving),
             TIME,
             LENGTH,
         }
@@ -95,9 +94,9 @@ class Generator:
         if kernel.taped:
             self._define_sweep()
 
-    def _with_slopes(self, states: list[Expr]) -> list[Expr]:
+    def _with_derivatives(self, states: list[Expr]) -> list[Expr]:
         """New values for all that is carried."""
-        if not self.slopes:
+        if not self.derivatives:
             return states
         before = self.subject.states
         parts = independent_parts(states, {*before, *self.subject.columns, TIME, LENGTH})
@@ -111,17 +110,20 @@ class Generator:
             jacobian[state] = dict(
                 zip(map(meanings.__getitem__, row), replace_nodes(row.values(), meanings), strict=True)
             )
-        slopes = []
-        for state, name in self.slopes:
+        derivatives = []
+        for state, name in self.derivatives:
             changes = dict(zip(parts, push_forward(parts, {name: number(1)}), strict=True))
-            changes |= {x: self.slopes.get((x, name), number(0)) for x in before}
-            slopes.append(
-                sum((slope * changes[source] for source, slope in jacobian[state].items()), number(0))
+            changes |= {x: self.derivatives.get((x, name), number(0)) for x in before}
+            derivatives.append(
+                sum(
+                    (derivative * changes[source] for source, derivative in jacobian[state].items()),
+                    number(0),
+                )
             )
-        return [*states, *slopes]
+        return [*states, *derivatives]
 
     def _emitter(
-        self, code: Frame, values: Mapping[Expr, Value], parts: Sequence[str] = ("constant", "between_rows")
+        self, code: Routine, values: Mapping[Expr, Value], parts: Sequence[str] = ("constant", "between_rows")
     ) -> Emitter:
         at = code.at
         arrays = [(self.carried, at["carried"]), (self.subject.inputs, at["own"]), ([SPAN], at["span"])]
@@ -129,23 +131,23 @@ class Generator:
         emit.inline = False
         return emit
 
-    def _carry(self, code: Frame, emit: Emitter, formulas: list[Expr], where: Value) -> None:
+    def _carry(self, code: Routine, emit: Emitter, formulas: list[Expr], where: Value) -> None:
         new = {i: emit(x) for i, x in enumerate(formulas) if x is not self.carried[i]}
         for i, value in new.items():
             code.at["carried"][i] = where.choose(value, code.at["carried"][i])
 
     def _define_parts(self, name: str, parts: list[Expr]) -> None:
-        code = Frame(self.kernel, f"set_{name}")
+        code = Routine(self.kernel, f"set_{name}")
         emit = self._emitter(code, {}, [])
         for i, part in enumerate(parts):
-            if name == "between_rows":  # afresh, so that the slopes cannot change how a value is rounded
+            if name == "between_rows":  # afresh, so that the derivatives cannot change how a value is rounded
                 emit = self._emitter(code, {}, ["constant"])
             code.at[name][i] = emit(part)
         code.finish()
 
     def _define_solve(self) -> None:
         """`solve(time, length)` takes each lane that far in steps of its own, and says if any failed."""
-        code = Frame(self.kernel, "solve", [self.vector] * 2, ir.IntType(1))
+        code = Routine(self.kernel, "solve", [self.vector] * 2, ir.IntType(1))
         (start, length), at, states = code.arguments, code.at, self.subject.states
         left, longest = code.variable(length), at["max_step"].value
         if TIME in walk(self.subject.rates):
@@ -179,26 +181,26 @@ class Generator:
             leave_if(failed.any() | ~(left.value > 0).any())
         code.finish(failed.any())
 
-    def _stop(self, code: Frame, position: Value) -> tuple[dict[str, Value], Pointer]:
+    def _stop(self, code: Routine, position: Value) -> tuple[dict[str, Value], Pointer]:
         """Its columns, and its row's numbers."""
         cells = code.at["stops"].follow().view(width=self.width)
         cells += position * (len(STOP_COLUMNS) + len(self.subject.columns))
         stop = {name: cells[i] for i, name in enumerate(STOP_COLUMNS)}
         return stop | {"slot": stop["slot"].convert("bitcast", INT)}, cells + len(STOP_COLUMNS)
 
-    def _records(self, code: Frame, slot: Value) -> list[Pointer]:
+    def _records(self, code: Routine, slot: Value) -> list[Pointer]:
         """A lane that records nothing gets the very last slot, which no row reads."""
         slot = (slot >= 0).choose(slot, code.at["slot_count"].value - 1)
         return [code.record(0, slot.lane(lane)) for lane in range(self.width)]
 
-    def _log(self, code: Frame, position: Value) -> Pointer:
-        return code.at["stop_slopes"].follow().view(width=self.width) + position * len(self.logged)
+    def _log(self, code: Routine, position: Value) -> Pointer:
+        return code.at["stop_derivatives"].follow().view(width=self.width) + position * len(self.logged)
 
-    def _inputs(self, code: Frame, group: Value) -> Pointer:
+    def _inputs(self, code: Routine, group: Value) -> Pointer:
         return code.at["leg_ends"].follow().view(width=self.width) + group * len(self.subject.inputs)
 
     def _define_group(self) -> None:
-        code = Frame(self.kernel, "run_group", [POINTER, INT, INT], ir.IntType(1))
+        code = Routine(self.kernel, "run_group", [POINTER, INT, INT], ir.IntType(1))
         (inputs, first, count), at, subject = code.arguments, code.at, self.subject
         code.copy(at["own"], inputs.view(width=self.width), len(subject.inputs))
         at["span"].value = at["taken"].value = at["log_error"].value = 0
@@ -206,7 +208,7 @@ class Generator:
             at["span"].value += self._stop(code, first + i)[0]["length"]
         code.run("set_constant")
         emit = self._emitter(code, {}, [])
-        for place, start in enumerate(self._with_slopes(subject.initial)):
+        for place, start in enumerate(self._with_derivatives(subject.initial)):
             at["carried"][place] = emit(start)
         code.run("set_between_rows")
         at["wish"].value, at["allowed"].value = at["span"].value, at["max_steps"].value
@@ -233,7 +235,7 @@ class Generator:
                     code.run("set_between_rows")
         code.finish(code.integer(0) > 0)
 
-    def _flow(self, code: Frame, exact: ExactFlow, length: Value) -> Value:
+    def _flow(self, code: Routine, exact: ExactFlow, length: Value) -> Value:
         """Step exactly in the lanes where that can be done, and say which they are."""
         emit = self._emitter(code, {})
         exactly = (length > 0) & (emit(exact.holds) > 0)
@@ -246,7 +248,7 @@ class Generator:
                 self._carry(code, emit, formulas, exactly)
         return exactly
 
-    def _record(self, code: Frame, slot: Value, position: Value) -> None:
+    def _record(self, code: Routine, slot: Value, position: Value) -> None:
         recorded, carried = self.kernel.program.recorded, code.at["carried"]
         places = self._records(code, slot)
         for i, state in enumerate(recorded):
@@ -254,11 +256,11 @@ class Generator:
             for lane, place in enumerate(places):
                 place[i] = value.lane(lane)
         for k, (i, name) in enumerate(self.logged):
-            slope = self.slopes[self.subject.states[recorded[i]], name]
-            self._log(code, position)[k] = carried[self.carried.index(slope)]
+            derivative = self.derivatives[self.subject.states[recorded[i]], name]
+            self._log(code, position)[k] = carried[self.carried.index(derivative)]
 
     @contextmanager
-    def _each_group(self, code: Frame) -> Iterator[tuple[Value, Value, Value]]:
+    def _each_group(self, code: Routine) -> Iterator[tuple[Value, Value, Value]]:
         """Its number, its first stop, and how many it has."""
         first = code.variable(code.integer(0))
         with code.each(code.at["group_count"].value) as group:
@@ -267,7 +269,7 @@ class Generator:
             first.value += count
 
     def _define_simulate(self) -> None:
-        code, subject = Frame(self.kernel, "simulate_subjects"), self.subject
+        code, subject = Routine(self.kernel, "simulate_subjects"), self.subject
         at = code.at
         with self._each_group(code) as (group, first, count):
             inputs = self._inputs(code, group)
@@ -292,7 +294,7 @@ class Generator:
         code.finish()
 
     def _define_sweep(self) -> None:
-        code = Frame(self.kernel, "sweep_subjects")
+        code = Routine(self.kernel, "sweep_subjects")
         with self._each_group(code) as (group, first, count):
             if self.kernel.purpose == "gradients":
                 self._sweep_back(code, shadow(code, self._inputs(code, group)), first, count)
@@ -301,10 +303,10 @@ class Generator:
                     self._sweep_forward(code, self._inputs(code, group), first, count, direction)
         code.finish()
 
-    def _sweep_back(self, code: Frame, on_inputs: Pointer, first: Value, count: Value) -> None:
+    def _sweep_back(self, code: Routine, on_inputs: Pointer, first: Value, count: Value) -> None:
         totals = {name: code.variable(code.number(0).spread(self.width)) for _, name in self.logged}
         with code.each(count) as i:
-            slot, slopes = self._stop(code, first + i)[0]["slot"], self._log(code, first + i)
+            slot, derivatives = self._stop(code, first + i)[0]["slot"], self._log(code, first + i)
             with code.when((slot >= 0).any()):
                 places, weights = [shadow(code, place) for place in self._records(code, slot)], []
                 for position in range(len(self.kernel.program.recorded)):
@@ -312,22 +314,22 @@ class Generator:
                     for place in places:
                         place[position] = 0.0
                 for k, (position, name) in enumerate(self.logged):
-                    added = weights[position].multiply_add(slopes[k], totals[name].value)
+                    added = weights[position].multiply_add(derivatives[k], totals[name].value)
                     totals[name].value = (slot >= 0).choose(added, totals[name].value)
         for name, total in totals.items():
             on_inputs[self.subject.inputs.index(name)] = total.value
 
     def _sweep_forward(
-        self, code: Frame, inputs: Pointer, first: Value, count: Value, direction: Value
+        self, code: Routine, inputs: Pointer, first: Value, count: Value, direction: Value
     ) -> None:
         changes = shadow(code, inputs, direction)
         with code.each(count) as i:
-            slot, slopes = self._stop(code, first + i)[0]["slot"], self._log(code, first + i)
+            slot, derivatives = self._stop(code, first + i)[0]["slot"], self._log(code, first + i)
             with code.when((slot >= 0).any()):
                 places = [shadow(code, place, direction) for place in self._records(code, slot)]
                 for position in dict.fromkeys(position for position, _ in self.logged):
                     terms = [
-                        (changes[self.subject.inputs.index(name)], slopes[k])
+                        (changes[self.subject.inputs.index(name)], derivatives[k])
                         for k, (own, name) in enumerate(self.logged)
                         if own == position
                     ]

@@ -83,7 +83,7 @@ def exact_flow(subject: Subject) -> ExactFlow | None:
     moving = moving_states(subject)
     rates = [rate for rate in subject.rates if not rate.equals(0)]
     rates = gather_terms(rates, {*moving, TIME})
-    matrix = [[slopes.get(state, _ZERO) for state in moving] for slopes in gradients(rates, set(moving))]
+    matrix = [[row.get(state, _ZERO) for state in moving] for row in gradients(rates, set(moving))]
     is_linear = not dependents([entry for row in matrix for entry in row], set(moving))
     is_linear &= TIME not in walk(rates) and not any(has_steps(rate, set(moving)) for rate in rates)
     if not is_linear or len(moving) > _MOST_EXACT_STATES:

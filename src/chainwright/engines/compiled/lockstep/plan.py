@@ -10,8 +10,8 @@ from chainwright.core.expressions import TIME, Expr, substitute, symbol, walk
 from chainwright.core.expressions.calculus import dependents, independent_parts
 from chainwright.core.expressions.graph import replace_nodes
 from chainwright.engines.compiled.program import Program
-from chainwright.engines.compiled.rows import Rows
-from chainwright.engines.compiled.schedule import Leg, Schedule, row_symbols
+from chainwright.engines.compiled.rows import RowTables
+from chainwright.engines.compiled.schedule import Leg, LegSchedule, row_symbols
 from chainwright.engines.compiled.templates import Template, make_template
 
 STOP_COLUMNS = ("time", "length", "slot", "has_row")
@@ -68,7 +68,7 @@ class Lockstep:
 
 
 def plan_lockstep(
-    schedule: Schedule, program: Program, rows: Rows, keep: Callable[[Array], int]
+    schedule: LegSchedule, program: Program, rows: RowTables, keep: Callable[[Array], int]
 ) -> Lockstep | None:
     """None if the problem is not such a population. `keep` stores constants, and says where."""
     legs, states = schedule.legs, program.states

@@ -5,9 +5,8 @@ from functools import cache
 from pathlib import Path
 from types import SimpleNamespace
 
-from chainwright.engines.native.cache import load_library
+from chainwright.engines.native.cache import load_library, source_digest
 from chainwright.engines.native.cpu import current_cpu
-from chainwright.engines.native.sources import source_digest
 
 
 @cache

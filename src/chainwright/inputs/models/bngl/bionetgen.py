@@ -13,10 +13,9 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
-from chainwright.core.errors import ChainwrightError, InputError, suggest
+from chainwright.core.errors import ChainwrightError, InputError, in_file, suggest
 from chainwright.inputs.models.bngl.actions import Action
-from chainwright.inputs.models.bngl.source import Block, Line, Source
-from chainwright.inputs.models.places import in_file
+from chainwright.inputs.models.bngl.source import Block, BnglSource, Line
 
 TIME_LIMIT_SECONDS = 300
 
@@ -30,7 +29,7 @@ _CHOICES = {"MoleculesObservables": _COUNTING, "SpeciesObservables": _COUNTING}
 _CHOICES |= {"SpeciesLabel": ("Auto", "HNauty")}
 
 
-def generate_network(source: Source, declared: Mapping[str, float], observables: Sequence[Line]) -> str:
+def generate_network(source: BnglSource, declared: Mapping[str, float], observables: Sequence[Line]) -> str:
     """The text of the .net file, with these parameters and observables added to the model."""
     script = [Line(0, text) for text in _written(source, "setOption")]
     parameters = Block("parameters", 0, [Line(0, f"{name} {value!r}") for name, value in declared.items()])
@@ -44,7 +43,7 @@ def generate_network(source: Source, declared: Mapping[str, float], observables:
     return network
 
 
-def _written(source: Source, name: str) -> list[str]:
+def _written(source: BnglSource, name: str) -> list[str]:
     texts = []
     for action in (action for action in source.actions if action.name == name):
         with in_file(action.path, action.line):

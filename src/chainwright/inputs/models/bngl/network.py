@@ -14,7 +14,7 @@ from typing import NamedTuple
 from chainwright.core.errors import InputError
 from chainwright.core.expressions import TIME, Expr, apply, number, parse, resolve, substitute, symbol
 from chainwright.inputs.models.bngl.bionetgen import generate_network
-from chainwright.inputs.models.bngl.source import Line, Source
+from chainwright.inputs.models.bngl.source import BnglSource, Line
 
 _PROBE = "_probe_"
 _TOTAL_RATE = "_total_rate_"
@@ -58,7 +58,7 @@ class Network:
     """The species that each of `expand`'s patterns matches."""
 
 
-def expand(source: Source, extra: Mapping[str, float], patterns: Sequence[Line] = ()) -> Network:
+def expand(source: BnglSource, extra: Mapping[str, float], patterns: Sequence[Line] = ()) -> Network:
     """`extra` gives values to the names that the file uses as parameters and does not declare."""
     undeclared = source.words - _declared_names(source)
     declared = {name: float(value) for name, value in extra.items() if name in undeclared}
@@ -74,7 +74,7 @@ def expand(source: Source, extra: Mapping[str, float], patterns: Sequence[Line] 
     return network
 
 
-def _mark_total_rates(source: Source) -> Source:
+def _mark_total_rates(source: BnglSource) -> BnglSource:
     """The .net file drops `TotalRate`, but names each reaction's rule. So such rules get a telling label."""
 
     def marked(line: Line) -> Line:
@@ -90,7 +90,7 @@ def _mark_total_rates(source: Source) -> Source:
     return replace(source, blocks=blocks)
 
 
-def _declared_names(source: Source) -> set[str]:
+def _declared_names(source: BnglSource) -> set[str]:
     before_name = {"parameters": "", "functions": "", "observables": r"(?:(?:Molecules|Species) )?"}
     found = (
         re.match(rf"(?:\d+ |\w+ ?: ?)?{prefix}(\w+)", line.text)

@@ -6,9 +6,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
 
-from chainwright.core.errors import InputError, suggest
+from chainwright.core.errors import InputError, in_file, suggest
 from chainwright.inputs.models.bngl.actions import Action, parse_action
-from chainwright.inputs.models.places import in_file
 from chainwright.inputs.readers.text import read_text
 
 MAX_BYTES = 10_000_000
@@ -30,7 +29,7 @@ class Block(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Source:
+class BnglSource:
     path: Path
     blocks: list[Block] = field(default_factory=list)
     actions: list[Action] = field(default_factory=list)
@@ -45,12 +44,12 @@ class Source:
         return [line for block in self.blocks if block.name == name for line in block.lines]
 
 
-def read_source(path: Path) -> Source:
+def read_source(path: Path) -> BnglSource:
     return parse_source(read_text(path, max_bytes=MAX_BYTES), path)
 
 
-def parse_source(text: str, path: Path) -> Source:
-    source = Source(path)
+def parse_source(text: str, path: Path) -> BnglSource:
+    source = BnglSource(path)
     block: Block | None = None
     for line in _logical_lines(text):
         with in_file(path, line.number):
@@ -72,7 +71,7 @@ def _logical_lines(text: str) -> Iterator[Line]:
             parts = []
 
 
-def _take(source: Source, block: Block | None, line: Line) -> Block | None:
+def _take(source: BnglSource, block: Block | None, line: Line) -> Block | None:
     """Put a line where it belongs. Returns the block that is open after it."""
     keyword, _, name = line.text.partition(" ")
     if block is None and keyword in ("begin", "end") and name == "model":
@@ -93,7 +92,7 @@ def _take(source: Source, block: Block | None, line: Line) -> Block | None:
     return block
 
 
-def _open(source: Source, current: Block | None, block: Block) -> Block:
+def _open(source: BnglSource, current: Block | None, block: Block) -> Block:
     if current is not None:
         raise InputError(f"'begin {block.name}' comes before 'end {current.name}'")
     if block.name in MODEL_BLOCKS:

@@ -10,13 +10,13 @@ from chainwright.core.errors import suggest
 from chainwright.core.expressions import Expr, number, substitute, symbols_in
 from chainwright.core.model import Model
 from chainwright.core.problem import STEADY_STATE, Period
-from chainwright.inputs.petab.tables import Record
+from chainwright.inputs.petab.tables import PetabRow
 from chainwright.inputs.petab.v2.models import Namespace
 
 
 class Change(NamedTuple):
     value: Expr
-    record: Record
+    record: PetabRow
 
 
 Changes = dict[str, Change]
@@ -25,7 +25,7 @@ Timetable = dict[float, Changes]
 """By the time at which a period starts, in order. -inf is a run to steady state before the rest."""
 
 
-def read_conditions(records: list[Record]) -> dict[str, Changes]:
+def read_conditions(records: list[PetabRow]) -> dict[str, Changes]:
     conditions: dict[str, Changes] = {}
     for record in records:
         change = Change(record.formula("targetValue"), record)
@@ -41,7 +41,7 @@ def _add(changes: Changes, target: str, change: Change) -> None:
         raise change.record.error(f"'{target}' is set at the same time by {place} too")
 
 
-def read_timetables(records: list[Record], conditions: Mapping[str, Changes]) -> dict[str, Timetable]:
+def read_timetables(records: list[PetabRow], conditions: Mapping[str, Changes]) -> dict[str, Timetable]:
     timetables: dict[str, Timetable] = {}
     for record in sorted(records, key=lambda record: record.number("time")):
         if record.number("time") == math.inf:
@@ -56,7 +56,7 @@ def read_timetables(records: list[Record], conditions: Mapping[str, Changes]) ->
 
 
 @dataclass(frozen=True)
-class Protocol:
+class ModelExperiment:
     """One experiment on one model."""
 
     timetable: Timetable
@@ -64,7 +64,7 @@ class Protocol:
     model: Model
     parameters: Collection[str]
 
-    def period_of(self, measurement: Record) -> int:
+    def period_of(self, measurement: PetabRow) -> int:
         """A measurement at the moment of a change is taken after it."""
         starts, time = list(self.timetable), measurement.number("time")
         index = bisect_right(starts, time) - 1

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import libsbml
 
-from chainwright.core.errors import InputError, suggest
+from chainwright.core.errors import InputError, in_file, suggest
 from chainwright.core.expressions import Expr, substitute, symbol, symbols_in
 from chainwright.core.sbml import document as sbml
 from chainwright.inputs.models.bngl.network import expand, sbml_id
@@ -15,9 +15,8 @@ from chainwright.inputs.models.bngl.source import Line, read_source
 from chainwright.inputs.models.bngl.to_sbml import network_to_sbml
 from chainwright.inputs.models.join import join_models, prefix_ids, prefixes, switch_of
 from chainwright.inputs.models.load import MAX_MODEL_BYTES, placeholder_values, read_document
-from chainwright.inputs.models.places import in_file
 from chainwright.inputs.petab.index import ModelFile
-from chainwright.inputs.petab.tables import Record
+from chainwright.inputs.petab.tables import PetabRow
 from chainwright.inputs.readers.text import read_text
 
 
@@ -30,7 +29,7 @@ class Namespace:
     switch: str | None = None
     """Among several models, the parameter that lets this one move."""
 
-    def translate(self, formula: Expr, record: Record, own: Collection[str] = ()) -> Expr:
+    def translate(self, formula: Expr, record: PetabRow, own: Collection[str] = ()) -> Expr:
         names = [name for name in symbols_in(formula) if name != "time" and name not in own]
         for name in names:
             if name not in self.ids:
@@ -43,8 +42,8 @@ class Namespace:
 class Demands:
     """What the tables ask of the models."""
 
-    parameters: Mapping[str, Record]
-    mapping: Mapping[str, Record]
+    parameters: Mapping[str, PetabRow]
+    mapping: Mapping[str, PetabRow]
     """The rows that name a model's entity."""
     targets: Collection[str]
     read: Collection[str]

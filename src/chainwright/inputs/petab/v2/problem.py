@@ -5,7 +5,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 
-from chainwright.core.errors import InputError, suggest
+from chainwright.core.errors import InputError, in_file, suggest
 from chainwright.core.expressions import substitute, symbols_in
 from chainwright.core.model import Model
 from chainwright.core.noise import NoiseFamily
@@ -14,12 +14,16 @@ from chainwright.core.problem import Observation, Period
 from chainwright.core.sbml.equations import read_equations
 from chainwright.engines.problem import Problem
 from chainwright.inputs.imported_formulas import require_values
-from chainwright.inputs.models.places import in_file
 from chainwright.inputs.petab.index import Index
 from chainwright.inputs.petab.observations import Observable, observations_of
 from chainwright.inputs.petab.priors import nominal_point, v2_prior_of
-from chainwright.inputs.petab.tables import Record, by_id, read_records
-from chainwright.inputs.petab.v2.experiments import Protocol, Timetable, read_conditions, read_timetables
+from chainwright.inputs.petab.tables import PetabRow, by_id, read_records
+from chainwright.inputs.petab.v2.experiments import (
+    ModelExperiment,
+    Timetable,
+    read_conditions,
+    read_timetables,
+)
 from chainwright.inputs.petab.v2.models import Demands, Namespace, read_models
 
 NOISE_FAMILIES: dict[str, NoiseFamily] = {"normal": "normal", "log-normal": "lognormal"}
@@ -60,7 +64,7 @@ def problem_of(index: Index, name: str) -> Problem:
             document.getModel().getParameter(key).setValue(record.finite("nominalValue"))
     with in_file(next(iter(spaces.values())).path if len(spaces) == 1 else index.path):
         read = [space.ids[key] for space in spaces.values() for key in demands.read if key in space.ids]
-        builder = _Builder(read_equations(document, read), parameters, observables, timetables)
+        builder = _PetabBuilder(read_equations(document, read), parameters, observables, timetables)
         for model, records in _by_model(tables["measurement"], spaces).items():
             builder.add(spaces[model], records, f"{model}: " if len(spaces) > 1 else "")
         series, notes = tuple(builder.observations), (*index.notes, *_prior_notes(free))
@@ -71,14 +75,14 @@ def problem_of(index: Index, name: str) -> Problem:
     return problem
 
 
-def _is_estimated(record: Record) -> bool:
+def _is_estimated(record: PetabRow) -> bool:
     # Spreadsheets turn true into TRUE.
     if (text := record.text("estimate").lower()) not in ("true", "false"):
         raise record.error(f"'estimate' must be true or false in PEtab v2, not '{text}'")
     return text == "true"
 
 
-def _prior_notes(free: Mapping[str, Record]) -> list[str]:
+def _prior_notes(free: Mapping[str, PetabRow]) -> list[str]:
     wide = [
         name
         for name, row in free.items()
@@ -89,7 +93,7 @@ def _prior_notes(free: Mapping[str, Record]) -> list[str]:
     return [f"{', '.join(wide)}: with no priorDistribution, these are {advice}"] if wide else []
 
 
-def _observable(record: Record) -> Observable:
+def _observable(record: PetabRow) -> Observable:
     name, formula = record.text("observableId"), record.formula("observableFormula")
     scale = substitute(record.formula("noiseFormula"), {name: formula})
     family = NOISE_FAMILIES[record.choice("noiseDistribution", NOISE_FAMILIES, "normal")]
@@ -103,7 +107,7 @@ def _observable(record: Record) -> Observable:
     return observable
 
 
-def _by_model(measurements: Iterable[Record], spaces: Mapping[str, Namespace]) -> dict[str, list[Record]]:
+def _by_model(measurements: Iterable[PetabRow], spaces: Mapping[str, Namespace]) -> dict[str, list[PetabRow]]:
     grouped = defaultdict(list)
     for record in measurements:
         grouped[record.choice("modelId", spaces, next(iter(spaces)) if len(spaces) == 1 else None)].append(
@@ -112,11 +116,11 @@ def _by_model(measurements: Iterable[Record], spaces: Mapping[str, Namespace]) -
     return grouped
 
 
-class _Builder:
+class _PetabBuilder:
     def __init__(
         self,
         model: Model,
-        parameters: Mapping[str, Record],
+        parameters: Mapping[str, PetabRow],
         observables: Mapping[str, Observable],
         timetables: Mapping[str, Timetable],
     ) -> None:
@@ -126,9 +130,9 @@ class _Builder:
         self.experiments: dict[str, tuple[Period, ...]] = {}
         self.observations: list[Observation] = []
 
-    def add(self, space: Namespace, measurements: list[Record], prefix: str) -> None:
+    def add(self, space: Namespace, measurements: list[PetabRow], prefix: str) -> None:
         """One model's measurements. Only the observables and conditions that they use must suit it."""
-        by_experiment, placed = defaultdict(list), dict[str, list[Record]]()
+        by_experiment, placed = defaultdict(list), dict[str, list[PetabRow]]()
         for record in measurements:
             if (name := record.text("experimentId", _MODEL_AS_IT_IS)) not in self.timetables:
                 raise record.error(f"there is no experiment '{name}'.{suggest(name, self.timetables)}")
@@ -138,7 +142,7 @@ class _Builder:
             if list(timetable) == [-math.inf] and any(row.number("time") < math.inf for row in records):
                 timetable = timetable | {0.0: {}}  # the clock starts at the steady state
             placed |= self._place(
-                prefix + name, Protocol(timetable, space, self.model, self.parameters), records
+                prefix + name, ModelExperiment(timetable, space, self.model, self.parameters), records
             )
         used = {record.text("observableId") for record in measurements}
         observables = {
@@ -147,7 +151,9 @@ class _Builder:
         }
         self.observations += observations_of(placed, observables, self.parameters)
 
-    def _place(self, name: str, protocol: Protocol, records: list[Record]) -> dict[str, list[Record]]:
+    def _place(
+        self, name: str, protocol: ModelExperiment, records: list[PetabRow]
+    ) -> dict[str, list[PetabRow]]:
         """The rows of an earlier period get a copy of the experiment that ends there."""
         periods, by_period, placed = protocol.periods(), defaultdict(list), {}
         for record in records:

@@ -11,11 +11,10 @@ from pathlib import Path
 
 import numpy as np
 
-from chainwright.core.errors import InputError, suggest
+from chainwright.core.errors import InputError, in_file, suggest
 from chainwright.core.expressions import Expr, apply, number, symbol
 from chainwright.core.problem import Observation
 from chainwright.core.special import log_normal_cdf
-from chainwright.inputs.models.places import in_file
 from chainwright.inputs.pybnf.conf import Conf
 from chainwright.inputs.pybnf.declarations import DataSet
 from chainwright.inputs.pybnf.qualitative.margins import Margins

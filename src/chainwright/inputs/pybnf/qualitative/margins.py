@@ -14,7 +14,7 @@ import numpy as np
 from chainwright.core.errors import InputError
 from chainwright.core.expressions import Expr, apply, number
 from chainwright.inputs.pybnf.normalization import normalized
-from chainwright.inputs.pybnf.qualitative.statements import Moment, Statement
+from chainwright.inputs.pybnf.qualitative.statements import Crossing, Statement
 from chainwright.inputs.pybnf.simulations import CLOSE, Simulation
 from chainwright.inputs.pybnf.survey import MAX_KEPT, Survey
 
@@ -87,7 +87,7 @@ class Margins:
             lambda rest, one: apply("if", one[1], self._at(column, one[0]), rest), choice, number(0)
         )
 
-    def _crossings(self, moment: Moment) -> dict[int, tuple[Expr, Expr]]:
+    def _crossings(self, moment: Crossing) -> dict[int, tuple[Expr, Expr]]:
         """By row: whether the value is passed before the next row, and whether that one is right at it."""
         column = self._column(moment.column)
         if column.formula is None:
@@ -107,7 +107,7 @@ class Margins:
             found[row] = 1 - apply("eq", *below), then * (1 - here)
         return found
 
-    def _rows_at(self, moment: Moment, every_time: bool = False) -> Choice:
+    def _rows_at(self, moment: Crossing, every_time: bool = False) -> Choice:
         """The last row before the value is passed, unless the next is right at it."""
         choice: Choice = []
         none_yet = number(1)
@@ -116,7 +116,7 @@ class Margins:
             none_yet = none_yet if every_time else none_yet * (1 - passed)
         return [(max(row - moment.before, 0), flag) for row, flag in choice if not flag.equals(0)]
 
-    def _interval(self, start: Moment, end: Moment, length: int) -> Choice:
+    def _interval(self, start: Crossing, end: Crossing, length: int) -> Choice:
         """PyBNF looks for the end from the row after the start, and runs to the last row if it finds none."""
         starts: dict[int, Expr] = {}
         for row, flag in self._rows_at(start):

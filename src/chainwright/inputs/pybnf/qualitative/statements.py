@@ -6,8 +6,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Literal, NamedTuple, NoReturn
 
-from chainwright.core.errors import InputError
-from chainwright.inputs.models.places import in_file
+from chainwright.core.errors import InputError, in_file
 from chainwright.inputs.pybnf.conf import MAX_BYTES, is_number
 from chainwright.inputs.readers.text import read_text
 
@@ -17,7 +16,7 @@ _TOKEN = re.compile(r"[A-Za-z][\w.]*|[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?|[
 _SIGNS = ("<", "<=", ">", ">=")
 
 
-class Moment(NamedTuple):
+class Crossing(NamedTuple):
     """When a column of output passes a value."""
 
     column: str | None
@@ -44,7 +43,7 @@ class Statement:
     larger: str | float
     or_equal: bool
     when: Literal["at", "everytime", "split", "always", "once"]
-    moments: tuple[Moment, ...]
+    moments: tuple[Crossing, ...]
     """For `split`, that of each side. For `always` and `once`, none or the two ends of an interval."""
     doubt: Doubt
     line: int = 0
@@ -60,11 +59,11 @@ def read_statements(path: Path) -> list[Statement]:
     statements = []
     for line, code in codes.items():
         with in_file(path, line):
-            statements.append(replace(_Parser(code).statement(), line=line))
+            statements.append(replace(_StatementParser(code).statement(), line=line))
     return statements
 
 
-class _Parser:
+class _StatementParser:
     def __init__(self, code: str) -> None:
         self._tokens = _TOKEN.findall(" ".join(code.split()))[::-1]
 
@@ -92,11 +91,11 @@ class _Parser:
     def _quantity(self) -> str | float:
         return self._tokens.pop() if self._next()[:1].isalpha() else self._number()
 
-    def _moment(self) -> Moment:
+    def _moment(self) -> Crossing:
         given = self._quantity()
-        return Moment(given, self._number("=")) if isinstance(given, str) else Moment(None, given)
+        return Crossing(given, self._number("=")) if isinstance(given, str) else Crossing(None, given)
 
-    def _at(self) -> tuple[Moment, bool]:
+    def _at(self) -> tuple[Crossing, bool]:
         moment, repeats = self._moment(), self._take("everytime", "first") == "everytime"
         return moment._replace(before=bool(self._take("before"))), repeats
 
@@ -116,7 +115,7 @@ class _Parser:
             return found
         return replace(found, smaller=right, larger=left, moments=found.moments[:: -1 if own else 1])
 
-    def _split(self, found: Statement, first: Moment, repeats: bool) -> Statement:
+    def _split(self, found: Statement, first: Crossing, repeats: bool) -> Statement:
         self._need("at")
         second, also_repeats = self._at()
         if repeats or also_repeats:
