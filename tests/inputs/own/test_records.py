@@ -281,6 +281,21 @@ def apart(data, doses, **keys):
          observing(where={"rep": [1, 2]}), [10 / np.e] * 2),
         (apart("time,A,AU\n2,1,mg/L\n4,1,ng/mL\n", "time,amount\n0,10\n"), "different units",
          observing(where={"AU": "mg/L"}), [10 / np.e]),
+        *((apart(ONE, f"time,amount,{name}\n0,10,1\n", time_unit="h"), f"'{name}'.*may say how they were",
+           {"doses": {"columns": {"duration": name}}}, [20 * (np.exp(-0.5) - np.exp(-1))])
+          for name in ("over", "pump time", "hours")),
+        ({"data": "ID,TIME,AMT,DV,Dauer\n1,0,10,.,1\n1,2,0,1,0\n"}, "'Dauer'.*may say how",
+         {"doses": {"columns": {"duration": "Dauer"}}}, [20 * (np.exp(-0.5) - np.exp(-1))]),
+        *((apart(ONE, f"time,amount,how\n0,10,{cell}\n"), "'how'.*may say how", {"ignore": ["how"]},
+           [10 / np.e]) for cell in ("30 min", "IV infusion", "q12h")),
+        (apart("time,A,,,SD\n2,3,9,6,9\n", "time,amount\n0,10\n"), "column 4 has no heading",
+         {"ignore": ["column 4"]}, [10 / np.e] * 2),
+        (apart("time,A_r1,A_r2,,S.D.\n2,3,9,5,7\n", "time,amount\n0,10\n"), "column 4 has no heading",
+         {"ignore": ["column 4"]}, [10 / np.e] * 2),
+        (apart("time,A,,SD\n2,7,7.5,0.71\n2,8,,\n", "time,amount\n0,10\n"), "column 3 has no heading",
+         {"ignore": ["column 3"]}, [10 / np.e] * 2),
+        (apart("time,A\n44256.5,1\n", "time,amount\n44256.25,10\n", time_unit="h"), "2021-03-01 06:00",
+         {"units": {"time": "h"}}, [10 * np.exp(-0.125)]),
     ],
 )  # fmt: skip
 def test_a_refusal_names_the_setting_that_gives_the_right_value(tmp_path, keys, message, settling, known):
@@ -304,6 +319,12 @@ def test_a_refusal_names_the_setting_that_gives_the_right_value(tmp_path, keys, 
         {"data": "ID,TIME,AMT,DV\n1,0,10,.\n1,2,10,.\n1,4,.,1\n2,0,10,.\n"},
         apart("ID,SEX,time,A\n1,F,4,1\n", "ID,SEX,lot,time,amount\n1,F,a,2,10\n01,,b,0,10\n9,M,a,0,5\n"),
         apart("mouse,time,A\nm1,4,1\n", "time,amount,frequency\n0,10,twice\n2,10,twice\n"),
+        *(apart("time,A\n4,1\n", f"time,amount,{name}\n0,10,{cell}\n2,10,{cell}\n") for name, cell in [
+            ("FED", 1), ("temperature", 37), ("day", 1), ("spare", 0), ("vehicle", "saline"), ("how", "BID"),
+        ]),
+        apart("pH,time,A\n7,4,1\n", "pH,time,amount\n7,0,10\n7,2,10\n"),
+        {"data": "ID,TIME,AMT,DV,pH\n1,0,10,.,7\n1,2,10,.,7\n1,4,.,1,7\n"},
+        apart("time,A\n44260,1\n", "time,amount\n44256,10\n44258,10\n", time_unit="d"),
     ],
     ids=lambda keys: keys["data"][:30],
 )  # fmt: skip
@@ -334,6 +355,34 @@ def test_replicates_beside_summaries_and_other_columns(tmp_path, table):
 )
 def test_a_spread_is_no_replicate(tmp_path, spread):
     assert measurements(build_entry(tmp_path, f"time,A,\n,Mean,{spread}\n1,7,1\n2,5,1\n")) == [(1, 7), (2, 5)]
+
+
+@pytest.mark.parametrize(
+    ("table", "count"),
+    [
+        ("time,A,,,SD\n1,7.1,8.6,7.85,1.06\n2,5.2,6.9,6.05,1.2\n", 2),
+        ("time,A,,,\n1,7.1,8.6,7.85,1.06\n2,5.2,6.9,6.05,1.2\n", 2),
+        ("time,A,,,\n,1,2,,SD\n1,7.1,8.6,7.85,1.06\n2,5.2,6.9,6.05,1.2\n", 2),
+        ("time;A rep1;A rep2;;± SEM\n1;7,1;8,6;7,85;0,75\n2;5,2;6,9;6,05;0,85\n", 2),
+        ("time,A,,,SD\n1,7.1,8.6,9.3,0.5\n2,5.2,6.9,6.05,0.5\n", 3),
+        ("time,A_r1,A_r2,,SD\n1,7.1,8.6,9.3,1.12\n2,5.2,6.9,4.1,1.41\n", 3),
+    ],
+)
+def test_a_mean_without_a_heading_is_told_by_its_numbers(tmp_path, table, count):
+    problem = build_entry(tmp_path, table)
+    assert len(measurements(problem)) == 2 * count and (1, 8.6) in measurements(problem)
+    assert ("column 4 has no heading" in " ".join(problem.notes)) == (count == 2)
+
+
+def test_serial_dates_under_a_plain_heading_need_an_origin(tmp_path):
+    table = "time,A\n44256.5,7\n44257,5\n"
+    for keys in ({}, {"time_unit": "d"}, {"time_unit": "h", "start": 44256}):
+        with pytest.raises(InputError, match=r"may be a spreadsheet's dates.*`origin`"):
+            build_entry(tmp_path, table, **keys)
+    dated = build_entry(tmp_path, table, origin="2021-03-01", time_unit="h")
+    assert measurements(dated) == [(12, 7), (24, 5)]
+    assert measurements(build_entry(tmp_path, table, start=44256)) == [(44256.5, 7), (44257, 5)]
+    assert measurements(build_entry(tmp_path, "time,A\n21600,7\n23400,5\n")) == [(21600, 7), (23400, 5)]
 
 
 def test_an_unknown_column_beside_a_mean_is_refused(tmp_path):

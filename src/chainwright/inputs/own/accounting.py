@@ -7,10 +7,14 @@ from itertools import chain, groupby
 import numpy as np
 
 from chainwright.core.errors import InputError
+from chainwright.core.experiments import starting_values
+from chainwright.core.expressions import substitute, symbol
 from chainwright.core.model import Model
+from chainwright.core.problem import Period
 from chainwright.inputs.own import vocabulary as named
 from chainwright.inputs.own.doses import Dose
 from chainwright.inputs.own.histories import Histories
+from chainwright.inputs.own.model_file import formulas
 from chainwright.inputs.own.rows import DataRows
 from chainwright.inputs.own.schema import OwnProblem
 from chainwright.inputs.own.subjects import Subjects, keys_of, varies_within
@@ -19,7 +23,7 @@ from chainwright.inputs.readers import dates, numbers, units
 from chainwright.inputs.readers.headings import is_average, is_statistic, key
 from chainwright.inputs.readers.lab_table import LabTable
 from chainwright.inputs.readers.measurements import text_of
-from chainwright.inputs.readers.times import DAY_COLUMNS
+from chainwright.inputs.readers.times import DAY_COLUMNS, Clock
 
 # A column of numbers with more values than this is a measured quantity, and with fewer may be a code.
 _MOST_CODES = 4
@@ -150,6 +154,23 @@ def check_days(name: str, rows: DataRows, time_unit: str) -> None:
         )
 
 
+def check_serial_dates(clock: Clock, spec: OwnProblem, model: Model) -> None:
+    """Numbers of days since 1900 serve as times only if the model counts in days, and need not start at 0."""
+    in_days = clock.unit == "d" or (clock.unit is None and not spec.doses)
+    if not (in_days and (spec.start or not spec.model or (spec.doses and _waits_for_doses(spec, model)))):
+        clock.refuse_serials()
+
+
+def _waits_for_doses(spec: OwnProblem, model: Model) -> bool:
+    if spec.experiments or spec.inputs or model.beyond_equations:
+        return False
+    free = {name: symbol(name) for name in spec.parameters}
+    start = starting_values(model, Period(0.0, formulas(spec.set)), free)
+    states = {name: start[name] for name in model.rates}
+    rates = (substitute(rate, model.resolved_assignments) for rate in model.rates.values())
+    return all(substitute(rate, states).equals(0) for rate in rates)
+
+
 def check_samples(name: str, rows: DataRows, subjects: Subjects, model: Model, spec: OwnProblem) -> None:
     """Rows of which the model predicts the same are replicates, unless a column says that they are not."""
     assert rows.table is not None
@@ -237,6 +258,9 @@ def check_doses(histories: Histories) -> None:
         if cause := _describes_dosing(column, histories):
             raise column.error(*cause)
         everywhere, together = _Column(whole, column.index), _at_one_time(doses, cells)
+        if _may_describe_doses(column, everywhere, histories):
+            advice = f"Say what it holds, as in `doses: {{columns: {{duration: {column.name}}}}}`"
+            raise column.error("belongs to the doses, and may say how they were given", advice)
         if column.is_among(named.REMARK) or (named.is_time(column.name) and not together):
             continue
         if len(set(column.cells)) < 2:
@@ -313,6 +337,30 @@ def _describes_dosing(column: _Column, histories: Histories) -> tuple[str, str] 
     )
     advice = f"If it does, say what it holds, as in `doses: {{columns: {{{role}: {name}}}}}`"
     return "looks as if it says how the doses were given", advice
+
+
+def _may_describe_doses(column: _Column, everywhere: _Column, histories: Histories) -> bool:
+    """Whether a column of no known kind, which only the doses fill, could be a duration, a count or a rate.
+
+    One that differs between doses is judged by that, unless it is named like a time.
+    """
+    table, name, values = histories.table, column.name, column.values
+    is_a_time = named.is_time(name) and values is not None
+    if (
+        not (len(column.labels) == 1 or is_a_time)
+        or column.is_among(*named.DESCRIPTIVE)
+        or named.is_clock(name)
+    ):
+        return False
+    others = (cell for row, cell in enumerate(everywhere.cells) if row not in table.doses)
+    if any(cell and numbers.readings(cell).get(".") != 0 for cell in others) or table.is_also_measured(name):
+        return False
+    if values is None:
+        (label,) = column.labels
+        is_span = bool(units.seconds_in(label)) and label[0].isdigit()
+        is_infusion = label in named.INFUSED and not any(dose.infused for dose in table.doses.values())
+        return is_span or is_infusion or (label in named.REPEATED and not _is_written_out(histories))
+    return any(values) and set(values) != {dose.time for dose in table.doses.values()}
 
 
 def _is_written_out(histories: Histories) -> bool:

@@ -267,6 +267,7 @@ class _EntryBuilder:
         accounting.check_amounts(self.tables, self.model, observed)
         clock = self.tables.clock
         clock.check()
+        accounting.check_serial_dates(clock, self.spec, self.model)
         if self.histories:
             accounting.check_doses(self.histories)
         for name, rows in observed.items():

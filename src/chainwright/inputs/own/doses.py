@@ -123,6 +123,10 @@ class DoseTable:
         self.species = [*named, *self.targets]
         """Those that get doses, or would under another label."""
 
+    def is_also_measured(self, column: str) -> bool:
+        """Whether another table, of measurements, has this column too."""
+        return not self.shared and self._tables.have(column)
+
     def _read(self, table: LabTable, rows: list[int]) -> list[Dose]:
         times, steady = self._tables.times(table, self._spec.time), self._numbers("steady_state")
         refuse(table, ~np.isin(steady, (0, 1, 2)), "SS must be 0, 1 or 2")

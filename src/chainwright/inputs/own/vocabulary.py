@@ -64,7 +64,24 @@ SCHEDULE = Kind(
     "infusion infused duration dur interval frequency freq regimen repeats steady",
 )
 MODELLED_INFUSION = Kind(r"(?:d|r|dur|rate?)\d")
-_TIME = Kind(r"ta[fl]?d|ts[fl]d|n?tim|ntime|nomtime|rtime|[a]?dy|dtc|\w+dtc", "time date datetime timepoint")
+CIRCUMSTANCE = Kind(
+    r"(?:cal|calendar)?year|yr",
+    "fed food meal fasted fasting form formulation cage room ward temperature temp version",
+)
+DESCRIPTIVE = (
+    *(SUBJECT, STUDY, OCCASION, VISIT, REPLICATE, REMARK, BOOKKEEPING, CHARACTERISTIC, TREATMENT),
+    *(AMOUNT, ROUTE, DELAY_OR_SHARE, SCHEDULE, MODELLED_INFUSION, CIRCUMSTANCE),
+)
+"""A name of one of these kinds says what its column holds."""
+INFUSED = Kind(words="infusion infused drip")
+REPEATED = Kind(r"[bqt]id|[bt]ds|qd|q\d+[hdw]|every\w+", "daily weekly twice")
+"""These two kinds are of cells, and not of headings."""
+_CLOCK_NAMES = r"ta[fl]?d|ts[fl]d|n?tim|ntime|nomtime|rtime|[a]?dy|dtc|\w+dtc"
+_TIME = Kind(_CLOCK_NAMES, "time date datetime timepoint")
+_CLOCK = Kind(
+    rf"{_CLOCK_NAMES}|time\w*|(?:study)?(?:day|week|month)|hour",
+    "date datetime timepoint nominal planned scheduled actual clock elapsed relative since after post",
+)
 _SYNONYMS = ("wt wgt weight bw bwt bodyweight", "ht height", "crcl clcr", "sex gender")
 
 
@@ -80,3 +97,8 @@ def are_alike(column: str, name: str) -> bool:
 
 def is_time(name: str) -> bool:
     return name in _TIME or bool(unit_in_name(name))
+
+
+def is_clock(name: str) -> bool:
+    """Whether it names a moment, as `nominal time` does. `pump time` and `minutes` may name a duration."""
+    return name in _CLOCK

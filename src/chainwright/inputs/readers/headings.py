@@ -53,6 +53,8 @@ class Heading(NamedTuple):
     numbered: bool = False
     averaged: bool = False
     """Whether it is marked as a mean or a median."""
+    doubtful: bool = False
+    """Whether it has no text of its own, and could be either a replicate or their mean."""
 
 
 def read_heading(text: str) -> Heading:

@@ -12,7 +12,7 @@ import numpy as np
 from chainwright.core.arrays import Array
 from chainwright.inputs.readers import numbers, units
 from chainwright.inputs.readers.cells import SPACES, Cell, FileRow, Grid, grid_of, read_grid
-from chainwright.inputs.readers.headings import Heading, key, read_heading, with_subheading
+from chainwright.inputs.readers.headings import Heading, is_statistic, key, read_heading, with_subheading
 from chainwright.inputs.readers.limits import censored
 from chainwright.inputs.readers.measurements import (
     MAX_TITLE_ROWS,
@@ -22,8 +22,12 @@ from chainwright.inputs.readers.measurements import (
     take_rows,
     text_of,
 )
+from chainwright.inputs.readers.summaries import AVERAGES, SPREADS, chance_of_agreeing
 
 _MAX_SUBHEADINGS = 2
+_MOST_SUMMARIES, _ROWS_COMPARED = 4, 50
+_NO_COINCIDENCE = 1e-3
+"""A column is a summary below this chance. A larger one would ask less often, and drop a replicate sooner."""
 _CODES = (-99, -999, -9999, -99999, -99.9, -999.9, 999, 9999, 99999, 999.9)
 _CLOCK = re.compile(r"\d:\d\d")
 
@@ -142,6 +146,10 @@ class LabTable(DataTable):
         found = sorted({*named, *same})
         if not found:
             raise self.column_error(name, 0)
+        for title in (self.title(i) for i in found if self.headings[i].doubtful):
+            cause = f"{title} has no heading, and could be a replicate of '{name}' or their mean"
+            advice = f"For a mean, set `ignore: [{title}]`; for a replicate, write {name} above it"
+            raise self.header_error(f"{cause}. {advice}")
         single = [i for i in found if not self.headings[i].averaged]
         remarks = dict.fromkeys(filter(None, (self.headings[i].unit for i in found)))
         if not single or any(self.headings[i].unit and not self.headings[i].numbered for i in single):
@@ -169,7 +177,7 @@ class LabTable(DataTable):
             found = [i for i in plain if spelling(self.headings[i].name) == wanted]
             if whole or found:
                 return [i for first in whole for i in self._spanned(first)] or found
-        return []
+        return [i for i, one in enumerate(self.headings) if not one.text and self.title(i) == name]
 
     def _spanned(self, first: int) -> list[int]:
         """The columns under one merged heading."""
@@ -213,6 +221,7 @@ def read_lab_table(
     repeated = [row.cells for row in subheadings]
     take_rows(table, [row for row in rows if row.cells not in repeated], _width(grid, header, rows))
     table.headings = _headings(table, subheadings)
+    _set_summaries_apart(table, subheadings)
     return table
 
 
@@ -302,3 +311,34 @@ def _continues(table: LabTable, index: int, subheadings: list[FileRow]) -> bool:
         return True
     own, left = (sum(map(_is_datum, table.column(i))) for i in (index, index - 1))
     return 0 < left <= 2 * own
+
+
+def _set_summaries_apart(table: LabTable, subheadings: list[FileRow]) -> None:
+    """A column with no heading at all lies under its neighbour's, and may yet hold their mean or their SD."""
+    headings, mark = table.headings, table.decimal or ("," if table.separator == ";" else ".")
+    sample = table.select(range(min(len(table), _ROWS_COMPARED)))
+    labelled = [any(row.at(i) != "" for row in subheadings) for i in range(len(headings))]
+    bare = {i for i, one in enumerate(headings) if one.name and not one.text and not labelled[i]}
+    for index in sorted(i for i in bare if not bare.issuperset(range(i, i + _MOST_SUMMARIES + 1))):
+        if not headings[index - 1].name:  # it follows a summary
+            headings[index] = Heading("", "")
+            continue
+        name, own, after = headings[index].name, sample.column(index), sample.column(index + 1)
+        before = [i for i in range(index) if headings[i].name == name and not headings[i].averaged]
+        replicates = [sample.column(i) for i in before]
+        beside_spread = index + 1 not in bare and any(map(_is_spread, headings[index + 1 : index + 2]))
+        chance = chance_of_agreeing(own, replicates, AVERAGES + SPREADS, mark)
+        if chance < 1 and (beside_spread or index + 1 in bare):
+            chance *= chance_of_agreeing(after, replicates, AVERAGES + SPREADS, mark)
+        if chance < _NO_COINCIDENCE:
+            headings[index] = Heading("", "")
+            table.note(f"{table.title(index)} has no heading, and is a summary of the replicates of {name}")
+        elif beside_spread and chance_of_agreeing(after, [*replicates, own], SPREADS, mark) == 1:
+            are_numbered = headings[index].numbered or (len(before) > 1 and all(labelled[i] for i in before))
+            are_rows = len(before) == 1 and len(set(table.column(0))) < len(table)
+            headings[index] = headings[index]._replace(doubtful=chance < 1 or are_numbered or are_rows)
+
+
+def _is_spread(heading: Heading) -> bool:
+    words = units.words_of(heading.name)
+    return bool(words) and (is_statistic("".join(words)) or is_statistic(words[-1]))

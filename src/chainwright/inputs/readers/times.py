@@ -2,7 +2,7 @@
 
 import math
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date, datetime, timedelta
 
 import numpy as np
@@ -23,6 +23,8 @@ DAY_COLUMNS = ("day", "study day", "studyday", "ADY", "DY", *DATE_COLUMNS)
 
 # Spreadsheets count days from here, and these numbers are the years 1954 to 2119.
 _SERIAL_ZERO, _SERIALS = datetime(1899, 12, 30), (20_000, 80_000)
+_LONGEST_STUDY = 4_000
+"""Dates lie within this many days. More would catch longer studies, and question more times in seconds."""
 _CLOCK = re.compile(
     r"(?:^|(?<=[t ]))(?P<hours>\d{1,5}):(?P<minutes>[0-5]\d)(?::(?P<seconds>[0-5]\d(?:[.,]\d+)?))?"
     r" *(?P<half>[ap]m)? *(?:(?P<utc>z|utc|gmt)|(?P<sign>[-+])(?P<zone>\d\d):?(?P<rest>\d\d)?)?$"
@@ -95,6 +97,7 @@ class Clock:
     _has_unit: bool = False
     _unanchored: InputError | None = None
     _unitless: InputError | None = None
+    _like_serials: list[tuple[LabTable, str, Array]] = field(default_factory=list)
 
     def times(self, table: LabTable, name: str) -> Array:
         cells = self._without_serials(table, name)
@@ -141,12 +144,24 @@ class Clock:
         if self._unanchored and not self._has_unit:
             raise self._unanchored
 
+    def refuse_serials(self) -> None:
+        """Times without a unit may be a spreadsheet's dates, if they lie close together and are not round."""
+        times = np.concatenate([[], *(times for _, _, times in self._like_serials)])
+        if len(times) and 0 < np.ptp(times) < _LONGEST_STUDY and (times % 10).any():
+            table, name, _ = self._like_serials[0]
+            first = _SERIAL_ZERO + timedelta(minutes=round(times.min() * 24 * 60))
+            cause = f"the numbers in '{name}' may be a spreadsheet's dates, from {first:%Y-%m-%d %H:%M}"
+            advice = "If so, set `origin` to the moment of time 0, and `time_unit`; otherwise give their unit"
+            raise table.header_error(f"{cause}. {advice}, as in `units: {{{name}: {self.unit or 's'}}}`")
+
     def _numbers(self, table: LabTable, name: str) -> Array:
         times, own = table.numbers(name, required=True), self.unit_of(table, name)
         beside = table.first_of([f"{name} unit", f"{name} units", f"{name}U", "time unit", "time units"])
         written = table.texts(beside) if beside else [own]
         factors = {unit: self.factor(table, name, unit) for unit in dict.fromkeys(written)}
         self._has_unit |= any(factors)
+        if not any(factors) and len(times) and ((_SERIALS[0] < times) & (times < _SERIALS[1])).all():
+            self._like_serials.append((table, name, times))
         if any(factor != 1 for factor in factors.values()):
             self._converted = True
             times = _rounded(times * [factors[unit] for unit in written])
