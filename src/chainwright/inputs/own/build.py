@@ -19,7 +19,7 @@ from chainwright.inputs.config.yaml_file import Keys
 from chainwright.inputs.own import accounting
 from chainwright.inputs.own.arms import Arms
 from chainwright.inputs.own.censoring import refuse_unclaimed_flags
-from chainwright.inputs.own.conditions import Conditions, late_conditions
+from chainwright.inputs.own.conditions import ConditionColumns, late_conditions
 from chainwright.inputs.own.doses import DoseTable
 from chainwright.inputs.own.drifts import with_drifts
 from chainwright.inputs.own.further_noise import OWN_NAMES, noise_formulas, noise_notes
@@ -94,7 +94,9 @@ class _EntryBuilder:
             templates[name], rows = self._observe(name)
             own = population.columns_of(symbols_in(*templates[name].formulas))
             observed[name] = population.label(rows, [*matched, *own])
-        conditions = Conditions(self.tables, spec, self.subjects, self.model, self.covariates, histories)
+        conditions = ConditionColumns(
+            self.tables, spec, self.subjects, self.model, self.covariates, histories
+        )
         observed = population.with_new_subjects(conditions.read(observed))
         if histories:
             observed = histories.place(observed, population, per, conditions.carried)

@@ -19,7 +19,7 @@ from chainwright.inputs.readers.headings import key
 from chainwright.inputs.readers.lab_table import LabTable
 
 
-class Conditions:
+class ConditionColumns:
     """Every other use of a column must have been made. `covariates` have no value but a column's."""
 
     def __init__(
