@@ -7,7 +7,7 @@ SHARED := $(wildcard ../shared/data)
 
 export PATH := $(CURDIR)/$(BIN):$(PATH)
 
-.PHONY: data-link run env test lint docs test-slow test-slurm bench pins record-draws rule-graph
+.PHONY: data-link run env test lint docs test-slow test-slurm test-slurm-long bench pins record-draws rule-graph
 
 run: $(RUN)  ## a short campaign on real data, into results/quick/
 	$(BIN)/chainwright run --configfile config/quick.yaml
@@ -29,9 +29,12 @@ docs: $(ENV)  ## the manual as a site: open site/index.html
 	NO_MKDOCS_2_WARNING=1 $(BIN)/mkdocs build
 
 test-slow: $(ENV) $(PEERS)  ## calibration, long runs, and the comparison with PyBNF
-	CHAINWRIGHT_PYBNF_PYTHON="$(CURDIR)/.venv-peers/bin/python" $(BIN)/pytest -m slow --numprocesses auto
+	CHAINWRIGHT_PYBNF_PYTHON="$(CURDIR)/.venv-peers/bin/python" $(BIN)/pytest -m "slow and not slurm" --numprocesses auto
 
 test-slurm: $(ENV)  ## campaigns on a Slurm cluster on loopback; needs root on Debian
+	$(BIN)/pytest -m "slurm and not slow"
+
+test-slurm-long: $(ENV)  ## the same with outages, preemption and two nodes
 	$(BIN)/pytest -m slurm
 
 bench: $(ENV) $(PEERS)  ## the ratios in docs/performance.md; keep the machine quiet

@@ -2,7 +2,7 @@
 #
 #   snakemake backtest --cores all --configfile config/covid19_backtest.yaml
 #
-# It takes extracts of the hub from hubs/covid19/ in a data folder. docs/forecasts.md says what they hold.
+# It takes extracts of the hub from hubs/covid19/ in a data folder. config/README.md says what they hold.
 problems: [covid]
 results_dir: results/covid19_backtest
 

@@ -2,7 +2,7 @@
 #
 #   snakemake backtest --cores all --configfile config/flusight_backtest.yaml
 #
-# It takes extracts of the hub from flusight/ in a data folder. docs/forecasts.md says what they hold.
+# It takes extracts of the hub from flusight/ in a data folder. config/README.md says what they hold.
 problems: [flu]
 results_dir: results/flusight_backtest
 

@@ -2,7 +2,7 @@
 #
 #   snakemake backtest --cores all --configfile config/rsv_backtest.yaml
 #
-# It takes extracts of the hub from hubs/rsv/ in a data folder. docs/forecasts.md says what they hold.
+# It takes extracts of the hub from hubs/rsv/ in a data folder. config/README.md says what they hold.
 problems: [rsv]
 results_dir: results/rsv_backtest
 

@@ -18,7 +18,7 @@ def first_config(page):
     return re.search(r"```yaml\n(.*?)```", read(page), re.DOTALL)[1]
 
 
-@pytest.mark.parametrize("page", ["README.md", "CONTRIBUTING.md", "config/README.md"])
+@pytest.mark.parametrize("page", ["README.md", "CONTRIBUTING.md", "config/README.md", "results/README.md"])
 def test_links_from_outside_the_site_lead_somewhere(page):
     links = re.findall(r'(?:\]\(|src=")(?!https:)([^)"#]+)#?([^)"]*)', read(page))
     assert links

@@ -64,6 +64,15 @@ def test_every_rule_quotes_its_files_and_names_the_module_that_reruns_it():
     assert all(code == run or (not code and run in ("bookkeeping", "sampling")) for code, run in found)
 
 
+def test_the_manual_draws_only_rules_that_exist_and_the_guide_names_every_config():
+    rules = "".join(path.read_text() for path in (ROOT / "workflow").glob("**/*") if path.is_file())
+    drawn = set(re.findall(r">(\w+)</text>", (ROOT / "docs" / "images" / "rules.svg").read_text()))
+    written = set(re.findall(r"^rule (\w+):", rules, re.MULTILINE))
+    assert set(STAGES) <= drawn <= written | {"identifiability_of_one", "identifiability_page"}
+    guide = (ROOT / "config" / "README.md").read_text()
+    assert [path.name for path in (ROOT / "config").glob("*.yaml") if f"`{path.name}`" not in guide] == []
+
+
 def test_a_file_that_an_earlier_release_retrieved_is_not_retrieved_again(tmp_path):
     project, target = Project(tmp_path), "resources/retrieved/clinic/loads.csv"
     (tmp_path / "data" / "clinic").mkdir(parents=True)

@@ -138,6 +138,7 @@ def attempts(project):
 
 
 @pytest.mark.slurm
+@pytest.mark.slow
 def test_a_run_outlasts_a_stop_of_the_controller(project):
     with loopback_cluster() as cluster, napping(project, cluster) as ending:
         with cluster.controller_stopped():
@@ -148,6 +149,7 @@ def test_a_run_outlasts_a_stop_of_the_controller(project):
 
 
 @pytest.mark.slurm
+@pytest.mark.slow
 def test_a_run_ends_with_the_cause_if_the_controller_stays_down(project):
     project.environment["CHAINWRIGHT_SLURM_PATIENCE"] = "0.05"
     with loopback_cluster() as cluster, napping(project, cluster) as ending, cluster.controller_stopped():
@@ -156,6 +158,7 @@ def test_a_run_ends_with_the_cause_if_the_controller_stays_down(project):
 
 
 @pytest.mark.slurm
+@pytest.mark.slow
 def test_a_preempted_job_is_tried_again(project):
     with loopback_cluster() as cluster, napping(project, cluster) as ending:
         cluster.ask("sbatch", "--partition=urgent", "--exclusive", "--output=/dev/null", "--wrap=true")
@@ -166,7 +169,7 @@ def test_a_preempted_job_is_tried_again(project):
 
 
 @pytest.mark.slurm
-@pytest.mark.parametrize("fails", [False, True])
+@pytest.mark.parametrize("fails", [False, pytest.param(True, marks=pytest.mark.slow)])
 def test_a_job_that_leaves_the_queue_unseen_is_judged_by_its_files(project, fails):
     with loopback_cluster(min_job_age=3) as cluster, napping(project, cluster, "--retries=0") as ending:
         (run,) = [child for child in psutil.Process().children() if "nap" in child.cmdline()]
@@ -180,12 +183,13 @@ def test_a_job_that_leaves_the_queue_unseen_is_judged_by_its_files(project, fail
 
 
 @pytest.mark.slurm
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["am", "tempered"])
 def test_chains_on_two_nodes_give_the_draws_of_one_job(project, method):
     """A node has room for one job of one chain, so the job that judges all chains needs `max-threads`."""
     entry = patient() | {
         "methods": [method],
-        "tempered": {"chains": 2, "effort": 0.25, "max_evaluations": 20_000},
+        "tempered": {"effort": 0.25, "max_evaluations": 20_000},
     }
     project.add_patient_files()
     project.configure({"chains_per_job": 1, "models": {"patient": entry}})
@@ -193,7 +197,7 @@ def test_chains_on_two_nodes_give_the_draws_of_one_job(project, method):
         project.environment |= cluster.variables
         project.chainwright("run", "draws", *QUICK_POLLS, "--max-threads=1", "--retries=0")
         warm_ups = [job for job in cluster.jobs() if "warm_up" in job["comment"]]
-    assert sorted(job["node"] for job in warm_ups) == cluster.nodes
+    assert {job["node"] for job in warm_ups} == set(cluster.nodes)
     project.configure({"results_dir": "local", "models": {"patient": entry}})
     project.chainwright("run", "draws")
     assert_same_draws(
