@@ -112,8 +112,9 @@ def _plan_method(
 def _sampling_of(method: Method, entry: ProblemEntry, sampling: Sampling) -> Sampling:
     """At the usual step, a region's chains accept too few moves for `am` to learn a covariance from."""
     has_proposal = "step" in sampling.model_fields_set or sampling.covariance or sampling.stabilizer
-    is_seir = isinstance(entry, RegionEntry) and entry.model_kind == "seir"
-    if is_seir and _learns_covariance([method.name]) and not (has_proposal or sampling.warm_start):
+    # The four parameters of a joint fit move well enough.
+    is_alone = isinstance(entry, RegionEntry) and not (entry.location and entry.may_be_joint)
+    if is_alone and _learns_covariance([method.name]) and not (has_proposal or sampling.warm_start):
         return sampling.model_copy(update={"step": PUBLISHED_STEP})
     return sampling
 
