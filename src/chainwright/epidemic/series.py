@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from chainwright.analysis.predictive.bands import quantiles_of
 from chainwright.core.arrays import Array
 from chainwright.core.errors import InputError
 from chainwright.engines.problem import Problem
@@ -99,7 +100,7 @@ class RegionSeries:
             modelled = first >= counts.last_day + fit.first_time
             draws = fit.reports(first[modelled], days[modelled])
             quantiles = np.full((len(days), len(levels)), np.nan)
-            quantiles[modelled] = np.quantile(draws, levels, axis=0, method="inverted_cdf").T
+            quantiles[modelled] = quantiles_of(draws, levels, whole=True).T
         else:
             ahead = int(days[-1]) - counts.last_day
             quantiles = predictive_quantiles(problem, theta, ahead, seed, days, counts.step, levels)

@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from chainwright.analysis.predictive.bands import noisy_quantiles
 from chainwright.analysis.predictive.draws import PREDICTIVE_DRAWS, predict, spread_points
-from chainwright.core import noise
 from chainwright.core.arrays import Array
 from chainwright.core.errors import ChainwrightError
+from chainwright.core.problem import Prediction
 from chainwright.engines.problem import Problem
 from chainwright.epidemic.regions.counts import DailyCounts
 from chainwright.epidemic.regions.problem import extended
@@ -56,12 +57,10 @@ def predictive_quantiles(
         cause = f"the simulation failed at {failed.sum()} of {len(theta)} posterior draws"
         raise ChainwrightError(f"{problem.name}: {cause}; try a shorter horizon")
     rng = Seed(seed, problem.name, "forecast").generator(0, "noise")
-    quantiles = []
-    for day in zip(expected[~failed].T, scale[~failed].T, strict=True):
-        mean, size = (np.tile(values, _NOISE_DRAWS_PER_POINT) for values in day)
-        counts = noise.draw("negative_binomial", mean, size, rng)
-        quantiles.append(np.quantile(counts, levels, method="inverted_cdf"))
-    return np.array(quantiles)
+    simulated = Prediction(expected[~failed], scale[~failed])
+    return noisy_quantiles(
+        "negative_binomial", simulated, rng, _NOISE_DRAWS_PER_POINT, levels=levels, kind="whole"
+    ).T
 
 
 def forecast_table(

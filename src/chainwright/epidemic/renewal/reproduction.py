@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import gammainc, gammaincinv
 
-from chainwright.analysis.predictive.bands import LEVELS
+from chainwright.analysis.predictive.bands import LEVELS, quantiles_of
 from chainwright.core.arrays import Array
 from chainwright.epidemic.regions.data import RegionData
 from chainwright.epidemic.renewal.forecast import RenewalFit
@@ -39,6 +39,6 @@ def reproduction_table(fit: RenewalFit, definition: Mapping[str, Any], data: Reg
         {
             "date": [data.counts.date_of(day).isoformat() for day in days],
             "share_above_1": (values > 1).mean(axis=0),
-            **dict(zip(COLUMNS, np.quantile(values, LEVELS, axis=0), strict=True)),
+            **dict(zip(COLUMNS, quantiles_of(values), strict=True)),
         }
     )

@@ -33,7 +33,7 @@ _ENDED = (
 _STUCK = ("held", "partitionconfig", "partitionnodelimit", "partitiontimelimit", "perjob", "badconstraints")
 
 
-class Listing(NamedTuple):
+class QueueRow(NamedTuple):
     state: str
     reason: str
 
@@ -83,7 +83,7 @@ class QueueWatch:
             if job.external_jobid not in self._settled:
                 yield job
 
-    def _queue(self) -> dict[str, Listing] | None:
+    def _queue(self) -> dict[str, QueueRow] | None:
         """The run's jobs by their ids, or None if the controller does not answer."""
         executor = self._executor
         command = ["squeue", "--noheader", "--all", "--array", "--states=all", "--format=%i|%T|%r"]
@@ -103,7 +103,7 @@ class QueueWatch:
             executor.logger.warning(f"SLURM answers again, after {silence}.")
         self._silent_since = None
         rows = (line.strip().split("|", 2) for line in answer.stdout.splitlines())
-        return {row[0]: Listing(*row[1:]) for row in rows if len(row) == 3}
+        return {row[0]: QueueRow(*row[1:]) for row in rows if len(row) == 3}
 
     def _unanswered(self, cause: str) -> None:
         patience = duration(self._patience)
@@ -116,7 +116,7 @@ class QueueWatch:
                 "Jobs may still be running. Repeat the command once `squeue` works and lists none of them."
             )
 
-    def _judge(self, job: Any, listing: Listing | None) -> None:
+    def _judge(self, job: Any, listing: QueueRow | None) -> None:
         executor, number = self._executor, job.external_jobid
         if listing and listing.state not in _ENDED:
             self._ended_at.pop(number, None)  # it may have been requeued
