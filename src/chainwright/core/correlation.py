@@ -39,7 +39,7 @@ class ResidualChain(NamedTuple):
             return np.asarray(np.exp(-self.gaps / tau))
 
     def whitened(self, residuals: Array, tau: Array) -> Array:
-        """Independent standard normal ones."""
+        """Turn correlated residuals into independent standard normal ones."""
         kept = self.kept(tau)
         return np.asarray((residuals - kept * residuals[:, self.previous]) / np.sqrt(1 - kept**2))
 

@@ -9,7 +9,7 @@ from chainwright.core.expressions import TIME, Expr, apply, number, symbol
 from chainwright.core.priors import Prior
 
 PREVIOUS = symbol("_previous_knot")
-"""In the prior of a step, the natural value at the knot before."""
+"""In the prior of a step, this stands for the natural value at the knot before."""
 
 
 def step_prior(
@@ -40,7 +40,7 @@ def step_prior(
 
 
 def integral_of_steps(values: Sequence[Expr], start: float, every: float, time: Expr) -> Expr:
-    """From `start` to `time`, of values that each hold for `every`. The first and the last hold beyond."""
+    """Integrate values that each hold for `every`, from `start` to `time`. The first and last hold beyond."""
     total = number(0)
     for index, value in enumerate(values):
         elapsed = time - (start + index * every)
@@ -62,7 +62,7 @@ class Drift:
     linear: bool = False
     """Interpolate between knots, on the priors' scale. Otherwise a value holds until the next knot."""
     integral: str = ""
-    """If given, the model's name for the integral since `start`. Not with `linear`."""
+    """The model's name for the integral since `start`, if it has one. It cannot go with `linear`."""
 
     def time(self, index: int) -> float:
         return float(f"{self.start + index * self.every:.12g}")  # 3 × 0.1 is to be the user's 0.3
@@ -81,7 +81,7 @@ class Drift:
         return dict(zip(self.slots, map(symbol, self.knots(label)), strict=True))
 
     def priors(self, label: str = "", since: int = 1) -> dict[str, Prior]:
-        """Of the knots from index `since` on."""
+        """The priors of the knots from index `since` on."""
         knots, step = self.knots(label), self.steps[label]
         return {
             knots[index]: step.substitute({PREVIOUS.name: symbol(knots[index - 1])})
@@ -89,7 +89,7 @@ class Drift:
         }
 
     def reaching(self, time: float) -> Self:
-        """With all the knots that its values up to `time` depend on."""
+        """The same drift, with all the knots that its values up to `time` depend on."""
         position = round((time - self.start) / self.every, 9)
         last = math.ceil(position) if self.linear else math.floor(position)
         return replace(self, count=max(self.count, last + 1))

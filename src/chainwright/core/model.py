@@ -21,11 +21,11 @@ class Event:
     They include the concentrations that change because a compartment does.
     """
     captured: dict[str, Expr] = field(default_factory=dict)
-    """Computed when the event fires. These names are known only to its own `assignments`."""
+    """These values are computed when the event fires. These names are known only to its own `assignments`."""
     delay: Expr | None = None
-    """Computed when the event fires. It can fire again while it waits."""
+    """The delay is computed when the event fires. The event can fire again while it waits."""
     priority: Expr | None = None
-    """Computed whenever the next event is chosen: the highest goes first, and a tie is broken at random."""
+    """The waiting event of the highest priority goes first, and a tie is broken at random."""
     initially_true: bool = True
     """The trigger's value before an experiment starts. If False, the event can fire at the very start."""
     persistent: bool = True
@@ -52,7 +52,7 @@ class Model:
     assignments: dict[str, Expr] = field(default_factory=dict)
     """Formulas that hold at all times."""
     sbml: str = ""
-    """Empty for a problem that is only formulas."""
+    """The text is empty for a problem that is only formulas."""
     beyond_equations: str = ""
     """What the SBML holds and the three above do not, such as 'events'."""
     events: tuple[Event, ...] = ()

@@ -33,7 +33,7 @@ NoiseFamily = Literal[
 DEFAULT_DF = 4.0
 
 BELOW, ABOVE = -1.0, 1.0
-"""On which side of its limit a censored measurement lies."""
+"""These say on which side of its limit a censored measurement lies."""
 
 # Part of the published model: it gives a case on a day with no expected cases a finite cost.
 _PROBABILITY_CLIP = 1e-10
@@ -71,7 +71,7 @@ def _location_and_scale(
     information: Callable[[Array | float], tuple[Array | float, Array | float]],
     draw: Callable[[Generator, Array | float, tuple[int, ...]], Array],
 ) -> NoiseLaw:
-    """From the standard law. `density` takes z and the scale, and `information` is that at a scale of 1."""
+    """Make a law from its standard form. `density` takes z and the scale; `information` is at scale 1."""
 
     def tail(limit: Expr, side: Expr, expected: Expr, scale: Expr, df: Df) -> Expr:
         return log_cdf(apply("if", side, side * (expected - limit) / scale, _FAR_OUT), df)
@@ -111,7 +111,7 @@ def _of_logarithms(plain: NoiseLaw) -> NoiseLaw:
 
 
 def _of_counts(law: NoiseLaw) -> NoiseLaw:
-    """Its `tail` takes a count, and gives the chance of fewer, or with `above` of that many and more."""
+    """`law.tail` takes a count, and gives the chance of fewer, or with `above` of that many and more."""
 
     def tail(limit: Expr, side: Expr, expected: Expr, scale: Expr, df: Df) -> Expr:
         above = apply("lt", 0, side)
@@ -134,7 +134,7 @@ def _gamma_tail(limit: Expr, side: Expr, expected: Expr, shape: Expr, df: Df) ->
 
 
 def _gamma_information(expected: Array, shape: Array, df: Array | float) -> tuple[Array, Array]:
-    """That on the shape is within a tenth, and exact at both ends."""
+    """The information on the shape is right within a tenth, and exact at both ends."""
     return np.sqrt(shape) / expected, np.sqrt(0.5 + 0.5 / (1 + 3 * shape)) / shape
 
 

@@ -21,7 +21,7 @@ EXPECTED, SCALE = symbol("this row:expected"), symbol("this row:scale")
 BEFORE = symbol("row before:expected"), symbol("row before:scale")
 STEADY_STATE = math.inf
 MAX_CYCLES = 2_000
-"""More would reach the steady state of a slower drug, and spend longer on a point that has none."""
+"""More cycles would reach the steady state of a slower drug, and spend longer on a point that has none."""
 
 
 def an_instant(times: Array | float) -> Array:
@@ -42,7 +42,7 @@ class Timetable:
 
     changes: dict[str, Expr]
     times: tuple[float, ...]
-    """In order. Rows of one time take effect one after the other."""
+    """The times are in order. Rows of one time take effect one after the other."""
     columns: dict[str, tuple[float, ...]]
     """A number for each time, which `changes` may name."""
 
@@ -61,7 +61,7 @@ class Timetable:
 
 @dataclass(frozen=True)
 class Period:
-    """Set some values, put the clock at `start`, and run until it reads `end`, or to steady state.
+    """A period sets some values, puts the clock at `start`, and runs until `end` or to steady state.
 
     In an experiment's first period the changes replace initial values, and initial values that depend on
     them follow. In a later one they are computed together from the values that the last period left.
@@ -75,9 +75,9 @@ class Period:
     restarts: bool = field(default=False, compare=False)
     """Whether its clock is another than that of the timed period before, as after PyBNF's `t_start`."""
     part_of: str = field(default="", compare=False)
-    """In the last period of a copy that holds an earlier period's rows: the name of the whole experiment."""
+    """A copy that holds an earlier period's rows has the whole experiment's name here, in its last period."""
     cycle: float | None = None
-    """For a periodic steady state: this much time from `start` is run until it ends as it began.
+    """For a periodic steady state, this much time from `start` is run until it ends as it began.
 
     Nothing is read in such a period. It takes no time for events that wait from an earlier one.
     """
@@ -104,29 +104,29 @@ class Observation:
     columns: dict[str, Array] = field(default_factory=dict)
     """Per-row numbers that `formula` and `scale` may name, such as covariates or known SDs."""
     windows: Array | None = None
-    """Shape (rows, 2): a row measures the formula at the second time less that at the first (0 if NaN)."""
+    """A row measures the formula at its second time here, less that at its first unless that is NaN."""
     abscissa: str = "time"
     """What to plot against: the time, or one of `columns`, such as a dose."""
     sides: Array | None = None
-    """For each row, `noise.BELOW` or `noise.ABOVE` if its value is only a limit, and otherwise 0."""
+    """A row has `noise.BELOW` or `noise.ABOVE` here if its value is only a limit, and otherwise 0."""
     df: float = noise.DEFAULT_DF
     after: Array | None = None
-    """For each row, 0 if it is read before the changes of its time, such as a dose, and 1 if after.
+    """A row has 0 here if it is read before the changes of its time, such as a dose, and 1 if after.
 
     It counts instants. If a dose follows a row with 1, it is given at 2 instants, and the next row has 3.
     """
     far_limits: Array | None = None
-    """For a row with a side, a second limit that it does not pass; its own value if it has none."""
+    """A row with a side has here a second limit that it does not pass, or else its own value."""
     fitted_df: Expr | None = None
-    """In place of `df`. It and `correlation_time` are formulas of the free parameters."""
+    """This replaces `df`. It and `correlation_time` are formulas of the free parameters."""
     correlation_time: Expr | None = None
-    """Under normal or log-normal noise, with no limits and no windows."""
+    """Residuals can correlate only under normal or log-normal noise, with no limits and no windows."""
     log_density: Expr | None = None
-    """For the family of that name. It names `value`, `expected`, free parameters, `columns` and the time."""
+    """That family's formula names `value`, `expected`, free parameters, `columns` and the time."""
 
     @property
     def noise_formulas(self) -> dict[str, Expr]:
-        """By field, those of the noise that need a point itself, and not only its prediction."""
+        """The formulas of the noise that need a point itself and not only its prediction, by field."""
         names = ("fitted_df", "correlation_time", "log_density")
         return {name: formula for name in names if (formula := getattr(self, name)) is not None}
 
@@ -136,7 +136,7 @@ class Observation:
 
     @property
     def chain(self) -> ResidualChain:
-        """Of the measured rows."""
+        """The order in which the residuals of the measured rows follow each other."""
         return ResidualChain.of(self.times, ~np.isnan(self.values))
 
     def density_formula(self) -> tuple[Expr, dict[str, Array]]:
@@ -173,7 +173,7 @@ class Observation:
         return apply("if", side, tail, density), data
 
     def residuals(self, expected: Array, scale: Array) -> Array:
-        """In units of the scale, and of logarithms under a log family."""
+        """The residuals in units of the scale. Under a log family they are those of the logarithms."""
         given = {"value": self.values, "expected": expected, "scale": scale}
         return np.asarray(evaluate(self._standardised(*map(symbol, given)), given))
 
@@ -217,7 +217,7 @@ class SolverOptions:
     atol: float | None = None
     max_steps: int = 20_000
     state_atol: dict[str, float] = field(default_factory=dict)
-    """For the states that it names, in place of `atol`."""
+    """These tolerances replace `atol` for the states that they name."""
     longest_step: float | None = None
     """A limit on the solver's steps, except in a run to steady state."""
 
@@ -237,7 +237,7 @@ class Accuracy:
     reference: SolverOptions | None = None
     """Settings at which the error is negligible."""
     reference_solver: SolverOptions | None = None
-    """Those of libRoadRunner, where it is not the problem's engine and `solver` does not suit it."""
+    """The settings of libRoadRunner, where it is not the problem's engine and `solver` does not suit it."""
     finding: str = ""
     objection: str = ""
     """Why the problem must not be sampled, if it must not."""
@@ -258,9 +258,9 @@ class ProblemSpec:
     notes: tuple[str, ...] = ()
     """What the user should know of how the input was read, such as rows left out."""
     units: dict[str, str] = field(default_factory=dict)
-    """Those that the data gave, by the name of an observation or a column, or `time`."""
+    """The units that the data gave, by the name of an observation or a column, or `time`."""
     accuracy: Accuracy | None = None
-    """None until it has been measured."""
+    """This is None until the solver's error has been measured."""
     drifts: tuple[Drift, ...] = ()
     """How parameters that drift go on after the data. Until then, `model` and `prior` say it all."""
     sampled_as: str = ""
@@ -307,7 +307,7 @@ class ProblemSpec:
         return density, given | (self._parameters_in(density, theta) if series.noise_formulas else {})
 
     def pointwise_log_likelihood(self, prediction: Prediction, theta: Array | None = None) -> Array:
-        """Shape (n, rows), with 0 for a row that has no measurement. They add up to the log-likelihood.
+        """Each row's term of the log-likelihood, of shape (n, rows). A row with no measurement has 0.
 
         `theta` is needed if the noise has an inferred `df`, a `correlation_time` or a `log_density`.
         """
@@ -319,7 +319,7 @@ class ProblemSpec:
         return np.concatenate(parts, axis=1)
 
     def leave_one_out_terms(self, prediction: Prediction, theta: Array) -> Array:
-        """The same, but each row's is given all the others. That differs where residuals correlate."""
+        """Each row's log density given all the others. It differs from its term where residuals correlate."""
         terms = self.pointwise_log_likelihood(prediction, theta)
         for series, rows in zip(self.observations, self.row_slices, strict=True):
             if series.correlation_time is not None:

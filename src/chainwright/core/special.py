@@ -43,7 +43,7 @@ def log_student_cdf(z: Expr, df: Expr | float) -> Expr:
 
 
 def log_beta_probability(x: Expr, rest: Expr, a: Expr | float, b: Expr | float, above: Expr | float) -> Expr:
-    """That a beta(a, b) variable is below x, or above it where `above` is 1. `rest` is 1 - x."""
+    """The log probability that a beta(a, b) variable is below x, or else `above` it. `rest` is 1 - x."""
     mirrored = apply("lt", (a + 1) / (a + b + 2), x)
     x, rest = (apply("max", apply("if", mirrored, *pair), _TINY) for pair in ((rest, x), (x, rest)))
     a, b = apply("if", mirrored, b, a), apply("if", mirrored, a, b)
@@ -53,7 +53,7 @@ def log_beta_probability(x: Expr, rest: Expr, a: Expr | float, b: Expr | float, 
 
 
 def log_gamma_probability(x: Expr, a: Expr, above: Expr) -> Expr:
-    """That a gamma(a) variable of scale 1 is below x, or above it where `above` is 1."""
+    """The log probability that a gamma(a) variable of scale 1 is below x, or with `above` above it."""
     x = apply("max", x, _TINY)
     high = apply("lt", a + 1, x)
     # The fraction that is not wanted gets an argument at which it converges at once.

@@ -33,18 +33,18 @@ class Engine(Protocol):
 
     @property
     def options(self) -> SolverOptions:
-        """Those in force, with the tolerances filled in."""
+        """The options in force, with the tolerances filled in."""
 
     def retune(self, options: SolverOptions) -> None:
         """Take other tolerances and step limits."""
 
     def log_likelihood(self, theta: Array) -> Array:
-        """n normalised values; -inf where the simulation failed or the value is not finite."""
+        """The normalised log-likelihoods; -inf where the simulation failed or the value is not finite."""
 
     def predict(self, theta: Array) -> Prediction: ...
 
     def simulate(self, theta: Array) -> tuple[Array, Prediction]:
-        """Both of those, for the price of one."""
+        """The log-likelihoods and the predictions, from one simulation."""
 
     def log_likelihood_and_gradient(self, theta: Array, looseness: float = 1.0) -> tuple[Array, Array]:
         """The very values of `log_likelihood`, and their gradients, which are NaN where a value is -inf.

@@ -9,7 +9,7 @@ ENGINE_BEHAVIOUR = {"compiled": 1, "roadrunner": 3}
 SWITCHES, STEADY_STATES, KNOTS = "the location of switches", "the run to steady state", "the steps over knots"
 SINGULARITIES, LOCKSTEP = "the steps near roots and poles", "the simulation of subjects in lockstep"
 PART_BEHAVIOUR = {SWITCHES: 2, STEADY_STATES: 1, SINGULARITIES: 1, LOCKSTEP: 1, KNOTS: 1}
-"""Of the compiled engine on the problems that use such a part. Others keep their draws."""
+"""These versions count only for problems that use such a part of the compiled engine."""
 
 GRADIENT_BEHAVIOUR = 1
-"""Of derivatives on either engine. Only the methods that use them follow it."""
+"""The version of the derivatives on either engine. Only the methods that use them follow it."""

@@ -29,7 +29,7 @@ class CurveRequest(NamedTuple):
     scenario: Scenario
     output: Output
     times: Array
-    """In any order. inf is the steady state, and a time at which something changes is read before it."""
+    """The times are in any order, and inf is the steady state. A reading comes before a change."""
     period: int | None = None
     """Read all the times in this period, on its own clock."""
 
@@ -61,7 +61,7 @@ class CourseReader:
         return [prediction.expected for prediction in self.predict(theta, with_scale=False)]
 
     def predict(self, theta: Array, with_scale: bool = True) -> list[Prediction]:
-        """The same, with the scale of each output's noise."""
+        """Read each course's values, and the scale of its output's noise."""
         if len(theta) * self._row_count > MAX_VALUES:
             cause = f"{len(theta):,} points at {self._row_count:,} times are past the limit of {MAX_VALUES:,}"
             raise InputError(f"{cause} values; ask for fewer")
@@ -81,7 +81,7 @@ class CourseReader:
 
     @property
     def batch_size(self) -> int:
-        """As many points as take little memory."""
+        """The number of points that can be read at once in little memory."""
         return max(1, _VALUES_AT_ONCE // self._row_count)
 
     def _add(self, course: CurveRequest, times: Array) -> Array:
@@ -132,7 +132,7 @@ def simulate(
     experiment: str | None,
     values: Mapping[str, float | str],
 ) -> "Dataset":
-    """`Problem.simulate`."""
+    """Do the work of `Problem.simulate`."""
     import xarray
 
     problem = with_reactions(problem, [outputs] if isinstance(outputs, str) else outputs or ())
@@ -169,7 +169,7 @@ def simulate(
 
 
 def precise(problem: ProblemSpec, rtol: float = _CURVE_RTOL) -> ProblemSpec:
-    """With tolerances at least that tight."""
+    """The same problem, with tolerances at least as tight as `rtol`."""
     solver = problem.solver
     rtol = min(solver.rtol or rtol, rtol)
     if solver.state_atol and solver.rtol:  # they were measured, and are in proportion to rtol

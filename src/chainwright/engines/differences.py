@@ -20,7 +20,7 @@ logger = logging.getLogger(__name__)
 
 
 class ByDifferences(ABC):
-    """Gives an engine its gradients and Fisher information from `simulate` alone.
+    """This base gives an engine its gradients and Fisher information from `simulate` alone.
 
     Differences magnify the solver's error, so no `looseness` is taken.
     """

@@ -12,12 +12,12 @@ from chainwright.core.problem import EXPECTED, Observation, Prediction, ProblemS
 
 
 class SensitivityBlock(NamedTuple):
-    """For experiments of one shape, the derivatives of their rows in the parameters that reach them."""
+    """The derivatives of the rows of like experiments, in the parameters that reach them."""
 
     rows: Array
     columns: Array
     expected: Array
-    """Shape (points, experiments, rows, columns)."""
+    """This array and the next have the shape (points, experiments, rows, columns)."""
     scale: Array
 
 

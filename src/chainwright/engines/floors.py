@@ -21,7 +21,7 @@ _Problem = TypeVar("_Problem", bound=ProblemSpec)
 
 
 class _Signs(NamedTuple):
-    """Those that a value may take, besides 0."""
+    """The signs that a value may take, besides 0."""
 
     negative: bool
     positive: bool
@@ -141,7 +141,7 @@ class Floors:
         return rewritten[formula]
 
     def applied_to(self, problem: _Problem) -> _Problem:
-        """Its model keeps the SBML as it was."""
+        """The problem with floors in its formulas. Its model keeps the SBML as it was."""
         if not self.floored:
             return problem
         model = problem.model
@@ -176,7 +176,7 @@ class Floors:
         return replace_nodes([formula], self.floored)[0]
 
     def _fragile_parts(self, formulas: Iterable[Expr]) -> dict[Expr, Expr]:
-        """For each root or quotient that a negative state would spoil, the argument at fault, written out."""
+        """Find each root or quotient that a negative state would spoil, with the argument at fault."""
         parts = {}
         for node in walk(formulas):
             whole_power = node.op == "pow" and node.args[1].is_number and node.args[1].value.is_integer()

@@ -26,11 +26,11 @@ class Problem(ProblemSpec):
         return engine_for(self._measured, name, self._measured._engines)
 
     def log_likelihood(self, theta: ArrayLike, engine: str = "auto") -> Array:
-        """For points of shape (n, d) in natural units, n normalised values; -inf if a simulation fails."""
+        """The normalised log-likelihoods of (n, d) points in natural units; -inf if a simulation fails."""
         return self.engine(engine).log_likelihood(self._points(theta))
 
     def log_likelihood_and_gradient(self, theta: ArrayLike, engine: str = "auto") -> tuple[Array, Array]:
-        """The same values, and their gradients of shape (n, d) in natural units; NaN if a simulation fails.
+        """The log-likelihoods, and their (n, d) gradients in natural units; NaN if a simulation fails.
 
         They are exact on the compiled engine, and central differences on libRoadRunner.
         """

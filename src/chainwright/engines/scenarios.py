@@ -22,7 +22,7 @@ class Output(NamedTuple):
     window: tuple[float, float] | None = None
     """With (a, b), the value at time t is the formula's increase from t + a to t + b."""
     scale: Expr = number(1)
-    """That of its noise, for a reader who wants it."""
+    """The scale of its noise, for a reader who wants it."""
     columns: Mapping[str, float] = {}
     """The values of the data's columns that the formulas name."""
 
@@ -76,7 +76,7 @@ class Scenario:
 
     @property
     def end(self) -> float:
-        """That of its last period, or else the time of the last measurement."""
+        """The end of its last period, or else the time of the last measurement."""
         last = self.periods[-1]
         if last.start < last.end < math.inf:
             return last.end
@@ -158,7 +158,7 @@ class Scenario:
         return next(one for one in (*self.series, *self.problem.observations) if one.name == name)
 
     def measured(self, name: str) -> Output:
-        """The same with its noise. A column that only the noise names, such as an SD, takes its median."""
+        """An observation with its noise. A column that only the noise names takes its median."""
         series = self.series_of(name)
         named = (column for column in symbols_in(series.scale) if column in series.columns)
         usual = {column: number(float(np.nanmedian(series.columns[column]))) for column in named}
@@ -230,7 +230,7 @@ def on_one_clock(periods: tuple[Period, ...]) -> list[int]:
 
 
 def whole_name(problem: ProblemSpec, experiment: str) -> str:
-    """Of the experiment whose earlier period this one holds the rows of; otherwise its own."""
+    """The name of the experiment whose earlier period this one holds the rows of, or else its own."""
     return problem.experiments[experiment][-1].part_of or experiment
 
 
@@ -240,7 +240,7 @@ def whole_experiments(problem: ProblemSpec) -> list[str]:
 
 
 def _copies_named(problem: ProblemSpec, plain: str) -> list[str]:
-    """Those such as `control, gel=2` for `control`, if they differ only in how they were measured."""
+    """Find `control, gel=2` and its like for `control`, if they differ only in how they were measured."""
     wanted = set(plain.split(", ")) - {"main"}
     found = [name for name in whole_experiments(problem) if wanted <= set(name.split(", "))]
     runs = [(*own[:-1], replace(own[-1], end=0)) for own in map(problem.experiments.__getitem__, found)]

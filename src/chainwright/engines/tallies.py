@@ -12,7 +12,7 @@ from chainwright.engines.scenarios import Scenario
 _NONE_YET = -1e300
 
 _COUNTING = "_tally_on"
-"""1 from the start of the clock. A tally that grew in a run to steady state would never let that end."""
+"""This is 1 once the clock starts. A tally that grew in a run to steady state would never let that end."""
 
 
 class ModelTallies:
@@ -35,7 +35,7 @@ class ModelTallies:
     def highest_at_events(
         self, scenario: Scenario, formula: Expr, start: float, end: float
     ) -> tuple[Scenario, Expr, Expr]:
-        """Its time and its height on either side of any event in the span, if one fires."""
+        """Keep the time and height of the formula's peak on either side of any event in the span."""
         scenario, formula = self._within_the_model(scenario, formula)
         names = f"_tally_time_{len(self._extremes)}", f"_tally_height_{len(self._extremes)}"
         when, height = self._extremes.setdefault((formula, start, end), names)
@@ -86,7 +86,7 @@ class ModelTallies:
         return replace(event, assignments=event.assignments | noted)
 
     def _in_sbml(self, text: str, rates: dict[str, Expr]) -> str:
-        """For libRoadRunner, which takes the events from the `Model` and all else from here."""
+        """libRoadRunner takes the events from the `Model`, and all else from the SBML."""
         import libsbml
 
         from chainwright.core.sbml.document import add_parameter, set_rate

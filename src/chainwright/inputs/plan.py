@@ -10,7 +10,7 @@ class Source:
     """A third-party file that is looked up in the data folders, and otherwise downloaded."""
 
     path: str
-    """Relative to a data folder, and to `Campaign.retrieved_dir` once retrieved."""
+    """The path is relative to a data folder, and to `Campaign.retrieved_dir` once retrieved."""
     url: str | None = None
     sha256: str | None = None
 
@@ -34,13 +34,13 @@ class ProblemPlan:
     label: str
     """The prefix of its figures: S01 to S20 for the paper's problems, otherwise its name."""
     definition: dict[str, Any]
-    """All that `problems.build.build_problem` needs, and nothing else."""
+    """This holds all that building the problem needs, and nothing else."""
     files: tuple[Path, ...]
     """The model and data files that `definition` names, retrieved ones included."""
     methods: dict[str, MethodPlan]
     """Every method that can run on it."""
     default_methods: tuple[str, ...]
-    """Those that the default target runs; the first is the main result, the second its comparison."""
+    """The default target runs these. The first is the main result, and the second its comparison."""
     presentation: dict[str, Any] = field(default_factory=dict)
     """What only tables and figures depend on: titles, units, the calendar, published values."""
     questions: dict[str, Any] = field(default_factory=dict)
@@ -57,7 +57,7 @@ class Campaign:
     problems: dict[str, ProblemPlan]
     """The selected problems."""
     sources: dict[str, Source] = field(default_factory=dict)
-    """By `Source.path`."""
+    """The third-party files, by `Source.path`."""
     notices: tuple[str, ...] = ()
     """Lines to show before running, such as how to get the data of a problem that was left out."""
     options: dict[str, Any] = field(default_factory=dict)

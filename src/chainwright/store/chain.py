@@ -29,7 +29,7 @@ log = logging.getLogger(__name__)
 
 class ChainStore:
     state: ChainState
-    """Set by `resume` or `restart`."""
+    """`resume` or `restart` sets the state."""
 
     def __init__(
         self,

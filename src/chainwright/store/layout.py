@@ -13,16 +13,16 @@ from chainwright.core.errors import InputError
 from chainwright.files import write_atomically
 
 FORMAT_VERSION = 1
-"""Of draws, states and records alike."""
+"""Draws, states and records all have this version."""
 
 INDEX_COLUMNS = ("chain", "iteration")
 VALUE_COLUMNS = ("log_likelihood", "log_prior", "accepted")
 
 SUMMARY = "_stage.json"
-"""Written last: the stage is whole."""
+"""This file is written last, and says that the stage is whole."""
 
 VERDICT = "_verdict.json"
-"""In the last stage, once its draws have been judged."""
+"""The last stage gets this file once its draws have been judged."""
 
 STATE_FOLDER = "_state"
 
@@ -51,7 +51,7 @@ def receipt_name(batch: int | str) -> str:
 
 
 def head_start_name(batch: int | str) -> str:
-    """The same for a batch that has gone ahead of the job that judges all chains."""
+    """The receipt of a batch that has gone ahead of the job that judges all chains."""
     return f"{STATE_FOLDER}/head_start_{batch}.json"
 
 
@@ -61,7 +61,7 @@ def chain_number(path: Path) -> int | None:
 
 
 def chain_files(folder: Path, suffix: str) -> dict[int, Path]:
-    """By chain number, in order."""
+    """A folder's files of this suffix by chain number, in order."""
     numbered = ((chain_number(path), path) for path in folder.glob(f"chain_*{suffix}"))
     return dict(sorted((chain, path) for chain, path in numbered if chain is not None))
 

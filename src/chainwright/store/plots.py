@@ -11,7 +11,7 @@ INDEX = "plots.json"
 
 class Plot(NamedTuple):
     path: str
-    """Within the results."""
+    """The path is relative to the results."""
     description: str
 
 
@@ -30,7 +30,7 @@ class Plots(NamedTuple):
 
 
 def plots_folder(prefix: str) -> str:
-    """Within the results. No problem's name starts with an underscore."""
+    """The folder of a problem's plots, within the results. No problem's name starts with an underscore."""
     return f"_page/{prefix}_plots"
 
 

@@ -26,7 +26,7 @@ _XML_COMMENT = re.compile(r"<!--.*?-->", re.DOTALL)
 
 
 def problem_digests(problem: ProblemSpec, engine: str | None) -> dict[str, str]:
-    """By the part's name in a message. Only libRoadRunner reads the SBML itself."""
+    """Digest each part, under its name in a message. Only libRoadRunner reads the SBML itself."""
     sbml = _XML_COMMENT.sub("", problem.model.sbml) if engine == "roadrunner" else ""
     parts = essentials(
         replace(problem, name=problem.sampled_as or problem.name, model=replace(problem.model, sbml=sbml))

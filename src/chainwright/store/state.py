@@ -29,7 +29,7 @@ _PREFIX = "sampler."
 class Checkpoint:
     state: ChainState
     fingerprint: str
-    """Of all that the chain's draws in this stage depend on. The stage's length is not among it."""
+    """This digests all that the chain's draws in this stage depend on, but not the stage's length."""
     checksum: int
     """CRC-32 of the rows drawn so far."""
     log_scale: dict[str, bool]

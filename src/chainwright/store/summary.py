@@ -17,7 +17,7 @@ from chainwright.store.layout import (
 
 
 def summarise(stage_dir: Path, receipts: Sequence[Path]) -> None:
-    """Also removes what an earlier run with more chains or more jobs left."""
+    """Write the summary, and remove what an earlier run with more chains or more jobs left."""
     records = [read_record(path) for path in receipts]
     chains = [chain for record in records for chain in record["chains"]]
     for path in (*stage_dir.glob("chain_*"), *(stage_dir / STATE_FOLDER).glob("chain_*")):

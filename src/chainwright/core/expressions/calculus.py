@@ -76,7 +76,7 @@ def independent_parts(roots: Iterable[Expr], inputs: Collection[Expr]) -> list[E
 
 
 def gradients(roots: Iterable[Expr], variables: Collection[Expr]) -> list[dict[Expr, Expr]]:
-    """For each root, its derivatives that are not zero. A step counts as flat."""
+    """The derivatives of each root, without those that are zero. A step counts as flat."""
     roots = list(roots)
     found: dict[Expr, dict[Expr, Expr]] = {}
     for node in walk(roots):

@@ -54,7 +54,7 @@ def advance(state: Any, odd: Any, even: Any) -> tuple[Any, Any, Any]:
 
 
 def compute(fraction: Fraction, *arguments: Any) -> Any:
-    """NaN unless every argument is positive."""
+    """The value of a fraction, which is NaN unless every argument is positive."""
     arrays = [np.asarray(argument, dtype=float) for argument in arguments]
     valid = going = reduce(np.logical_and, (array > 0 for array in arrays))
     state: Any = START

@@ -76,7 +76,7 @@ def _guarded_product(weight: Expr, derivative: Expr) -> Expr:
 
 
 def _choice(node: Expr) -> tuple[Expr, Expr, Expr] | None:
-    """For a node that is one of two arguments: the test for the first, and the two."""
+    """If a node picks one of two arguments, this gives the test for the first, and the two."""
     first, last = node.args[0], node.args[-1]
     if node.op == "if":
         return first, node.args[1], last

@@ -13,7 +13,7 @@ MANY_STEPS = 16
 
 
 class _Shape(IntEnum):
-    """Of a formula of the time, between its jumps and kinks."""
+    """The shape of a formula of the time, between its jumps and kinks."""
 
     FLAT = 0
     STRAIGHT = 1
@@ -58,7 +58,7 @@ def landmarks(formulas: Iterable[Expr], states: Collection[Expr], curved: bool =
 
 
 def _in_use(formulas: list[Expr], on_states: set[Expr]) -> dict[Expr, Expr]:
-    """For each part, a condition free of states that fails while a branch or a factor shuts it out."""
+    """Give each part a condition, free of states, that fails while a branch or a factor shuts it out."""
     nodes, always = walk(formulas), number(1)
     smooth = {TIME, *on_states}
     for node in nodes:

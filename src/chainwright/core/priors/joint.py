@@ -102,7 +102,7 @@ class JointPrior:
         return u
 
     def log_density(self, u: Array) -> Array:
-        """For u of shape (n, d), n values; -inf outside the support."""
+        """The log density at points of shape (n, d), which is -inf outside the support."""
         theta, terms = self.to_natural(u), np.empty(u.shape)
         for plate in self.plates:
             given = plate.parent_values(theta) | {OWN.name: u[..., plate.members]}

@@ -37,7 +37,7 @@ class PriorLaw:
     log_tail: Callable[..., Expr] | None = None
     """ln P(Z > z), where a formula can say it."""
     unfolded_moments: Callable[..., tuple[Expr, Expr]] | None = None
-    """Roughly the mean and variance of the log or logit of z, from the shapes."""
+    """This gives roughly the mean and variance of the log or logit of z, from the shapes."""
 
 
 def softplus(x: Expr) -> Expr:

@@ -196,7 +196,7 @@ class Prior:
         return tests
 
     def quantile(self, probability: Array, parents: Mapping[str, Array] | None = None) -> Array:
-        """Given the natural values of the parents, if there are any. NaN where they make no distribution."""
+        """The quantile, given the parents' natural values. It is NaN where they make no distribution."""
         if self._is_flat:
             return self.lower + probability * (self.upper - self.lower)
         formulas = map(as_formula, (*self.standard_bounds, *self.arguments))

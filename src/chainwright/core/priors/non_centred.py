@@ -68,7 +68,7 @@ def _unfolding(prior: Prior, v: Expr, z: Expr) -> _Map:
 
 
 def _soft_clipping(prior: Prior, v: Expr, z: Expr) -> _Map:
-    """For bounds on z that move with the parents: z is v far from them, and nears them exponentially."""
+    """Where the bounds on z move with the parents, z is v far from them, and nears them exponentially."""
     start, end = prior.standard_bounds
     has_start, has_end = not start.equals(-math.inf), not end.equals(math.inf)
 

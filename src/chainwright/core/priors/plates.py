@@ -14,7 +14,7 @@ from chainwright.core.expressions import Expr, symbol
 from chainwright.core.priors.marginal import Prior
 
 OWN = symbol("prior:own")
-"""Stands for a member's own coordinate."""
+"""This symbol stands for a member's own coordinate."""
 
 
 def parent_symbol(place: int) -> Expr:
@@ -23,13 +23,13 @@ def parent_symbol(place: int) -> Expr:
 
 class Plate(NamedTuple):
     prior: Prior
-    """It names the natural value of each parent by `parent_symbol`."""
+    """The prior names the natural value of each parent by `parent_symbol`."""
     members: Array
     parents: Array
-    """Shape (members, parents of each). Both arrays hold positions among all the parameters."""
+    """There is a row of parents for each member. Both arrays hold positions among all the parameters."""
 
     def parent_values(self, theta: Array) -> dict[str, Array]:
-        """From natural values whose last axis is by parameter. The last axis of each is by member."""
+        """Pick the parents' values by member, from natural values whose last axis is by parameter."""
         return {parent_symbol(place).name: theta[..., own] for place, own in enumerate(self.parents.T)}
 
 

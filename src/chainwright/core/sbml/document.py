@@ -167,7 +167,7 @@ def rename(document: libsbml.SBMLDocument, new_ids: Mapping[str, str]) -> None:
 
 
 def all_ids(model: libsbml.Model) -> list[str]:
-    """Those that share one namespace, which the ids of units and of local parameters do not."""
+    """The ids that share one namespace, which those of units and of local parameters do not."""
     apart = (libsbml.SBML_LOCAL_PARAMETER, libsbml.SBML_UNIT_DEFINITION)
     return ids(
         item
@@ -237,7 +237,7 @@ def ids(elements: Iterable[libsbml.SBase]) -> list[str]:
 
 
 def document_from_equations(model: Model) -> libsbml.SBMLDocument:
-    """For a model that has no SBML of its own."""
+    """Write a document for a model that has no SBML of its own."""
     document = libsbml.SBMLDocument(3, 2)
     written = document.createModel()
     for name, formula in model.initial.items():

@@ -286,10 +286,8 @@ class Rates:
             self._open.append(name)
             if name in self._assignments:
                 body = self.written_out(self._assignments[name])
-                derivatives = gradients([body], set(map(symbol, symbols_in(body))))[0]
-                rate = sum(
-                    (derivative * self._of(x.name) for x, derivative in derivatives.items()), number(0)
-                )
+                (gradient,) = gradients([body], set(map(symbol, symbols_in(body))))
+                rate = sum((part * self._of(x.name) for x, part in gradient.items()), number(0))
             else:
                 rate = self.written_out(substitute(self._rates.get(name, number(0)), self._assignments))
             self._found[self._open.pop()] = rate

@@ -17,9 +17,9 @@ Functions = Mapping[str, tuple[list[str], Expr]]
 """Each function definition's arguments and body."""
 
 HISTORY = symbol("<history>")
-"""Stands for `delay`, which no formula of the present values can give."""
+"""This symbol stands for `delay`, which no formula of the present values can give."""
 RATE_PREFIX = "<rate> "
-"""With a name after it, stands for that name's `rateOf` until the model's rates are known."""
+"""Before a name, this stands for that name's `rateOf` until the model's rates are known."""
 
 _SAME = ("exp", "ln", "abs", "floor", "sin", "cos", "tan", "sinh", "cosh", "tanh")
 _TAGS = {op: op for op in (*_SAME, "min", "max", "and", "or", "not", "lt", "eq")}
@@ -36,7 +36,7 @@ def rate_of(name: Expr) -> Expr:
 
 
 def bind(body: Expr, values: Mapping[str, Expr]) -> Expr:
-    """Like `substitute`, and under `rateOf` too."""
+    """Substitute values for names, under `rateOf` too."""
     used = symbols_in(body)
     rates = {RATE_PREFIX + name: rate_of(x) for name, x in values.items() if RATE_PREFIX + name in used}
     return substitute(body, {**values, **rates})
@@ -125,7 +125,7 @@ _BUILDERS = {getattr(libsbml, f"AST_{name}"): build for name, build in _BY_NAME.
 
 
 def mathml_function(name: str, args: list[Expr]) -> Expr | None:
-    """For `parse`: the functions that are known here by their MathML names, such as piecewise and arcsin."""
+    """Resolve for `parse` the functions that go by their MathML names, such as piecewise and arcsin."""
     if name == "piecewise" and args:
         return _piecewise(*args)
     if len(args) == 1 and (name.startswith("arc") or name in _RECIPROCALS):

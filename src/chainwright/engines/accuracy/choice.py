@@ -22,12 +22,12 @@ if TYPE_CHECKING:
     from chainwright.engines.roadrunner import RoadRunnerEngine
 
 _GROSS_ERROR = 100
-"""Times the allowed one. Points that were found with such errors may be the wrong ones."""
+"""Points that were found with this many times the allowed error may be the wrong ones."""
 _DRAWS_OF_FORMULAS = 256
 _MOST_KNOTS = 100
-"""With more, libRoadRunner takes many seconds to load the model, and is not asked for a second opinion."""
+"""With more knots, libRoadRunner takes many seconds to load the model, and is not asked to compare."""
 _MOST_RESTARTS = 500
-"""The same for experiments, or the rows of one timetable. libRoadRunner takes milliseconds for each."""
+"""Nor is it asked with more experiments, or rows of one timetable, which take it milliseconds each."""
 _SLOW_SIZE = 200
 """States and parameters. From about there on the work takes seconds, so each part of it is announced."""
 

@@ -34,9 +34,9 @@ class SolverError(NamedTuple):
     """The standard deviation of the importance weights over their mean; NaN if too many draws failed."""
     draws: int
     message: str
-    """Empty if it passed."""
+    """The message is empty if the check passed."""
     settings: Mapping[str, float] = {}
-    """The tighter ones, as keys of `solver`."""
+    """The tighter settings, as keys of `solver`."""
 
     @property
     def passed(self) -> bool:
@@ -44,7 +44,7 @@ class SolverError(NamedTuple):
 
 
 def solver_error(problem: Problem, theta: Array, log_likelihood: Array | None = None) -> SolverError:
-    """For draws of shape (..., d) in natural units, and the log-likelihoods that the sampler saw there."""
+    """Check draws of shape (..., d) in natural units, given the log-likelihoods that the sampler saw."""
     if not is_simulated(problem):
         return SolverError(0.0, 0, "")
     engine, theta = problem.engine(), theta.reshape(-1, theta.shape[-1])

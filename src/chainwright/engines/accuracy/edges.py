@@ -25,7 +25,7 @@ MAX_CUT = 0.02
 """A Gaussian that has lost a hundredth of its mass to an edge comes to about this."""
 _MOST_PROBES, _FEWEST_PROBES = 1000, 100
 _MOST_REPEATS = 24
-"""Of the dear tries, which are at tight settings or near a failure. Each stands for its share of the rest."""
+"""So many moves get a dear try, at tight settings or near a failure. They stand for the rest."""
 _BISECTIONS = 8
 _NAMED = 3
 
@@ -33,16 +33,16 @@ _NAMED = 3
 class Edges(NamedTuple):
     probes: int = 0
     failed: int = 0
-    """Of the probes, those that cannot be simulated at tight settings either."""
+    """The number of probes that cannot be simulated at tight settings either."""
     cut_by_failures: float = 0.0
-    """Of the moves that would be accepted, the share that is lost to those failures."""
+    """The share of the acceptable moves that is lost to those failures."""
     cut_by_error: float = 0.0
-    """Likewise, the share that only tight settings accept."""
+    """The share of the acceptable moves that only tight settings accept."""
     failure_at: dict[str, float] = {}  # noqa: RUF012
     """A point where the failures begin, by the parameters that move most towards it."""
     error_at: dict[str, float] = {}  # noqa: RUF012
     settings: dict[str, float] = {}  # noqa: RUF012
-    """The tight ones, as keys of `solver`."""
+    """The tight settings, as keys of `solver`."""
 
     @property
     def bounded_by_failures(self) -> bool:
@@ -54,7 +54,7 @@ class Edges(NamedTuple):
 
 
 def probe_edges(problem: Problem, theta: Array) -> Edges:
-    """For draws of shape (..., d) in natural units. The work is capped, and the result is repeatable."""
+    """Probe around draws of shape (..., d) in natural units. The work is capped and repeatable."""
     engine, prior, rng = problem.engine(), problem.prior, np.random.default_rng(0)
     theta = theta.reshape(-1, theta.shape[-1])
     count = _MOST_PROBES
@@ -110,13 +110,13 @@ def _strata(order: Array, failures: int) -> list[tuple[Array, float]]:
 
 
 def _spread_over(moves: Array) -> tuple[Array, float]:
-    """Some of the moves, and how many each stands for."""
+    """Choose some of the moves, and say how many each stands for."""
     count = min(len(moves), _MOST_REPEATS)
     return moves[((np.arange(count) + 0.5) * len(moves) / count).astype(int)], len(moves) / count
 
 
 def _last_that_works(problem: Problem, inside: Array, outside: Array, heights: Array) -> tuple[Array, Array]:
-    """By bisection. Where the density falls to 0 of itself, the height there is low, and nothing is cut."""
+    """Bisect each move. Where the density falls to 0 of itself, the height is low, and nothing is cut."""
     for _ in range(_BISECTIONS):
         middle = 0.5 * (inside + outside)
         found = log_posterior(problem, problem.engine(), middle)

@@ -19,7 +19,7 @@ _CLIMBS, _MOST_STEPS = 2, 20
 _MOST_ALGEBRA = 2e8
 """Steps times parameters cubed. More would bring a large problem's points nearer to its mode, in seconds."""
 _DIFFERENCE = 1e-3
-"""In units of the prior's quartile range, like all lengths here."""
+"""This length, like all others here, is in units of the prior's quartile range."""
 _SHRINKING = 1e-5
 _DAMPINGS = 10.0 ** np.arange(0, 16, 2)
 _SMALL_GAIN = 0.3
@@ -37,7 +37,7 @@ class _Summit(NamedTuple):
     u: Array
     height: float
     precision: Array | None = None
-    """If the climb ended at a mode."""
+    """The precision is known only if the climb ended at a mode."""
 
 
 def reach(dimension: int) -> float:
@@ -46,7 +46,7 @@ def reach(dimension: int) -> float:
 
 
 def nominal_points(problem: ProblemSpec) -> Array:
-    """One, or none."""
+    """The nominal point as an array of one row, or of none."""
     names = problem.parameter_names
     if problem.nominal.keys() >= set(names):
         return np.array([[problem.nominal[name] for name in names]])

@@ -13,7 +13,7 @@ from chainwright.core.problem import Prediction, ProblemSpec, SolverOptions
 from chainwright.engines.base import LEAST_RTOL, STIFF_STEP_COST, Engine
 
 _WORK = 3e7
-"""Of the compiled engine, in steps times states: some tenths of a second."""
+"""This much work, in steps times states, takes the compiled engine some tenths of a second."""
 _ON_ROADRUNNER = 60
 _ROW_COST = 5
 _MORE_STEPS = 25
@@ -22,7 +22,7 @@ _MORE_STEPS = 25
 class Level(NamedTuple):
     rtol: float
     atol: float
-    """For a state of scale 1."""
+    """The absolute tolerance of a state of scale 1."""
     share_of_atol: float
     """The most that is left of the usual one."""
     steps: int
@@ -51,7 +51,7 @@ class Trial(NamedTuple):
         )
 
     def errors(self, truth: "Trial") -> Array:
-        """For each point; inf if only one failed. Rows whose errors cancel there might not nearby."""
+        """The error at each point is inf if only one failed. Rows' errors that cancel may not nearby."""
         with np.errstate(invalid="ignore", over="ignore"):
             gaps = self.rows - truth.rows
             errors = np.maximum(np.abs(gaps.sum(axis=1)), np.linalg.norm(gaps, axis=1))
@@ -61,7 +61,7 @@ class Trial(NamedTuple):
 
 @contextmanager
 def retuned(engine: Engine, options: SolverOptions) -> Iterator[None]:
-    """Just these settings: a second try would hide that they fail."""
+    """Run the engine at just these settings. A second try would hide that they fail."""
     usual, retries = engine.options, engine.retries
     engine.retune(options)
     engine.retries = False
@@ -120,7 +120,7 @@ def longest_run(problem: ProblemSpec) -> float:
 
 
 def affordable_evaluations(problem: ProblemSpec, engine: Engine, theta: Array) -> int:
-    """At points like `theta`. It counts work and not seconds, so that every machine finds the same."""
+    """How many points like `theta` can be afforded. Work is counted, so that every machine finds the same."""
     if not (hasattr(engine, "count_steps") and hasattr(engine, "state_names")):
         return _ON_ROADRUNNER
     limit = engine.options.max_steps

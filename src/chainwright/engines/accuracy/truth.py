@@ -13,10 +13,10 @@ from chainwright.engines.accuracy.trials import LEVELS, Trial, tightened, try_ou
 from chainwright.engines.base import Engine
 
 TOLERANCE = 0.01
-"""Of the log-likelihood, where the posterior is."""
+"""The error that the log-likelihood may have where the posterior is."""
 
 _SHARE_OF_MISFIT = 1e-6
-"""At a mode that fits badly, as no solver keeps every digit of a huge log-likelihood."""
+"""A mode that fits badly is allowed this share more: no solver keeps every digit of a huge number."""
 # A point fits if it is within this much, for each measurement, of predicting every one exactly.
 _MISFIT_OF_NOISE = 2.0
 _LEVELS = len(LEVELS)
@@ -27,12 +27,12 @@ _COMPARED = 2
 class Truth:
     engine: Engine
     options: SolverOptions
-    """At which the engine gives it."""
+    """The settings at which the engine gives the true values."""
     theta: Array
     trial: Trial
     allowed: float
     reference_solver: SolverOptions | None = None
-    """At which libRoadRunner agrees."""
+    """The settings at which libRoadRunner agrees."""
     remark: str = ""
     objection: str = ""
 
@@ -60,7 +60,7 @@ class Arbiter:
         self._problem, self._own, self._scales, self._points = problem, own, scales, points
 
     def truth(self, other: Engine | None) -> Truth | None:
-        """None if nothing gives a finite value. Without another engine, the one is checked against itself."""
+        """Find the truth, or None if nothing is finite. Without `other`, the engine checks itself."""
         problem, own, theta = self._problem, self._own, self._points.theta
         first = _Ladder(problem, own, self._scales, theta).trial(0)
         seen = first

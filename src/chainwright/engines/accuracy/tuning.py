@@ -20,15 +20,15 @@ if TYPE_CHECKING:  # sampling jobs import this package, and must not import libS
 
 _RTOLS = [float(f"{digit}e-{power}") for power in range(5, 14) for digit in (3, 1)][1:]
 _ATOL_PER_RTOL = 1e-3
-"""For a state of scale 1."""
+"""This ratio holds for a state of scale 1."""
 _DEPTHS = (1, 1e-4, 1e-8)
-"""Of the absolute tolerances below that. Each costs about as much as the next rtol does."""
+"""The absolute tolerances are tried at these factors. Each costs about as much as the next rtol does."""
 _STEPS_IN_A_RUN = (10_000, 3_000, 1_000, 300, 100, 30)
 _SOMETHING_LOST = 10
 """An excess that tight tolerances cannot leave unless a step has passed over something."""
 _SPARE_STEPS = 4
 _NOISES = 1e4
-"""At most this many times the noise: at rtol 1e-5, an absolute tolerance of 1e-4 of the noise."""
+"""A state's scale is at most so many times the noise. At rtol 1e-5, atol is then 1e-4 of the noise."""
 _DEEPEST = 1e-60
 
 
@@ -47,7 +47,7 @@ class Tuner:
         return float(errors[np.isfinite(self.truth.trial.values)].max() / self.truth.allowed)
 
     def loosest(self) -> SolverOptions | None:
-        """None if the user's settings rule out every one that is accurate."""
+        """The loosest accurate settings, or None if the user's settings rule out every one."""
         usual = self.engine.options
         capped = self.given.max_steps != SolverOptions.max_steps
         most_steps = usual.max_steps if capped else self.truth.options.max_steps
@@ -61,7 +61,7 @@ class Tuner:
         return options and self._with_enough_steps(options, usual.max_steps)
 
     def _tolerances(self, start: SolverOptions) -> Iterator[SolverOptions]:
-        """The cheapest first."""
+        """Yield the tolerances to try, the cheapest first."""
         assert start.rtol and start.atol
         rtols = [start.rtol] if self.given.rtol else [rtol for rtol in _RTOLS if rtol <= start.rtol]
         if self.given.atol:
@@ -74,7 +74,7 @@ class Tuner:
             yield replace(start, rtol=rtol, atol=atol, state_atol=by_state)
 
     def _step_limit(self) -> float | None:
-        """If long steps lose something at any tolerance, half the limit from which on nothing is lost."""
+        """If long steps lose something at any tolerance, take half the limit at which nothing is lost."""
         careful, run = self.truth.options, longest_run(self.problem)
         if not careful.longest_step or self.excess(replace(careful, longest_step=None)) <= _SOMETHING_LOST:
             return None

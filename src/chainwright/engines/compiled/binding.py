@@ -22,7 +22,7 @@ logger = logging.getLogger(__name__)
 
 @dataclass(frozen=True)
 class Setup:
-    """All that an engine runs, but for its tolerances."""
+    """A setup is all that an engine runs, but for its tolerances."""
 
     program: Program
     tables: KernelTables

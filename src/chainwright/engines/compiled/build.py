@@ -29,16 +29,16 @@ _OUR_NAMES = ("free:", "at0:", "slope:", "captured:", "row:")
 class KernelTables:
     rows: RowTables
     legs: Array
-    """Of `program.LEG_COLUMNS`. It has -1 for no parent, and for no timetable."""
+    """The table has `program.LEG_COLUMNS`. It has -1 for no parent, and for no timetable."""
     series: Array
-    """Of `program.SERIES_COLUMNS`."""
+    """The table has `program.SERIES_COLUMNS`."""
     constants: Array
     """The data of every template, and the rows of every timetable."""
     initial_states: list[Expr]
     simulated: Array
     """Whether each parameter reaches any series through a simulation."""
     reach: list[frozenset[int]]
-    """For each series, the parameters that reach it, that way or through its own formulas."""
+    """The parameters that reach each series, through a simulation or through its own formulas."""
     lockstep: Lockstep | None
 
 
@@ -159,7 +159,7 @@ class _Data:
 
 
 def _settling(problem: ProblemSpec, schedule: LegSchedule, rows: RowTables) -> dict[Leg, Array]:
-    """For each leg that runs to steady state, 1 for the states that must come to rest, or else 0."""
+    """Mark with 1 the states that must come to rest, in each leg that runs to steady state."""
     ends = zip(schedule.legs, rows.leg_times[:, 1], strict=True)
     read: dict[Leg | None, list[Expr]] = {leg: [] for leg, end in ends if math.isinf(end)}
     for series in problem.observations:

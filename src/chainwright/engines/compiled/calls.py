@@ -22,7 +22,7 @@ _LEAST_STEPS_ON_TAPE = 256
 
 
 def address(array: Array) -> object:
-    """Of an array that is not empty. NumPy's own ways to it would cost a tenth of a small gradient."""
+    """The address of an array that is not empty. NumPy's own ways would cost a tenth of a small gradient."""
     return byref(c_char.from_buffer(array))  # type: ignore[arg-type]
 
 

@@ -39,7 +39,7 @@ class DormandPrince:
         kernel.layout.fields["slope"] = kernel.layout.fields["stages"]  # the first stage
 
     def define_functions(self, kernel: ModelKernel) -> None:
-        """It needs none beyond the rates."""
+        """This solver needs no function beyond the rates."""
 
     def attempt(self, code: Routine, time: Value, step: Value) -> Value:
         y, trial, slopes = code.at["y"], code.at["trial"], self._slopes(code)

@@ -153,7 +153,7 @@ class CompiledEngine:
 
     @property
     def _careful(self) -> "CompiledEngine":
-        """For the points that fail here: the stiff solver at a tighter tolerance, in memory of its own."""
+        """The points that fail here go to the stiff solver at a tighter tolerance, in memory of its own."""
         self._stiff_twin.retune(for_second_try(self.options, _SECOND_TRY))
         return self._stiff_twin
 
@@ -243,7 +243,7 @@ def _probe_points(problem: ProblemSpec) -> Array:
 
 
 def _smallest_initial_value(problem: ProblemSpec, program: Program, tables: KernelTables) -> float:
-    """At the priors' medians. It sets the scale of a model, be it in moles or in molecules."""
+    """The smallest value at the priors' medians sets the scale of a model, be it in moles or in molecules."""
     medians = problem.prior.to_natural(problem.prior.quantile(np.full(len(program.free), 0.5)))
     values = {parameter.name: median for parameter, median in zip(program.free, medians, strict=True)}
     sizes = [abs(float(evaluate(value, values))) for value in dict.fromkeys(tables.initial_states)]

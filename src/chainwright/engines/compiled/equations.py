@@ -53,7 +53,7 @@ def gather_terms(rates: list[Expr], inputs: set[Expr]) -> list[Expr]:
 
 
 def find_poles(rates: list[Expr], moving: list[Expr]) -> list[Expr]:
-    """As in `(1 - x) / (K + 1 - x)`. Not one that a condition may shut out, nor one that is only apparent.
+    """Find denominators such as `K + 1 - x`, unless a condition may shut them out or they only seem poles.
 
     A quotient such as `x / (1 - exp(-x))` passes smoothly through 0 / 0.
     """

@@ -34,7 +34,7 @@ def _capacity(kernel: ModelKernel) -> int:
 
 
 def inherited_length(kernel: ModelKernel) -> int:
-    """Of what a leg leaves to its children: its clock, the queue's length, the triggers and the queue."""
+    """A leg leaves its children so many cells: its clock, the queue's length, the triggers and the queue."""
     count = len(kernel.program.events)
     return 2 + count + _capacity(kernel) * _entry_length(kernel) if count else 0
 

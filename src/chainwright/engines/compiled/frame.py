@@ -32,7 +32,7 @@ class ModelKernel:
     width: int
     purpose: Purpose
     in_lockstep: bool
-    """If so, it has one lane of points, and the states are those of `lockstep`."""
+    """In lockstep the kernel has one lane of points, and the states are those of `lockstep`."""
 
     @property
     def taped(self) -> bool:
@@ -162,9 +162,9 @@ class StepMethod(Protocol):
     def accept(self, code: Routine, accepted: Value) -> None: ...
 
     def stage_weights(self, stage: int, step: Value) -> list[Operand]:
-        """Of the earlier stages, in the point where this one takes the rates."""
+        """The weights of the earlier stages, in the point where this one takes the rates."""
 
     def end_weights(self, step: Value) -> list[Operand]: ...
 
     def dense_weights(self, fraction: Value, step: Value, /) -> list[Value]:
-        """Those of `interpolant`."""
+        """The weights of the stages in `interpolant`."""

@@ -22,7 +22,7 @@ from chainwright.engines.native.functions import Function
 from chainwright.engines.native.values import INT, POINTER, Value
 
 MAX_OPERATIONS = 300_000
-"""In the rates and their Jacobian. What sets it is the time to compile."""
+"""The rates and their Jacobian may take this many operations. More would take too long to compile."""
 
 
 def generate(

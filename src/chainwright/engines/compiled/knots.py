@@ -58,7 +58,7 @@ def cut_at_knots(schedule: LegSchedule) -> LegSchedule:
 
 
 def _links(node: Expr) -> tuple[list[float], list[Expr]]:
-    """Of `if(time < t2, if(time < t1, a, b), c)`: the times in order, and the values around them."""
+    """The times of `if(time < t2, if(time < t1, a, b), c)` in order, and the values around them."""
     times: list[float] = []
     values = []
     while node.op == "if" and node.args[0].op == "lt" and node.args[0].args[0] is TIME:

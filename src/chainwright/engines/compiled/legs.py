@@ -100,7 +100,7 @@ def define_enter_leg(kernel: ModelKernel) -> None:
 
 
 def next_row(code: Routine, lane: Lane) -> Pointer:
-    """Of the leg's timetable: a time, which is inf after the last, and then the columns."""
+    """The next row of the leg's timetable holds a time, which is inf after the last, and then the columns."""
     return code.at["constants"].follow() + lane["row"].value
 
 
@@ -119,7 +119,7 @@ def apply_row(code: Routine, lane: Lane) -> None:
 
 
 def _allowed_drift(code: Routine, lane: Lane) -> Value:
-    """In tolerances, over the stretch just run. A stiff solver comes to rest within rounding error."""
+    """A state may move so many tolerances in a stretch. A stiff solver rests within rounding error."""
     most, horizon = code.number(_STEADY_TOLERANCES), lane["horizon"].value
     if not code.kernel.equations.jacobian:
         return most

@@ -20,7 +20,7 @@ _MOST_SERIES_INLINED = 8
 
 
 def define_collect(kernel: ModelKernel) -> None:
-    """It gives NaN for a failed simulation, and leaves the expected values and scales in `predictions`."""
+    """`collect` gives NaN for a failed simulation, and leaves the predictions in memory."""
     kinds = kernel.program.series
     for kind, (template, columns) in enumerate(kinds):
         _define_series(kernel, f"series.{kind}", template, columns, len(kinds) <= _MOST_SERIES_INLINED)

@@ -118,7 +118,7 @@ class _Tables:
 
     @contextmanager
     def entries(self, first: Value, end: Value, backward: bool = False) -> Iterator[tuple[Pointer, Value]]:
-        """Each one's address and column."""
+        """Loop over some entries of the factors, with the address and the column of each."""
         with self.code.each(end - first) as i:
             position = end - 1 - i if backward else first + i
             yield self.code.at["factors"] + position, self._columns[position]

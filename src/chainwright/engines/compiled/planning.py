@@ -13,7 +13,7 @@ from chainwright.engines.compiled.switches import MIDPOINT, NOW, Switch, gap
 from chainwright.engines.native.values import INT, Value
 
 SAME_MOMENT = 1e-12
-"""Relative. Computed times that are closer than this differ only by their rounding errors."""
+"""Computed times that are closer than this share differ only by their rounding errors."""
 _MOST_TRIES = 10_000
 _FROM, _UNTIL = symbol("search:from"), symbol("search:until")
 

@@ -68,13 +68,13 @@ class Program:
 
     @property
     def timings(self) -> list[Expr]:
-        """All that decides when the rates or the states jump."""
+        """The formulas that decide when the rates or the states jump."""
         delays = [event.delay for event in self.events if event.delay is not None]
         return [*(switch.formula for switch in self.switches if switch.jumps), *self.watched, *delays]
 
     @property
     def fitted_settings(self) -> list[Expr]:
-        """Those that depend on a free parameter in some leg."""
+        """The settings that depend on a free parameter in some leg."""
         return [
             setting
             for i, setting in enumerate(self.settings, start=len(self.states))

@@ -19,7 +19,7 @@ _NONE = 2.0
 class Root(NamedTuple):
     found: Value
     fraction: Value
-    """Of the step, or 1 if there is none."""
+    """The fraction of the step at which the root lies, or 1 if there is none."""
     time: Value
 
 

@@ -13,7 +13,7 @@ from chainwright.core.problem import Period, ProblemSpec, Timetable
 
 
 def free_symbol(index: int) -> Expr:
-    """Stands for a free parameter. Names with a colon cannot clash with a model's."""
+    """The symbol of a free parameter. Names with a colon cannot clash with a model's."""
     return symbol(f"free:{index}")
 
 
@@ -51,7 +51,7 @@ class Leg:
     repeats: bool = False
     """Whether it is a cycle, which is run until it ends as it began."""
     whole_length: float = 0.0
-    """Of the leg that it was cut from, if it was."""
+    """The length of the leg that it was cut from, if it was."""
     entry: dict[str, Expr] = field(default_factory=dict)
     """The states that are set on entry, from free parameters and the parent's last states."""
     values: ChainMap[str, Expr] = field(default_factory=ChainMap)
@@ -66,12 +66,12 @@ class LegSchedule:
     legs: list[Leg]
     """Parents come first."""
     last_legs: dict[str, Leg]
-    """By experiment."""
+    """The last leg of each experiment."""
     rates: dict[str, Expr]
-    """Of the states that an observation depends on."""
+    """The rates of the states that an observation depends on."""
     assignments: dict[str, Expr]
     events: list[Event]
-    """Those that change any of these states. They name captured values by `captured_symbols`."""
+    """The events that change any of these states. They name captured values by `captured_symbols`."""
 
 
 def build_schedule(problem: ProblemSpec) -> LegSchedule:
@@ -92,18 +92,16 @@ def build_schedule(problem: ProblemSpec) -> LegSchedule:
     states = _integrated_names(rates, legs, [*jumping, *(name for leg in legs for name in _timed(leg))])
     clocks = {name: rate for name, rate in rates.items() if name not in states}
     free = {name: free_symbol(i) for i, name in enumerate(problem.parameter_names)}
-    outside = {
-        name: x for name, x in free.items() if name not in problem.model.initial and name not in states
-    }
+    inside = {*problem.model.initial, *states}
+    outside = {name: value for name, value in free.items() if name not in inside}
     free_states = {name: free[name] for name in states if name in free}
     for leg in legs:
         if leg.continues is not None:
             leg.values = leg.continues.values
             continue
         if leg.parent is None:
-            values = free_states | starting_values(
-                problem.model, Period(leg.end, leg.changes, leg.start), free
-            )
+            first = Period(leg.end, leg.changes, leg.start)
+            values = free_states | starting_values(problem.model, first, free)
         else:
             values = _values_after(leg.parent, leg.changes, outside)
         leg.entry = {name: value for name, value in values.items() if name in states}
@@ -165,7 +163,7 @@ def _legs(problem: ProblemSpec) -> tuple[list[Leg], dict[str, Leg]]:
 
 
 def _integrated_names(rates: dict[str, Expr], legs: list[Leg], jumping: list[str]) -> dict[str, None]:
-    """All that needs a solver. What changes at a constant rate is a clock, with a closed form."""
+    """The names that need a solver. What changes at a constant rate is a clock, with a closed form."""
     moving = {name for name, rate in rates.items() if not rate.equals(0)}
     endless = any(math.isinf(leg.end) or leg.repeats for leg in legs)
     states = {

@@ -35,7 +35,7 @@ class Scope:
         return self.bind(template.numbers, data + len(template.picks), constant=True)
 
     def bind_segment(self, lane: Lane) -> "Scope":
-        """All that a coefficient may name."""
+        """Bind every symbol that a coefficient may name."""
         program = self.code.kernel.program
         self.bind(program.free, lane["free"]).bind(program.states, lane["y"])
         self.bind(program.settings, lane["settings"], constant=True)

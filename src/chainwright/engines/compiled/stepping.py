@@ -15,7 +15,7 @@ _SAFETY, _MOST_SHRINKING, _MOST_GROWTH = 0.9, 0.2, 8.0
 STRETCH = 1.05  # rather a slightly longer step than a sliver after it
 _SMALLEST_ERROR = 1e-8
 FORCED_STEPS = 50
-"""At least this many cross a leg whose rates follow the time, lest one step jump over a pulse."""
+"""At least this many steps cross a leg whose rates follow the time, lest one jump over a pulse."""
 
 
 def define_rates(kernel: ModelKernel) -> None:

@@ -26,9 +26,9 @@ class Switch:
     """A time at which it changes; or, if `searched`, the condition or rounding itself."""
     searched: bool
     depth: int
-    """It holds switches of lesser depth, and is valid until the next of those."""
+    """A switch holds those of lesser depth, and is valid until the next of them."""
     jumps: bool
-    """If not, it only keeps the solver from stepping over a smooth pulse."""
+    """A switch that is no jump only keeps the solver from stepping over a smooth pulse."""
 
     @property
     def is_fixed(self) -> bool:
@@ -85,7 +85,7 @@ def split_at_switches(rates: list[Expr], triggers: list[Expr], moving: Collectio
 
 
 def _crossings(node: Expr) -> list[Expr]:
-    """If it is linear in the time: times among which is its next change after `NOW`."""
+    """If a node is linear in the time, its next change after `NOW` is among these times."""
     line = gap(node)
     slope = gradients([line], {TIME})[0].get(TIME, number(0))
     if TIME.name in symbols_in(slope):

@@ -36,7 +36,7 @@ class Step(NamedTuple):
     time: Pointer
     size: Pointer
     fraction: Pointer
-    """Less than 1 if the step was cut short at a root."""
+    """The fraction is less than 1 if the step was cut short at a root."""
     y: Pointer
     stages: Pointer
 
@@ -57,7 +57,7 @@ def step_at(code: Routine, address: Pointer) -> Step:
 
 
 def steps_at(code: Routine, position: Value) -> tuple[Pointer, Value]:
-    """For the STEPS entry at `position`: its coefficients, and the position of its first step."""
+    """The coefficients of the STEPS entry at `position`, and the position of its first step."""
     first = (position + (1 + _LINE)) & -_LINE
     coefficients = code.vectors(code.at["tape"].follow() + first)
     return coefficients, first + len(code.kernel.equations.coefficients) * code.kernel.width

@@ -57,7 +57,7 @@ def split(x: Value) -> tuple[Value, Value]:
 
 
 def lgamma(x: Value) -> Value:
-    """For positive x: Stirling's series, after stepping a small x up by the recurrence."""
+    """Stirling's series gives it for a positive x, after a small one is stepped up by the recurrence."""
     small = x < _STIRLING_FROM
     square = x * (x + 7)  # x (x+1) ... (x+7), paired from the outside in
     rising = (square * (square + 6)) * ((square + 10) * (square + 12))
@@ -76,7 +76,7 @@ def power(base: Value, exponent: Value) -> Value:
 
 
 def rough_log2(x: Value) -> Value:
-    """Within 0.05, straight from the bits of a positive x: enough to choose a step size."""
+    """The bits of a positive x give its log2 within 0.05, which is enough to choose a step size."""
     bits = (x.convert("bitcast", INT) >> 12) | _TWO_52_BITS
     return (bits.convert("bitcast", FLOAT) - 2.0**52).multiply_add(2.0**-40, -1022.957)
 

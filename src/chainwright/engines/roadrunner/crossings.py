@@ -19,7 +19,7 @@ _FROM, _TO = symbol("<from>"), symbol("<to>")
 
 
 class TooManyChanges(Exception):
-    """More than `MAX_CHANGES` in one period."""
+    """The inputs change more than `MAX_CHANGES` times in one period."""
 
 
 def linear_crossings(condition: Expr) -> list[Expr] | None:

@@ -19,7 +19,7 @@ def run_cycles(
     wanted: Sequence[str],
     failed: Array,
 ) -> tuple[Values, Values]:
-    """As `Simulator.run`. A point stops by itself, so its value does not depend on its batch."""
+    """Repeat `run` until it settles. Each point stops by itself, so its batch does not affect it."""
     names, count = simulator.watched, len(failed)
     earlier = values.get(EVENT_MEMORY, np.full(count, None))
     values = values | {EVENT_MEMORY: _objects([one and one._replace(waiting=[]) for one in earlier])}

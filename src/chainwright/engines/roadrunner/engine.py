@@ -93,7 +93,7 @@ class RoadRunnerEngine(ByDifferences):
         return self._simulator.unsettled
 
     def state_sizes(self, point: Array) -> tuple[Prediction, dict[str, float], dict[str, dict[str, float]]]:
-        """At one point, each state's largest size: at any time, and by experiment where it is measured."""
+        """Each state's largest size at one point: at any time, and by experiment where it is measured."""
         simulator, usual = self._simulator, self._simulator.observed
         peaks = dict.fromkeys(simulator.states, 0.0)
         at_readings: dict[str, dict[str, float]] = {name: {} for name in self._problem.experiments}
@@ -157,7 +157,7 @@ class RoadRunnerEngine(ByDifferences):
     def _run_timetable(
         self, step: ReadPeriod, values: Values, wanted: Sequence[str], failed: Array
     ) -> tuple[Values, Values]:
-        """As `Simulator.run`, which is started anew after each of the timetable's changes."""
+        """Run a period in stretches, and start the simulator anew after each of the timetable's changes."""
         assert step.period.timetable is not None
         changes, parts = step.period.timetable.changes, []
         wanted = [

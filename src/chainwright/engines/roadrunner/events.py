@@ -125,7 +125,7 @@ class Queue:
         return self._instance.go_back(halted_at)
 
     def execute(self, clock: float, changed: Callable[[Event], None]) -> None:
-        """All that fires or is due now. `changed` is called after each execution."""
+        """Execute every event that fires or is due now. `changed` is called after each execution."""
         self._test_triggers(clock)
         while due := [item for item in self._waiting if item.due <= clock]:
             self._spend()

@@ -22,13 +22,13 @@ from chainwright.core.sbml.equations import is_concentration
 
 DEFAULT_RTOL = 1e-8
 DEFAULT_ATOL = 1e-10
-"""For a model whose smallest starting value is 1 or more; otherwise it is scaled down by that value."""
+"""This holds if a model's smallest starting value is 1 or more, and is otherwise scaled by that value."""
 
 SETTLING_TIMES = 10.0 ** np.arange(3, 16)
 SETTLED_TOLERANCES = 100
 """A state is at rest if it moves by less than this many of its tolerances."""
 _TOO_SHORT = 1e-14
-"""Relative. CVODE cannot start with a step that is lost in the rounding of the time."""
+"""CVODE cannot start with a step below this share of the time, which is lost in its rounding."""
 
 
 class SimulationFailed(Exception):

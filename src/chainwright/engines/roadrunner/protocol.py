@@ -16,7 +16,7 @@ class ReadPeriod:
     period: Period
     following: list["ReadPeriod"] = field(default_factory=list)
     observations: list[tuple[Observation, slice]] = field(default_factory=list)
-    """Those read in this period, each with its rows of a prediction."""
+    """The observations that are read in this period, each with its rows of a prediction."""
     times: Array = field(default_factory=lambda: np.empty(0))
     """When they read, in order."""
 
@@ -26,7 +26,7 @@ class ReadPeriod:
         return self.period.last_time if self.following else self.times.max(initial=self.period.start)
 
     def formulas(self) -> list[Expr]:
-        """All that this period and the following ones set or read."""
+        """Every formula that this period and the following ones set or read."""
         table = self.period.timetable
         own = [*self.period.changes.values(), *(table.changes.values() if table else ())]
         own += [part for series, _ in self.observations for part in (series.formula, series.scale)]

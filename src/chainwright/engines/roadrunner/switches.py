@@ -123,7 +123,7 @@ class Switches:
     def stretches(
         self, values: Mapping[str, Array], count: int, start: float, end: float, last_reading: float
     ) -> list[Stretches | None]:
-        """For each of `count` points; None where the inputs change too often."""
+        """The stretches of each of `count` points, or None for one whose inputs change too often."""
         values = {name: values[name] for name in self.inputs & values.keys()}
         values[PERIOD_START.name] = np.full(count, start)
         linear = np.empty((count, len(self._linear)))

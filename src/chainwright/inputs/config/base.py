@@ -12,7 +12,7 @@ from chainwright.core.expressions import parse
 
 
 class KeyedError(ValueError):
-    """For a validator to name the key at fault, relative to the section that it checks."""
+    """A validator raises this to name the key at fault, relative to the section that it checks."""
 
     def __init__(self, cause: str, *keys: str | int) -> None:
         super().__init__(cause)

@@ -17,7 +17,7 @@ class Figures(Section):
     """The prefix of the figures' file names. By default, the problem's name."""
     title: str | None = None
     units: dict[str, str] | None = None
-    """By parameter."""
+    """The unit of each parameter."""
     time_unit: str | None = None
     time_origin: date | None = None
     """The date of time 0, for a time axis in days."""
@@ -26,15 +26,15 @@ class Figures(Section):
     with_noise: bool | None = None
     """Whether panel A includes measurement noise."""
     experiments: list[str] | None = None
-    """Those that a time_course panel shows."""
+    """The experiments that a time_course panel shows."""
     output_trajectory: list[str] | None = None
     """Names in the model whose predictive bands are wanted as well."""
     output_noise_trajectory: list[str] | None = None
-    """The same, with measurement noise."""
+    """Names in the model whose predictive bands are wanted with measurement noise."""
     exact: Literal["linear_gaussian"] | None = None
     """Draw the exact posterior of a formula that is linear in its parameters."""
     published_ess: dict[Literal["am", "mh"], dict[str, Positive]] | None = None
-    """By method and parameter, to set beside ours in table S1."""
+    """The paper's ESS by method and parameter, to set beside ours in table S1."""
     figure_1: list[str] | None = None
     """The parameters whose marginals make figure 1."""
 

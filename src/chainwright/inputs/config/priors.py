@@ -159,7 +159,7 @@ class Beta(_Bounded):
 
 
 class PriorChoice(Section):
-    """Exactly one family. An argument is a number or a formula of other parameters.
+    """A prior has exactly one family. An argument is a number or a formula of other parameters.
 
     `lower` and `upper` are numbers in natural units, and cut the distribution.
     """

@@ -40,13 +40,13 @@ class Sampling(Section):
     step: Step = 0.2
     """The fixed proposal's size in sampling coordinates: one number, or one for each parameter."""
     covariance: list[list[Number]] | None = None
-    """For `am`, the first proposal's covariance in sampling coordinates, in place of `step`."""
+    """The covariance of `am`'s first proposal in sampling coordinates, in place of `step`."""
     scale: Positive | None = None
-    """For `am`, the factor f on the proposal's covariance."""
+    """The factor f on the covariance of `am`'s proposal."""
     warm_start: str | None = None
     """A finished run's stage folder, or a PyBNF adaptive_files folder."""
     stabilizer: Positive | None = None
-    """For `am`, a variance to add to the covariance if mixing accepted too few moves."""
+    """A variance that `am` adds to its covariance if mixing accepted too few moves."""
     keep_adapting: bool = False
     """Whether `am` goes on adapting in the stationary stage."""
 

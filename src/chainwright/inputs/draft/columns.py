@@ -38,7 +38,7 @@ class Measured(NamedTuple):
     sd: str | None = None
     """The column of known standard deviations."""
     where: tuple[str, str] | None = None
-    """In a long table, the column of labels and this one's label."""
+    """In a long table, this is the column of labels and this one's label."""
 
     @property
     def title(self) -> str:
@@ -60,7 +60,7 @@ class Columns:
 
     @property
     def first_moment(self) -> str | None:
-        """If the times are dates or clock times, the earliest date or the first of them."""
+        """The earliest date or the first clock time, if the times are such."""
         cells = self.table.column(self.table.find(self.time)[0]) if self.time else []
         first = next((cell for cell in cells if not numbers.is_missing(cell)), None)
         if self.time is None or first is None or read_moment(first) is None:
@@ -82,7 +82,7 @@ class Columns:
         return None
 
     def _sets(self, name: str) -> bool:
-        """As `inputs.own.conditions` will decide."""
+        """Whether the column will set the model's value, as `inputs.own.conditions` decides."""
         names = self._quantities.model.names
         headings = (self.table.headings[i].name for i in self._free.intersection(self.table.find(name)))
         return any(one == name or (len(name) > 2 and one not in names) for one in headings)
@@ -133,6 +133,6 @@ class Columns:
 
 
 def _largest(cells: list[Cell]) -> float | None:
-    """None without a number. Only its order of size matters, so a doubtful decimal mark is no error here."""
+    """The size of the largest number, or None. It is rough, so a doubtful decimal mark is no error here."""
     values = (min(map(abs, found.values())) for cell in cells if (found := numbers.readings(cell)))
     return max(filter(math.isfinite, values), default=None)

@@ -20,9 +20,9 @@ from chainwright.inputs.readers.times import DATE_COLUMNS
 _LOG10_SD, _LOG10_SD_OF_EXPONENT = 1, 0.3
 """Wider is safer from a poor value in the model, and slower to sample. An exponent of 100 only overflows."""
 _LOG10_SD_OF_SCALE = 2
-"""Of a gel's scale, whose size depends on the model's units."""
+"""The prior of a gel's scale is wider, since its size depends on the model's units."""
 _NOISE_SHARE = 0.1
-"""Of the largest measurement: the median of the noise's prior."""
+"""The median of the noise's prior is this share of the largest measurement."""
 _PHYSICAL_CONSTANT = 1e20
 """Avogadro's number is no rate to infer."""
 _MOST_FIXED = 20
@@ -30,7 +30,7 @@ _DEPOTS = ("depot", "gut", "dose", "stomach")
 
 
 def scalar(text: str) -> str:
-    """As YAML that reads back as this text."""
+    """Write YAML that reads back as this text."""
     is_plain = re.fullmatch(r"[A-Za-z_][\w./-]*", text, re.ASCII) and key(text) not in (
         "null",
         "true",
@@ -108,7 +108,7 @@ class Draft:
             yield f"# All subjects share each parameter. `per: {subject}` in a prior gives each its own."
 
     def _observation(self, one: Measured) -> list[str]:
-        """One without a match is a comment, unless none has a match: the run then stops at its formula."""
+        """An unmatched column is a comment. If no column has a match, the run stops at its formula."""
         is_first = one.output and one is next(m for m in self._columns.measured if m.output == one.output)
         name = one.output if one.output and is_first else self._free_name(one.title)
         keys = [] if name == one.output else [f"formula: {scalar(one.output or '???')}"]

@@ -34,13 +34,13 @@ class Quantities:
         assigned = [name for event in model.events for name in event.assignments]
         self.outputs = list(dict.fromkeys([*model.rates, *model.assignments, *assigned]))
         self.values = {name: value.value for name, value in model.initial.items() if value.is_number}
-        """Of constants and of starting values, where the model gives a number or nothing."""
+        """The constants and the starting values for which the model gives a number or nothing."""
         self.parameters = set(ids(sbml.getListOfParameters())).difference(self.outputs)
         titled = (*sbml.getListOfSpecies(), *sbml.getListOfParameters())
         self.titles = {one.getId(): one.getName() for one in titled if one.isSetName()}
 
     def output_called(self, text: str) -> str | None:
-        """By its id, or by an id or a title that is spelt otherwise, if only one is."""
+        """Find an output by its id, or by the only id or title that differs from the text in spelling."""
         if text in self.outputs:
             return text
         known = self._by_spelling
@@ -48,7 +48,7 @@ class Quantities:
         return next(iter(found)) if len(found) == 1 else None
 
     def influences(self, outputs: Iterable[str]) -> set[str]:
-        """All that the outputs depend on, themselves included."""
+        """The names that the outputs depend on, themselves included."""
         model = self.model
         formulas = model.initial | model.assignments
         formulas |= {name: rate + model.initial[name] for name, rate in model.rates.items()}

@@ -37,7 +37,7 @@ class _Column:
 
     @property
     def values(self) -> list[float] | None:
-        """The distinct ones, if all are numbers."""
+        """The distinct values, if all cells are numbers."""
         found = [next(iter(numbers.readings(label).values()), None) for label in self.labels]
         return None if None in found else list({value for value in found if value is not None})
 
@@ -210,7 +210,7 @@ def check_samples(name: str, rows: DataRows, subjects: Subjects, model: Model, s
 
 
 def _is_unit_of_another(column: _Column, spec: OwnProblem, name: str) -> bool:
-    """As `B unit` is, beside a column B that is not this observation's."""
+    """Whether it holds the unit of a column that is not this observation's, as `B unit` does of B."""
     words = units.words_of(column.name)
     rest = " ".join(word for word in words if word not in ("unit", "units"))
     own = {key(one) for one in (name, "DV", "value", *spec.observations[name].columns)}
@@ -316,7 +316,7 @@ def _at_one_time(doses: Iterable[Collection[Dose]], cells: dict[int, str]) -> bo
 
 
 def _describes_dosing(column: _Column, histories: Histories) -> tuple[str, str] | None:
-    """Such a column matters even if it is the same for all doses."""
+    """A column that says how doses were given matters even if it is the same for all of them."""
     name, values, table = column.name, column.values, histories.table
     is_share = key(name).startswith(("f", "bio")) and name in named.DELAY_OR_SHARE
     if values == [1 if is_share else 0]:

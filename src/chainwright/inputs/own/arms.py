@@ -38,7 +38,7 @@ class Arms:
     inputs: Inputs
     histories: Histories | None
     late: dict[str, list[str]]
-    """By experiment, the conditions that take effect only after its steady state."""
+    """Each experiment's conditions that take effect only after its steady state."""
     initial: dict[str, Expr]
     """What is set in every experiment."""
     in_model: list[str]
@@ -53,7 +53,7 @@ class Arms:
         per = [column for column in self.population.columns_of(self.in_model) if column not in self._changing]
         dosed = self.histories.columns if self.histories else []
         self.columns = list(dict.fromkeys([*per, *self.inputs.columns, *dosed]))
-        """Those whose labels need simulations of their own."""
+        """The columns whose labels need simulations of their own."""
 
     def place(self, observed: list[tuple[Observation, DataRows, float | None]]) -> Iterator[Observation]:
         """Each template, filled with its rows arm by arm. The number is the interval of a row."""

@@ -164,7 +164,7 @@ class _EntryBuilder:
                 raise InputError(cause + suggest(name, set(model.names) - {name}), self.spec.model)
 
     def _parameters_in_model(self) -> list[str]:
-        """Those on which a simulation depends, once the changes have been checked."""
+        """The parameters on which a simulation depends. The changes must have been checked."""
         model = self.model
         equations = [*model.initial.values(), *model.rates.values(), *model.assignments.values()]
         used = self.used | {*model.rates, *symbols_in(*equations)}
@@ -254,7 +254,7 @@ class _EntryBuilder:
         return read_rows(self.selection, name, columns, timed, {*taken, *columns})
 
     def _check_columns(self, templates: dict[str, Observation], observed: dict[str, DataRows]) -> None:
-        """Once every column has found its use."""
+        """Account for the columns that are left, once every other has found its use."""
         for name, rows in observed.items():
             if (table := rows.table) is None:
                 continue

@@ -71,7 +71,7 @@ class Measurements:
         return np.where(given, far, values)
 
     def _own_column(self, kinds: tuple[str, ...]) -> str | None:
-        """Such as A_LOD, or LOD if nothing but A is measured."""
+        """Find a column such as A_LOD, or LOD if nothing but A is measured."""
         owners = [*self._spec.columns, self._name]
         named = [f"{a} {b}" for kind in kinds for owner in owners for a, b in ((owner, kind), (kind, owner))]
         return self._table.first_of([*named, *(kinds if self._alone else ())])
@@ -101,7 +101,7 @@ class Measurements:
 
 
 def refuse_unclaimed_flags(table: LabTable) -> None:
-    """In a table of several measured columns, nothing tells whose they are."""
+    """In a table of several measured columns, nothing tells which of them a column of flags is for."""
     for column in _FLAG_COLUMNS:
         for index in set(table.find(column)) - table.used:
             if any(flag and flag.side for flag in map(limits.flag, table.column(index))):

@@ -37,7 +37,7 @@ class ConditionColumns:
         what = "a value of the model that can be set"
         require_known(spec.conditions or (), alphabetical(settable), what, "conditions")
         self.carried: list[str] = []
-        """Those that change with a subject's time. The subjects' histories give the rows their values."""
+        """These columns change with a subject's time, and the histories give the rows their values."""
         self._sources: dict[str, list[LabTable]] = {}
         self._known: dict[tuple[str, int, Key], dict[Key, set[float]]] = {}
 
@@ -150,7 +150,7 @@ class ConditionColumns:
 def late_conditions(
     spec: OwnProblem, model: Model, covariates: Collection[str], observed: dict[str, DataRows]
 ) -> tuple[dict[str, list[str]], list[str]]:
-    """By experiment, the columns that take effect only as its steady state is left; and notes that say so."""
+    """Each experiment's columns that take effect only as its steady state is left, and notes that say so."""
     names = alphabetical(
         {name for rows in observed.values() for name in rows.conditions if name in model.initial}
     )

@@ -35,15 +35,15 @@ class Dose(NamedTuple):
     target: str
     amount: float = 0
     rate: float = 0
-    """As NONMEM's RATE: above 0 if the rate is what was set, and negative if the model has a say."""
+    """As in NONMEM, the rate is above 0 if it is what was set, and negative if the model has a say."""
     duration: float = 0
-    """Of the whole amount, where the table gives it or a rate."""
+    """The time that the whole amount takes, where the table gives it or a rate."""
     steady: int = 0
-    """As NONMEM's SS."""
+    """This has the meaning of NONMEM's SS."""
     interval: float = 0
     additional: int = 0
     row: int = 0
-    """In the whole table."""
+    """The dose's row in the whole table."""
     empties: bool = False
     """Whether, in place of adding to its target, it sets that to 0."""
 
@@ -113,7 +113,7 @@ class DoseTable:
         if isinstance(into, dict):
             self._meanings = {label_of(label): name for label, name in into.items()}
         self.emptied, self.reopened = self._emptyings()
-        """By row, the species that it turns off, or on again."""
+        """The species that each row turns off, or on again."""
         rows = [r for r in np.flatnonzero(np.isin(self.codes, DOSING)).tolist() if r not in self.emptied]
         if not rows:
             raise self.whole.header_error(f"no row has a dose under '{self._amount}'")
@@ -121,7 +121,7 @@ class DoseTable:
         self.doses = dict(zip(rows, self._read(self.table, rows), strict=True))
         self.targets = sorted({dose.target for dose in self.doses.values()})
         self.species = [*named, *self.targets]
-        """Those that get doses, or would under another label."""
+        """The species that get doses, or would under another label."""
 
     def is_also_measured(self, column: str) -> bool:
         """Whether another table, of measurements, has this column too."""
@@ -243,7 +243,7 @@ class DoseTable:
         return gaps, more.astype(int)
 
     def _target_column(self, table: LabTable) -> str | None:
-        """Of several, such as CMT and ADM, the first that `into` explains or that the doses differ in."""
+        """Of columns such as CMT and ADM, take the first that `into` explains or the doses differ in."""
         if given := self._spec.columns.get("into"):
             return given
         present = [name for name in DOSE_COLUMNS["into"] if table.has(name)]

@@ -18,7 +18,7 @@ class DriftSpec(Section):
     every: Positive
     """The time between knots."""
     sd: Size
-    """Of a step from knot to knot. Under a lognormal or loguniform prior, of its natural logarithm."""
+    """The SD of a step from knot to knot; under a lognormal or loguniform prior, that of its logarithm."""
     persistence: Centre = 1.0
     """The share of its distance from `towards` that the value keeps at each step. 1 is a random walk."""
     towards: Centre | None = None

@@ -32,7 +32,7 @@ class DrivenModel:
 
     @property
     def sizes(self) -> dict[str, Expr]:
-        """Of every concentration's compartment."""
+        """The size of every concentration's compartment."""
         species = (one for one in self._model.getListOfSpecies() if one.getId() in self._original.initial)
         return {one.getId(): symbol(one.getCompartment()) for one in species if is_concentration(one)}
 
@@ -72,7 +72,7 @@ class DrivenModel:
         return name
 
     def add_event(self, trigger: Expr, changes: dict[str, Expr], delay: Expr | None = None) -> None:
-        """With a delay, its changes are computed when it fires. Without, it goes before all others."""
+        """An event with a delay computes its changes when it fires. One without goes before all others."""
         event = self._model.createEvent()
         event.setUseValuesFromTriggerTime(delay is not None)
         condition = event.createTrigger()

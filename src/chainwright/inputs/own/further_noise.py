@@ -22,7 +22,7 @@ def noise_formulas(
     drifting: Collection[str],
     in_model: Collection[str],
 ) -> dict[str, Any]:
-    """As fields of an `Observation`."""
+    """Read the noise's further formulas, as fields of an `Observation`."""
     found = {}
     for key, text in spec.noise_formulas.items():
         keys = "observations", name, "noise", key
@@ -50,7 +50,7 @@ def noise_formulas(
 
 
 def noise_notes(observations: Sequence[Observation]) -> Iterator[str]:
-    """It refuses replicates that cannot be told apart."""
+    """Say how the noise was read, and refuse replicates that cannot be told apart."""
     for series in observations:
         if series.log_density is not None:
             yield (

@@ -28,13 +28,13 @@ class SubjectRun:
     start: float | None = None
     """The time of the reset that it begins with, if there is one."""
     until: float = math.inf
-    """That of the reset that ends it, and cancels the doses still to come."""
+    """The time of the reset that ends the run, and cancels the doses still to come."""
     doses: list[tuple[Dose, float, dict[str, Any]]] = field(default_factory=list)
-    """In order, each with the moment at which it is given and the covariates of its record."""
+    """The doses in order, each with the moment at which it is given and the covariates of its record."""
     courses: dict[str, list[tuple[float, Any]]] = field(default_factory=dict)
-    """Of covariates and occasions: each value, and from when it holds. The first holds from -inf."""
+    """Each value of the covariates and occasions, with the time from which it holds. The first is at -inf."""
     lines: Collection[int] = ()
-    """Those of the table of doses that are on its clock."""
+    """The lines of the table of doses that are on its clock."""
 
 
 class _Instants:
@@ -134,14 +134,14 @@ class Histories:
         return {name: self._with_runs(rows, name, carried) for name, rows in observed.items()}
 
     def unmeasured(self, experiment: str) -> SubjectRun:
-        """That of an experiment without rows, where there are no subjects."""
+        """The run of an experiment without rows, where there are no subjects."""
         group = self._groups.key(experiment, {}) if not self.columns else ()
         if group not in self._groups.items:
             return SubjectRun()
         return self._runs(self._clocks(group, [], []), [])[0]
 
     def _cells(self, table: LabTable, labelled: list[str], carried: list[str]) -> list[dict[str, Any]]:
-        """Of each row, the occasions and the covariates that it has."""
+        """The occasions and the covariates that each row has."""
         cells: list[dict[str, Any]] = [{} for _ in table.rows]
         for column in filter(table.has, labelled):
             for own, label in zip(cells, labels_in(table, column), strict=True):
@@ -169,7 +169,7 @@ class Histories:
         carried: list[str],
         observed: dict[str, DataRows],
     ) -> dict[int, Record]:
-        """By row of the table of doses. A sample that does nothing else has a record already."""
+        """Make a record of each row of the table of doses, unless it is only a sample, which has one."""
         table, cells = self.table, self._cells(whole, labelled, carried)
         sampled = _sampled_lines(whole, observed)
         rows = [
@@ -244,7 +244,7 @@ class Histories:
                     raise whole.error(row, f"{cause}; add a row for it whose measurement is empty")
 
     def _runs(self, clocks: list[tuple[str, list[Record]]], names: list[str]) -> list[SubjectRun]:
-        """Those that have samples."""
+        """The runs that have samples."""
         runs: list[SubjectRun] = []
         used: list[SubjectRun] = []
         self._fill_gaps([clock for _, clock in clocks], names)
@@ -301,7 +301,7 @@ class Histories:
         return replace(rows, runs=runs, after=after.astype(float), conditions=conditions)
 
     def notes(self) -> Iterator[str]:
-        """Once every row is placed."""
+        """Say what was read, once every row is placed."""
         self._refuse_mismatch()
         doses, name = self.table.doses.values(), self.table.whole.path.name
         for group in [group for group in self._groups.unclaimed if not self._is_dosed(group)]:

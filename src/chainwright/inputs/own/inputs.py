@@ -18,13 +18,13 @@ class InputCourse(NamedTuple):
     times: Array
     values: Array
     linear: bool
-    """If not, a value holds from its time on."""
+    """If the course is not linear, a value holds from its time on."""
 
     def at(self, time: float) -> float:
         return float(self._values_at(np.array([time]))[0])
 
     def columns(self, name: str, times: Array) -> dict[str, Array]:
-        """For a timetable's rows."""
+        """The columns that a timetable needs at these times."""
         columns = {f"value[{name}]": self._values_at(times)}
         if self.linear:
             slopes = np.array([0, *(np.diff(self.values) / np.diff(self.times)), 0.0])
@@ -49,7 +49,7 @@ class Inputs:
         read = {name: self._read(name) for name in alphabetical(spec.inputs)}
         self._groups = {name: self._grouped(name, *parts) for name, parts in read.items()}
         self.columns = list(dict.fromkeys(c for groups in self._groups.values() for c in groups.columns))
-        """Those by which the measurements are matched with their inputs."""
+        """The columns by which the measurements are matched with their inputs."""
 
     def _read(self, name: str) -> tuple[Array, list[_Reading]]:
         column, whole = self._spec.inputs[name].column or name, self._tables.inputs[name]

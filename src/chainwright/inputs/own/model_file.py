@@ -18,7 +18,7 @@ def formulas(texts: dict[str, str]) -> dict[str, Expr]:
 
 
 def read_model(spec: OwnProblem, parameters: list[str], tables: Tables) -> tuple[Model, list[str]]:
-    """Also the covariates: columns that the entry's formulas name, which the model gains as parameters."""
+    """Read the model, and list the covariates: columns that formulas name, which it gains as parameters."""
     if spec.model is None:
         return Model(), []
     from chainwright.core.sbml.equations import with_reaction_rates
@@ -47,7 +47,7 @@ def read_model(spec: OwnProblem, parameters: list[str], tables: Tables) -> tuple
 
 
 def declared_units(model: Model, path: str) -> dict[str, str]:
-    """By name, and under `time`. The seconds that SBML level 2 assumes are no declaration."""
+    """The declared units by name, and under `time`. The seconds that SBML level 2 assumes do not count."""
     if "nits=" not in model.sbml:
         return {}
     import libsbml

@@ -45,7 +45,7 @@ class Noise(Section):
     df: Annotated[Positive | Formula, Field(union_mode="left_to_right")] | None = None
     """The degrees of freedom of student_t: a number, or a formula of parameters. By default, 4."""
     correlation_time: Formula | None = None
-    """For normal or lognormal: residuals of a series correlate as exp(-|t1 - t2| / this)."""
+    """Normal or lognormal residuals of a series correlate as exp(-|t1 - t2| / this)."""
 
     @model_validator(mode="after")
     def _is_one_family(self) -> Self:
@@ -92,11 +92,11 @@ class ObservationSpec(Section):
     column: Columns | None = None
     """The column of measurements, or several that are replicates. By default, the observation's name."""
     where: dict[str, Labels] | None = None
-    """Only the rows with these values in these columns. By default, a long table's rows with its name."""
+    """Only rows with these values in these columns count. By default, a long table's rows with its name."""
     lower_limit: Number | str | None = None
     """The limit, or its column, for cells such as BLQ. By default, a column LLOQ, LOQ or LOD."""
     upper_limit: Number | str | None = None
-    """The same for cells such as >ULOQ."""
+    """The limit, or its column, for cells such as >ULOQ."""
     censored: str | None = None
     """A column of flags: 1 below the limit, -1 above it, else 0. By default, a column CENS or BLQ."""
     time: str | None = None
@@ -124,6 +124,6 @@ class ObservationSpec(Section):
 
     @property
     def noise_formulas(self) -> dict[str, str]:
-        """By their keys, the texts of those that are not the scale."""
+        """The texts of the noise's formulas other than the scale, by their keys."""
         given = {key: getattr(self.noise, key, None) for key in ("df", "correlation_time", "log_density")}
         return {key: text for key, text in given.items() if isinstance(text, str)}

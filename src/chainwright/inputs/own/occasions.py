@@ -26,7 +26,7 @@ class Record:
     own: bool
     """Whether it is in the table of doses, where its place among the records of one time counts."""
     cells: dict[str, Any]
-    """Its occasions and covariates."""
+    """The record's occasions and covariates."""
     dose: Dose | None = None
     resets: bool = False
     sample: tuple[str, int] | None = None

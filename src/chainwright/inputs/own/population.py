@@ -16,7 +16,7 @@ from chainwright.inputs.readers.headings import key
 MAX_PARAMETERS = 10_000
 
 Labels = Mapping[str, str]
-"""By column."""
+"""A subject's label in each column."""
 
 
 class Population:
@@ -79,7 +79,7 @@ class Population:
         return observed
 
     def _combinations(self, columns: list[str]) -> list[Labels]:
-        """Those of their labels that share a row."""
+        """The combinations of these columns' labels that share a row."""
         seen = (dict(pairs) for pairs in self._seen)
         found = dict.fromkeys(tuple(one[c] for c in columns) for one in seen if one.keys() >= set(columns))
         return [dict(zip(columns, labels, strict=True)) for labels in found]
@@ -101,7 +101,7 @@ class Population:
         return JointPrior(marginals, tuple(constraints))
 
     def priors_of(self, name: str, marginal: Prior) -> dict[str, Prior]:
-        """Of each of the parameter's copies, or of itself if it has none."""
+        """The priors of the parameter's copies, or its own if it has none."""
         if name in self.per:
             return self._copies_of(name, marginal)
         if parents := [parent for parent in marginal.parents if parent in self.per]:

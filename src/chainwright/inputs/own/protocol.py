@@ -70,7 +70,7 @@ class Protocol:
         return found
 
     def interrupted(self, interlude: Interlude) -> Self:
-        """With the last period that is running at its time cut in two."""
+        """Cut in two the last period that is running at the interlude's time."""
         timed = [i for i, one in enumerate(self.periods) if one.timetable and one.cycle is None]
         running = [i for i in timed if self.periods[i].start <= interlude.time <= self.periods[i].end]
         if not running:

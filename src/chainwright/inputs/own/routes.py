@@ -35,7 +35,7 @@ class Arrival(NamedTuple):
 
 
 def dose_formulas(spec: Doses, table: DoseTable, model: Model) -> dict[str, dict[str, Expr]]:
-    """By species, those of its formulas that some dose uses."""
+    """Each species' formulas, as far as some dose uses them."""
     found: dict[str, dict[str, Expr]] = {target: {} for target in table.targets}
     codes = {(dose.target, dose.rate) for dose in table.doses.values() if dose.rate < 0}
     for setting, neutral in zip(DOSE_FORMULAS, "11000", strict=True):
@@ -106,7 +106,7 @@ class DoseRoute:
         self._columns = sorted({name for one in settings for name in named[one] if name in dosewise})
         self.inflow = ""
         self.filler: dict[str, float] = {}
-        """For rows without such a dose, numbers at which the formulas are defined."""
+        """Rows without such a dose get these numbers, at which the formulas are defined."""
 
     def column(self, name: str) -> str:
         return f"{name}[{self.target}]"

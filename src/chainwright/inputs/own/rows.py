@@ -23,7 +23,7 @@ from chainwright.inputs.readers.lab_table import LabTable
 
 @dataclass(frozen=True)
 class DataRows:
-    """One for each measurement, so a row of replicates is here several times."""
+    """There is a row for each measurement, so a table's row of replicates is here several times."""
 
     times: Array
     values: Array
@@ -31,17 +31,17 @@ class DataRows:
     experiments: Array
     columns: dict[str, Array]
     table: LabTable | None = None
-    """With the same rows; None for simulated data."""
+    """The table has the same rows. It is None for simulated data."""
     unit: str = ""
     labels: dict[str, Array] = field(default_factory=dict)
-    """By column: the subject, the plate and so on."""
+    """The labels in each column, such as the subject or the plate."""
     conditions: dict[str, Array] = field(default_factory=dict)
-    """By name in the model."""
+    """The values that columns give to names in the model."""
     far_limits: Array | None = None
     runs: Array | None = None
-    """Under doses, each row's `SubjectRun`."""
+    """Under doses, this has each row's `SubjectRun`."""
     after: Array | None = None
-    """Under doses, as `Observation.after`."""
+    """Under doses, this has the meaning of `Observation.after`."""
 
     @property
     def measured(self) -> Array:

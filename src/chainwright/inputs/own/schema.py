@@ -253,7 +253,7 @@ class OwnProblem(TableOptions):
         return {name: spec for name in alphabetical(self.parameters) if (spec := self.parameters[name].drift)}
 
     def steps(self) -> dict[str, Prior]:
-        """For each parameter that drifts, the prior of a knot given the one before."""
+        """The prior of a knot given the one before, for each parameter that drifts."""
         steps = {}
         for name, drift in self.drifts.items():
             try:

@@ -64,7 +64,7 @@ class Subjects:
             if not tables.holds_measurements(table):
                 self._adopt_name(table)
         self.variants: dict[str, list[str]] = {}
-        """By label, the spellings that were joined in it."""
+        """The spellings that were joined in each label."""
         for column in {key(c): c for columns in self._named.values() for c in columns}.values():
             self._respell(column)
         self._note_shared_labels()
@@ -221,7 +221,7 @@ class BySubject(Generic[Item]):
         return self.items.get(group, [])
 
     def notes(self) -> Iterator[str]:
-        """Once every subject has claimed its own."""
+        """Name the groups that are left over, once every subject has claimed its own."""
         names = [" ".join(filter(None, group)) for group in self.unclaimed]
         if len(names) == len(self.items):
             columns = " and ".join(self.columns) or "experiment"

@@ -127,7 +127,7 @@ class Input(Section):
     data: TableSource | None = None
     """The table, if it is not the entry's `data`."""
     column: str | None = None
-    """By default, the quantity's name."""
+    """The column of values. By default, the quantity's name."""
     time: str | None = None
     """The column of times. By default, `time`."""
     interpolation: Literal["linear", "step"] = "linear"

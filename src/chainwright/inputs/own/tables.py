@@ -37,7 +37,7 @@ def label_of(text: str) -> str:
 
 
 def labels_in(table: LabTable, column: str) -> list[str]:
-    """Empty where a cell is."""
+    """Each row's label, which is empty where its cell is."""
     labels = [label_of(text) for text in table.texts(column)]
     for row, label in enumerate(labels):
         if len(label) > MAX_LABEL_LENGTH:

@@ -26,7 +26,7 @@ class _TimedRow(NamedTuple):
     time: float
     cells: dict[str, float]
     route: DoseRoute | None
-    """None if it empties a species."""
+    """The route is None for a row that empties a species."""
 
 
 class _Infusion(NamedTuple):
@@ -65,7 +65,7 @@ class Timetables:
         self.followers = Followers(model, initial, sizes, {*self._fixed, *conditions, *dosed})
         self._starts = {n: x for n, x in (model.initial | initial).items() if n not in self._fixed}
         self.covariates = [name for name in changing if self._acts(name)]
-        """Those that the model follows between doses."""
+        """The covariates that the model follows between doses."""
         self._slopes: dict[str, str] = {}
         self._kept: dict[str, str] = {}
         if self._driven:

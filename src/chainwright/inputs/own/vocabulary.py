@@ -19,7 +19,7 @@ DOSE_COLUMNS = {
     "end": (),
     "steady_state": ("SS", "steady state"),
 }
-"""Ours, NONMEM's and Monolix's, by what they hold."""
+"""Our names for columns, NONMEM's and Monolix's, by what the columns hold."""
 
 _NUMBERED = "(?:id|n|no|nr|num|number|code)"
 
@@ -86,7 +86,7 @@ _SYNONYMS = ("wt wgt weight bw bwt bodyweight", "ht height", "crcl clcr", "sex g
 
 
 def are_alike(column: str, name: str) -> bool:
-    """As `wt`, `WT_kg` and `Body weight` are to WT."""
+    """Whether a column is named like a value of the model, as `wt`, `WT_kg` and `Body weight` are like WT."""
     words, plain = words_of(column), "".join(words_of(name))
     spellings = {"".join(words[:count]) for count in range(1, len(words)) if is_unit("/".join(words[count:]))}
     return any(

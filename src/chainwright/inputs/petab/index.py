@@ -11,7 +11,7 @@ from chainwright.inputs.readers.text import read_text
 
 MAX_BYTES = 100_000
 OPTIONAL_TABLES = ("condition", "experiment", "mapping")
-"""In v2."""
+"""A problem of v2 may lack these tables."""
 
 _LANGUAGES = ("sbml", "bngl", "antimony")
 
@@ -27,7 +27,7 @@ class Index:
     version: int
     models: dict[str, ModelFile]
     tables: dict[str, list[Path]]
-    """By kind, such as parameter or measurement."""
+    """The files of each kind of table, such as parameter or measurement."""
     notes: tuple[str, ...] = ()
 
     @property

@@ -29,7 +29,7 @@ class Observable:
     scale: Expr
     family: NoiseFamily
     placeholders: dict[str, list[str]]
-    """By kind: the names that a measurement's overrides replace, in order."""
+    """The names that a measurement's overrides of each kind replace, in order."""
 
     def __post_init__(self) -> None:
         if self.scale.is_number and not 0 < self.scale.value < math.inf:
@@ -42,7 +42,7 @@ class Observable:
 
 
 def read_observables(records: Mapping[str, PetabRow]) -> dict[str, Observable]:
-    """Of a v1 table."""
+    """Read the observables of a v1 table."""
     formulas = {name: record.formula("observableFormula") for name, record in records.items()}
     with in_file(next(iter(records.values())).path):
         formulas = resolve(formulas)

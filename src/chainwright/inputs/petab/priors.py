@@ -22,7 +22,7 @@ _V2_ARGUMENTS = {
 
 
 def nominal_point(free: Mapping[str, PetabRow]) -> dict[str, float]:
-    """Empty unless every parameter has a nominal value."""
+    """The nominal values, or nothing unless every parameter has one."""
     whole = all("nominalValue" in record.cells for record in free.values())
     return {name: record.number("nominalValue") for name, record in free.items() if whole}
 
@@ -50,7 +50,7 @@ def v2_prior_of(record: PetabRow) -> Prior:
 
 
 def prior_of(record: PetabRow) -> Prior:
-    """In v1. Sampling is on the scale on which the prior is stated, and the bounds cut it."""
+    """Read a prior of v1. Sampling is on the scale on which it is stated, and the bounds cut it."""
     scale = record.choice("parameterScale", _DECADES)
     kind = record.choice("objectivePriorType", _TYPES, "parameterScaleUniform")
     unit = _DECADES[

@@ -16,9 +16,9 @@ POINT, MATRIX, STEP = "MLE_params.txt", "diffMatrix.txt", "diff.txt"
 
 class AdaptiveState(NamedTuple):
     start: Array
-    """In natural units."""
+    """The point is in natural units."""
     covariance: Array
-    """In sampling coordinates."""
+    """The matrix is in sampling coordinates."""
     scale: float
     """The factor on the covariance: the square of the file's λ."""
 

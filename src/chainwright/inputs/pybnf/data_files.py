@@ -63,7 +63,7 @@ def _columns(table: DataTable, aliases: dict[str, str]) -> dict[str, Array]:
 
 
 def read_observables(conf: Conf) -> tuple[dict[str, str], dict[str, tuple[str, int]]]:
-    """From the `observable:` lines: the name that a column stands for, and a name's formula and line."""
+    """Read from the `observable:` lines the name that a column stands for, and a name's formula and line."""
     aliases: dict[str, str] = {}
     formulas = {}
     for entry in conf.all("observable:"):

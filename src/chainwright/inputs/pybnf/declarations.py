@@ -47,7 +47,7 @@ class DataSet:
     mutations: list[Mutation] = field(default_factory=list)
     equilibration: list[Mutation] | None = None
     fields: dict[str, str] | None = None
-    """Those of an `experiment:` line, whose simulation follows from its data."""
+    """The fields of an `experiment:` line, whose simulation follows from its data."""
 
 
 @dataclass
@@ -57,7 +57,7 @@ class Declarations:
     constraint_sets: list[DataSet] = field(default_factory=list)
     """Each has one .prop file."""
     variants: list[DataSet] = field(default_factory=list)
-    """Without files: each model, mutant or experiment that a constraint could name a simulation of.
+    """Each model, mutant or experiment that a constraint could name a simulation of. These have no files.
 
     Unless it is an experiment, its name is the ending that it gives to the model's own suffixes.
     """

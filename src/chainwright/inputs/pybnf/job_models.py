@@ -35,7 +35,7 @@ class JobModel:
     """The compartment of each SBML species that is an amount: PyBNF reads and sets concentrations."""
     settable: list[str] = field(default_factory=list)
     switch: str | None = None
-    """Among several models, the parameter that lets this one move."""
+    """Among several models, this parameter lets this one move."""
 
     def id_of(self, name: str) -> str:
         if name in self.matches:

@@ -36,7 +36,7 @@ class NoiseModel:
     argument: str
     entry: ConfLine
     factor: float = 1.0
-    """From the job's scale to ours."""
+    """This factor turns the job's scale into ours."""
     about_mean: bool = False
     """Whether the simulation gives the measurement's mean, rather than its median."""
     cumulative: bool = False

@@ -54,7 +54,7 @@ class Comparison:
     simulation: Simulation
     model: JobModel
     rows: Array
-    """For each row of data, that of the simulation."""
+    """The row of the simulation that goes with each row of data."""
     free: list[str]
     experiments: dict[str, tuple[Period, ...]] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)

@@ -84,7 +84,7 @@ def _until(entry: ConfLine, end: str | None) -> dict[str, float]:
 
 
 def _time_course(entry: ConfLine, fields: dict[str, str]) -> Action:
-    """For an experiment that has only constraints."""
+    """The time course of an experiment that has only constraints."""
     entry.require(fields, "t_end")
     if fields.get("type", "timecourse").lower().replace("_", "") != "timecourse":
         raise entry.error("an experiment without an .exp file must be a time course")

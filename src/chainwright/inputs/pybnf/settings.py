@@ -30,14 +30,14 @@ class JobSettings:
     prior: JointPrior
     fit_type: str
     method: str | None
-    """None for a job that was written for an optimiser."""
+    """The method is None for a job that was written for an optimiser."""
     sampling: dict[str, Any]
     """Keys of a config entry's `sampling`."""
     files: tuple[Path, ...]
     presentation: dict[str, list[str]]
     notes: tuple[str, ...]
     has_priors: bool = True
-    """False if some parameter has only a start: `prior` is then a box to search, and must not be sampled."""
+    """If a parameter has only a start, `prior` is a box to search, and must not be sampled."""
     start_files: tuple[Path, ...] = ()
 
     @property

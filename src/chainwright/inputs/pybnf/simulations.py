@@ -57,7 +57,7 @@ class Simulation:
 
 
 def refuse_stochastic(actions: Iterable[Action], network_free_only: bool = False) -> None:
-    """Before a network is generated: that of a model written for NFsim may have no end."""
+    """This comes before a network is generated, since a model for NFsim may have one without end."""
     for action in takewhile(lambda action: action.name != "quit", actions):
         if action.name.startswith("simulate") or action.name == "parameter_scan":
             with in_file(action.path, action.line):

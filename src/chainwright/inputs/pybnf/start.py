@@ -40,7 +40,7 @@ def read_start(conf: Conf, prior: JointPrior, samples: bool, notes: list[str]) -
 
 
 def start_files(conf: Conf, samples: bool) -> tuple[Path, ...]:
-    """Those of an earlier run, from which the job goes on."""
+    """The files of an earlier run, from which the job goes on."""
     if not (samples and conf.count("continue_run", 0, most=1)):
         return ()
     folder = _adaptive_folder(conf)

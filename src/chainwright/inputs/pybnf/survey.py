@@ -35,14 +35,14 @@ class Survey:
         self._symbols: dict[_Fold, Expr] = {}
 
     def fold(self, simulation: Simulation, rows: Iterable[int], formula: Expr, op: str = "add") -> Expr:
-        """Stands for the sum, min or max of `formula` over rows in order. It costs nothing until used."""
+        """A symbol for the sum, min or max of `formula` over rows in order. It costs nothing until used."""
         fold = _Fold(simulation, tuple(rows), formula, op)
         if formula.is_number or not fold.rows:
             return formula * len(fold.rows) if op == "add" else formula
         return self._symbols.setdefault(fold, symbol(f"_kept_{self._label}_{len(self._symbols)}"))
 
     def needed(self, formulas: Iterable[Expr]) -> dict[str, _Fold]:
-        """By the name of the parameter that the model must have for it."""
+        """The folds that these formulas use, by the parameter that the model must have for each."""
         used, found = set(symbols_in(*formulas)), {}
         for fold, kept in reversed(self._symbols.items()):  # a fold may use earlier ones
             if kept.name in used:
@@ -72,7 +72,7 @@ class Survey:
         return (*chain, replace(first, changes=first.changes | update), *(periods or ())[1:])
 
     def _stops(self, formulas: Iterable[Expr]) -> list[Sequence[tuple[OutputRow, dict[str, Expr]]]]:
-        """For each run from the start, the rows at which it stops and what it keeps there."""
+        """The rows at which each run from the start stops, and what it keeps there."""
         needed = self.needed(formulas)
         updates: dict[Simulation, dict[int, dict[str, Expr]]] = defaultdict(lambda: defaultdict(dict))
         for name, (simulation, rows, formula, op) in needed.items():

@@ -25,7 +25,7 @@ def expanded(formula: Expr, definitions: Mapping[str, Expr]) -> Expr:
 
 @dataclass(frozen=True)
 class Concentrations:
-    """All that `saveConcentrations` saves: how to get there from the start."""
+    """`saveConcentrations` saves how to get there from the start."""
 
     periods: tuple[Period, ...] = ()
     parameters: dict[str, Expr] = field(default_factory=dict)
@@ -50,7 +50,7 @@ class Timeline:
         return name in self._states
 
     def value(self, formula: Expr) -> Expr:
-        """Its present value, in terms of the free parameters and of the states that the last period left."""
+        """A formula's present value, in the free parameters and the states that the last period left."""
         constants = self._fixed | self._switch | self.parameters | {"time": number(self.time)}
         if not self.concentrations.periods:
             return expanded(formula, self._initial | constants | self.concentrations.pending)

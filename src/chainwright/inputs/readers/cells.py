@@ -33,11 +33,11 @@ _WORKBOOK_MARK, _OLD_WORKBOOK_MARK = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 class FileRow(NamedTuple):
     line: int
     cells: list[Cell]
-    """Without the empty cells at its end."""
+    """The cells, without the empty ones at the row's end."""
     mark: str = ""
     """The # that it began with, as a comment and the header of an .exp file do, and any space after that."""
     width: int = 0
-    """With the empty cells at its end."""
+    """The number of cells, with the empty ones at the row's end."""
 
     @property
     def commented(self) -> bool:
@@ -49,9 +49,9 @@ class FileRow(NamedTuple):
 
 class Grid(NamedTuple):
     rows: list[FileRow]
-    """Only those that hold something."""
+    """The rows that hold something."""
     separator: str | None
-    """None for a workbook."""
+    """The separator is None for a workbook."""
     encoding_guessed: bool = False
 
 

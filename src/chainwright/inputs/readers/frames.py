@@ -15,7 +15,7 @@ def is_frame(given: Any) -> bool:
 
 
 def rows_of_columns(columns: Mapping[Any, Any]) -> list[list[str | float]]:
-    """Of a dict with a list, an array or a Series under each heading."""
+    """The rows of a dict that has a list, an array or a Series under each heading."""
     for name, column in columns.items():
         if isinstance(column, str | Mapping) or not hasattr(column, "__len__"):
             raise ValueError(f"the column '{name}' must be a list of cells")

@@ -46,9 +46,9 @@ def is_average(word: str) -> bool:
 
 class Heading(NamedTuple):
     text: str
-    """As it was written; empty under a merged heading."""
+    """The text is as it was written, and empty under a merged heading."""
     name: str
-    """Without the unit and the replicate's number."""
+    """The name lacks the unit and the replicate's number."""
     unit: str = ""
     numbered: bool = False
     averaged: bool = False

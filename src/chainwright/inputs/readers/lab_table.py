@@ -65,7 +65,7 @@ class LabTable(DataTable):
         return self.headings[self.index(name)].unit
 
     def with_unit(self, names: Iterable[str]) -> str | None:
-        """As `first_of`, or else a column that has its unit in its name, such as `time_min`."""
+        """Find the first of these columns, or else one with its unit in its name, such as `time_min`."""
         names = list(names)
         suffixed = (one.name for name in names for one in self.headings if units.unit_after(one.name, name))
         return self.first_of(names) or next(suffixed, None)
@@ -78,7 +78,7 @@ class LabTable(DataTable):
         return heading.unit or next(filter(None, suffixes), "")
 
     def rename(self, index: int, heading: Heading) -> None:
-        """Here and in every selection of the rows."""
+        """Rename a column, here and in every selection of the rows."""
         self.headings[index] = heading
         self.found.clear()
 
@@ -97,7 +97,7 @@ class LabTable(DataTable):
         )
 
     def without_codes(self, name: str, values: Array) -> Array:
-        """With NaN for the `missing`. A code such as -99, far from all other values, must be declared."""
+        """Put NaN for the `missing`. A code such as -99, far from all other values, must be declared."""
         if (codes := self.codes_of(name)) is not None:
             return np.where(np.isin(values, codes), np.nan, values)
         coded = np.isin(values, _CODES)

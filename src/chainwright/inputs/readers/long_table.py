@@ -38,7 +38,7 @@ class LongTable(ABC):
 
     @abstractmethod
     def _numbered(self, column: int) -> Array:
-        """For each row a number, which is the same where the column's cells are."""
+        """Give each row a number, which is the same where the column's cells are."""
 
     def distinct(self, name: str, rows: Array) -> tuple[DataTable, Array]:
         """The first of `rows` with each of a column's cells; and for each row, which of those it has."""
@@ -64,7 +64,7 @@ class _Rows(LongTable):
 
 
 class _Columns(LongTable):
-    """Over a table of Arrow's."""
+    """A long table that Arrow holds."""
 
     def __init__(self, path: Path, columns: Any, separator: str | None, options: dict[str, Any]) -> None:
         self._columns, self._first_line = columns, 1 if separator is None else 2

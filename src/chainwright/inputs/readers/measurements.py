@@ -93,11 +93,11 @@ class DataTable:
         return [text_of(cell) for cell in self.cells(name)]
 
     def numbers(self, name: str, required: bool = False, whole: bool = False) -> Array:
-        """NaN where a value is missing, unless that is refused by `required`. `whole` refuses fractions."""
+        """A column's numbers, with NaN for a gap. `required` refuses gaps, and `whole` fractions."""
         return self.as_numbers(name, self.cells(name), required, whole)
 
     def as_numbers(self, name: str, cells: list[Cell], required: bool = False, whole: bool = False) -> Array:
-        """The same for a cell from each row, of a column that messages call `name`."""
+        """Read a cell from each row as a number. Messages call their column `name`."""
         readings = [numbers.readings(cell) for cell in cells]
         mark = self.decimal or self._decimal_mark(name, cells, readings, whole)
         for row, (cell, values) in enumerate(zip(cells, readings, strict=True)):

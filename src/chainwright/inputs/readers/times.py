@@ -19,7 +19,7 @@ from chainwright.inputs.readers.units import DAY, seconds_in, unit_in_name, with
 DATE_COLUMNS = ("date", "datetime", "date time", "timestamp")
 
 DAY_COLUMNS = ("day", "study day", "studyday", "ADY", "DY", *DATE_COLUMNS)
-"""Beside clock times, these may number the days."""
+"""Beside clock times, these columns may number the days."""
 
 # Spreadsheets count days from here, and these numbers are the years 1954 to 2119.
 _SERIAL_ZERO, _SERIALS = datetime(1899, 12, 30), (20_000, 80_000)
@@ -50,7 +50,7 @@ class Moment:
 
 
 def read_moment(cell: Cell) -> Moment | None:
-    """None unless it is a date, a clock time, or both."""
+    """Read a date, a clock time, or both. Any other cell gives None."""
     if isinstance(cell, datetime):
         since_midnight = cell - cell.replace(hour=0, minute=0, second=0, microsecond=0)
         return Moment(cell, since_midnight.total_seconds())
@@ -88,7 +88,7 @@ class Clock:
 
     origin: str | None = None
     unit: str | None = None
-    """That of the model. Without it, the tables must agree."""
+    """The model's unit of time. Without it, the tables must agree."""
     found_unit: str = ""
     first_day: float = 1
     """The number of the origin's day, where days are numbered."""
@@ -111,7 +111,7 @@ class Clock:
         return self._since_origin(table, name, moments)
 
     def unit_of(self, table: LabTable, name: str) -> str:
-        """That of a column of times or durations, wherever its heading has it."""
+        """The unit of a column of times or durations, wherever its heading has it."""
         heading = table.headings[table.index(name)]
         return heading.unit if without_remarks(heading.unit) else unit_in_name(heading.name)
 
@@ -133,14 +133,14 @@ class Clock:
         return size / target
 
     def span_factor(self, table: LabTable, name: str, own: str) -> float:
-        """As `factor`, for a duration or a rate, whose unit does not tell that of the times."""
+        """The `factor` of a duration or a rate, whose unit does not tell that of the times."""
         if own and self.unit is None:
             cause = f"'{name}' has the unit of time {own}, and the times have none"
             self._unanchored = table.header_error(f"{cause}; give theirs, as in `time_unit: h`")
         return self.factor(table, name, own)
 
     def check(self) -> None:
-        """Once all times have been read."""
+        """Once all times have been read, refuse a duration with a unit beside times without any."""
         if self._unanchored and not self._has_unit:
             raise self._unanchored
 

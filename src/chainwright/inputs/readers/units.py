@@ -17,7 +17,7 @@ TIME_UNITS = {
     "mo": (365.25 * DAY / 12, "mth month monat monate mois mes meses 月"),
     "yr": (365.25 * DAY, "y year jahr jahre année año 年"),
 }
-"""By the spelling that `time_unit` takes: the seconds in it, and its other spellings."""
+"""The seconds in each unit that `time_unit` takes, and its other spellings."""
 
 _SECONDS = {
     word: seconds
@@ -50,7 +50,7 @@ def without_remarks(unit: str) -> str:
 
 
 def seconds_in(unit: str) -> float | None:
-    """Of `h`, `hours after infection` or `10 min`; None for what is no unit of time."""
+    """The seconds in `h`, `hours after infection` or `10 min`; None for what is no unit of time."""
     found = re.fullmatch(r"(\d+(?:\.\d+)?(?:e[-+]?\d+)?)? ?(\D+)", without_remarks(unit))
     if found is None or found[2] not in _SECONDS:
         return None
@@ -58,7 +58,7 @@ def seconds_in(unit: str) -> float | None:
 
 
 def spelt_unit(parts: list[tuple[str, float, int]]) -> str:
-    """Of SBML's kinds, each with its size and its exponent, as in `nmol/L/min`."""
+    """Spell a unit such as `nmol/L/min` from SBML's kinds, each with its size and its exponent."""
     above: list[str] = []
     below: list[str] = []
     for kind, size, exponent in parts:
@@ -75,7 +75,7 @@ def _time_unit_of(seconds: float) -> str:
 
 
 def words_of(name: str) -> list[str]:
-    """Of `time_min`, `TimeMin` or `time.in.min`."""
+    """Split a name such as `time_min`, `TimeMin` or `time.in.min` into its words."""
     return re.findall(r"[^\W\d_]+|\d+", _plain(re.sub(r"(?<=[a-z])(?=[A-Z][a-z]|H$)", " ", name)))
 
 

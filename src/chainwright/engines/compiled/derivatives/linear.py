@@ -92,7 +92,7 @@ def end_weights(code: Routine, method: StepMethod, step: tape.Step) -> Sequence[
 def each_record(
     code: Routine, method: StepMethod, step: tape.Step
 ) -> Iterator[tuple[list[Pointer], list[Value]]]:
-    """For each slot that the step recorded: every lane's record, and the stages' weights in it.
+    """Loop over the slots that the step recorded, with every lane's record and the stages' weights in it.
 
     A lane with no slot left gets the very last, which no row reads.
     """

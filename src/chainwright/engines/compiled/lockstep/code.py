@@ -52,7 +52,7 @@ class LockstepGenerator:
             for state in subject.states
             if name.name in causes_of([state], sources, ())
         }
-        """Those that are not always 0."""
+        """The derivatives that are not always 0."""
         self.carried = [*subject.states, *self.derivatives.values()]
         recorded = [subject.states[i] for i in kernel.program.recorded]
         self.logged = [(recorded.index(state), name) for state, name in self.derivatives if state in recorded]
@@ -182,7 +182,7 @@ class LockstepGenerator:
         code.finish(failed.any())
 
     def _stop(self, code: Routine, position: Value) -> tuple[dict[str, Value], Pointer]:
-        """Its columns, and its row's numbers."""
+        """A stop's columns, and the numbers of its row."""
         cells = code.at["stops"].follow().view(width=self.width)
         cells += position * (len(STOP_COLUMNS) + len(self.subject.columns))
         stop = {name: cells[i] for i, name in enumerate(STOP_COLUMNS)}
@@ -261,7 +261,7 @@ class LockstepGenerator:
 
     @contextmanager
     def _each_group(self, code: Routine) -> Iterator[tuple[Value, Value, Value]]:
-        """Its number, its first stop, and how many it has."""
+        """Loop over the groups, with each one's number, its first stop, and its count of stops."""
         first = code.variable(code.integer(0))
         with code.each(code.at["group_count"].value) as group:
             count = code.at["stop_counts"].follow().view(INT)[group]

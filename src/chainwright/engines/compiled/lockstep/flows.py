@@ -17,12 +17,12 @@ from chainwright.engines.compiled.equations import gather_terms
 from chainwright.engines.compiled.lockstep.plan import Subject
 
 LENGTH, SPAN = symbol("step:length"), symbol("subject:span")
-"""Of one step, and of a subject's whole course."""
+"""The length of one step, and that of a subject's whole course."""
 
 _ZERO = number(0)
 _MOST_EXACT_STATES = 5
 _LEAST_GAP = 1e-3
-"""Between eigenvalues, as a share of their size. A smaller one costs digits, and a larger solver steps."""
+"""Eigenvalues must differ by this share. A smaller one costs digits, and a larger one solver steps."""
 _SERIES_WITHIN = 0.02
 _NODE_PARTS = 90
 """Every stage of the solver lies at a whole number of these parts of a step."""
@@ -33,7 +33,7 @@ _Matrix = list[list[Expr]]
 class ExactFlow(NamedTuple):
     states: list[Expr]
     unfed: list[Expr]
-    """The same where `is_fed` is 0, as between infusions, at half the cost."""
+    """The states where `is_fed` is 0, as between infusions, which cost half as much."""
     is_fed: Expr
     holds: Expr
     """Whether the eigenvalues are real, and far enough apart."""
@@ -138,7 +138,7 @@ def _projector(matrix: _Matrix, root: Expr, others: list[Expr], column: int) -> 
 
 
 def _integral(root: Expr, growth: Expr) -> Expr:
-    """Of exp(root × t) over the step."""
+    """The integral of exp(root × t) over the step."""
     x, series = root * LENGTH, _ZERO
     for power in range(7, 0, -1):
         series = series * x + 1 / math.factorial(power)
@@ -148,7 +148,7 @@ def _integral(root: Expr, growth: Expr) -> Expr:
 
 
 def _eigenvalues(a: _Matrix) -> list[Expr]:
-    """Of up to three states. They are NaN where they would be complex."""
+    """The eigenvalues of up to three states. They are NaN where they would be complex."""
     trace = _total([a[i][i] for i in range(len(a))])
     if len(a) == 1:
         return [trace]
@@ -172,7 +172,7 @@ def _eigenvalues(a: _Matrix) -> list[Expr]:
 
 
 def _power(base: Expr, exponent: int) -> Expr:
-    """By squaring, so that the powers of one base share their factors."""
+    """Raise to a power by squaring, so that the powers of one base share their factors."""
     if exponent < 2:
         return base if exponent else number(1)
     half = _power(base, exponent // 2)

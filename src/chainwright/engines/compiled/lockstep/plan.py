@@ -20,7 +20,7 @@ its row of the timetable, whose numbers follow."""
 
 _FEWEST_SUBJECTS = 4
 _MOST_OPERATIONS = 1_500
-"""In the rates and their derivatives. Past it the backward sweep is cheaper, and much quicker to compile."""
+"""With more operations than this, the backward sweep is cheaper, and much quicker to compile."""
 _MOST_ENTRIES = 16
 
 
@@ -45,9 +45,9 @@ class Subject:
 class Lockstep:
     subject: Subject
     entries: Array
-    """For each subject, its kind of entry and where that one's constants begin."""
+    """Each subject's kind of entry, and where that entry's constants begin."""
     stops: list[Array]
-    """For each subject, of shape (stops, columns)."""
+    """Each subject's stops, of shape (stops, columns)."""
 
     def in_groups(self, width: int) -> tuple[Array, Array, Array]:
         """The entries, each group's number of stops, and the stops, of shape (stops, columns, width).
@@ -70,7 +70,7 @@ class Lockstep:
 def plan_lockstep(
     schedule: LegSchedule, program: Program, rows: RowTables, keep: Callable[[Array], int]
 ) -> Lockstep | None:
-    """None if the problem is not such a population. `keep` stores constants, and says where."""
+    """Plan the stops, unless the problem is no such population. `keep` stores constants, and says where."""
     legs, states = schedule.legs, program.states
     tables = {
         (frozenset(leg.timetable.changes.items()), len(leg.timetable.columns))

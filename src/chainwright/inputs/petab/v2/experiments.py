@@ -20,9 +20,9 @@ class Change(NamedTuple):
 
 
 Changes = dict[str, Change]
-"""By target."""
+"""The change to each target."""
 Timetable = dict[float, Changes]
-"""By the time at which a period starts, in order. -inf is a run to steady state before the rest."""
+"""The changes by the time at which a period starts, in order. At -inf is a run to steady state."""
 
 
 def read_conditions(records: list[PetabRow]) -> dict[str, Changes]:

@@ -27,7 +27,7 @@ class Namespace:
     path: Path
     ids: dict[str, str]
     switch: str | None = None
-    """Among several models, the parameter that lets this one move."""
+    """Among several models, this parameter lets this one move."""
 
     def translate(self, formula: Expr, record: PetabRow, own: Collection[str] = ()) -> Expr:
         names = [name for name in symbols_in(formula) if name != "time" and name not in own]

@@ -51,7 +51,7 @@ class Likelihood:
         ]
 
     def observations(self, outputs: Outputs, survey: Survey) -> list[Observation]:
-        """One for each file. They are read at the end of the survey, in `EXPERIMENT`."""
+        """Make an observation of each file. They are read at the end of the survey, in `EXPERIMENT`."""
         found, names = [], [one.files[0].name for one, _ in self._sets]
         for (one, statements), name in zip(self._sets, names, strict=True):
             margins = Margins(survey, partial(outputs.column, one.model, one.name))

@@ -27,13 +27,13 @@ Choice = list[tuple[int, Expr]]
 class Column:
     simulation: Simulation
     formula: Expr | None
-    """None for the time, or the scanned value."""
+    """The formula is None for the time, or the scanned value."""
     normalization: str | None = None
 
 
 class Term(NamedTuple):
     applies: Expr
-    """0 where the moment never comes."""
+    """This is 0 where the moment never comes."""
     margin: Expr
 
 
@@ -42,7 +42,7 @@ class Margins:
         self._survey, self._column = survey, column
 
     def terms(self, statement: Statement) -> list[Term]:
-        """One for each time that the statement is tested."""
+        """Make a term for each time that the statement is tested."""
         smaller, larger = (
             self._column(side) if isinstance(side, str) else side
             for side in (statement.smaller, statement.larger)
@@ -88,7 +88,7 @@ class Margins:
         )
 
     def _crossings(self, moment: Crossing) -> dict[int, tuple[Expr, Expr]]:
-        """By row: whether the value is passed before the next row, and whether that one is right at it."""
+        """Say of each row if the value is passed before the next, and if that one is right at it."""
         column = self._column(moment.column)
         if column.formula is None:
             rows = np.flatnonzero(

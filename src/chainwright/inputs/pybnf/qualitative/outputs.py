@@ -15,10 +15,10 @@ class Outputs:
     """Every simulation of a job. The keys are a model and a suffix."""
 
     formula: Callable[[str, str], Expr]
-    """Of a model's output."""
+    """This gives the formula of a model's output."""
     simulations: dict[tuple[str, str], Simulation] = field(default_factory=dict)
     normalizations: dict[tuple[str, str], dict[str, str]] = field(default_factory=dict)
-    """By column."""
+    """The normalization of each column."""
 
     def add(self, variant: DataSet, simulations: Mapping[str, Simulation]) -> None:
         if variant.fields is None:

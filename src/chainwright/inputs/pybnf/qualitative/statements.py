@@ -20,7 +20,7 @@ class Crossing(NamedTuple):
     """When a column of output passes a value."""
 
     column: str | None
-    """None for the time, or the scanned parameter, of the file's own simulation."""
+    """The column is None for the time, or the scanned parameter, of the file's own simulation."""
     value: float
     before: bool = False
 
@@ -30,7 +30,7 @@ class Doubt(NamedTuple):
 
     link: Literal["probit", "logit", "hinge"]
     scale: float
-    """For a hinge, which is only a penalty, its weight."""
+    """For a hinge, which is only a penalty, this is its weight."""
     floor: float = 0.0
     ceiling: float = 1.0
 
@@ -44,7 +44,7 @@ class Statement:
     or_equal: bool
     when: Literal["at", "everytime", "split", "always", "once"]
     moments: tuple[Crossing, ...]
-    """For `split`, that of each side. For `always` and `once`, none or the two ends of an interval."""
+    """`split` has a moment for each side. `always` and `once` have none, or the ends of an interval."""
     doubt: Doubt
     line: int = 0
 
