@@ -374,6 +374,16 @@ def test_a_mean_without_a_heading_is_told_by_its_numbers(tmp_path, table, count)
     assert ("column 4 has no heading" in " ".join(problem.notes)) == (count == 2)
 
 
+def test_a_mean_is_told_though_a_replicate_was_struck_out_afterwards(tmp_path):
+    rows = [
+        "1,7.1,8.6,,8.33,1.12",
+        "2,5.2,6.9,4.1,5.4,1.41",
+        "4,2.2,3.9,3.1,3.07,0.85",
+        "8,1.2,0.4,0.9,0.83,0.4",
+    ]
+    assert len(measurements(build_entry(tmp_path, "\n".join(["time,A,,,,SD", *rows])))) == 11
+
+
 def test_serial_dates_under_a_plain_heading_need_an_origin(tmp_path):
     table = "time,A\n44256.5,7\n44257,5\n"
     for keys in ({}, {"time_unit": "d"}, {"time_unit": "h", "start": 44256}):

@@ -35,14 +35,18 @@ def chance_of_agreeing(
 
 
 def _chance(rows: list[tuple[float, list[float]]], kind: Statistic, rounded: bool) -> float:
-    """If `rounded`, the statistic was taken before the replicates were rounded."""
-    chance = 1.0
+    """If `rounded`, the statistic was taken before the replicates were rounded.
+
+    A quarter of the rows may disagree, as where an outlier was struck out afterwards.
+    """
+    chance, misses = 1.0, 0
     for own, values in rows:
         width = _last_digit(own) + rounded * min(map(_last_digit, values)) + 1e-9 * abs(own)
-        if abs(kind(values) - own) > width / 2:
+        if abs(kind(values) - own) <= width / 2:
+            chance *= min(1.0, width / (max(values) - min(values)))
+        elif (misses := misses + 1) > len(rows) // 4:
             return 1.0
-        chance *= min(1.0, width / (max(values) - min(values)))
-    return chance
+    return min(1.0, chance * math.comb(len(rows), misses))
 
 
 def _number(cell: Cell, mark: str) -> float | None:
