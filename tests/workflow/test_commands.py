@@ -1,9 +1,12 @@
 """The commands of the rules: a user can run them by hand, and rewording one reruns nothing."""
 
+import inspect
 import json
 import re
 import subprocess
 import sys
+from importlib import import_module
+from typing import get_origin
 
 import pytest
 from support.projects import AWKWARD_NAME, ROOT, Project, patient
@@ -62,6 +65,19 @@ def test_every_rule_quotes_its_files_and_names_the_module_that_reruns_it():
     found = re.findall(r'job_params\(\s*(?:None|"(\w+)").*?\{params.chainwright\} (\w+)\.', rules, re.DOTALL)
     assert len(found) == rules.count("shell:")
     assert all(code == run or (not code and run in ("bookkeeping", "sampling")) for code, run in found)
+
+
+def test_every_command_gives_its_job_what_that_takes():
+    rules = "".join(path.read_text() for path in (ROOT / "workflow" / "rules").glob("*.smk"))
+    commands = re.findall(r'\{params.chainwright\} (\w+)\.(\w+)(.*?)"""', rules, re.DOTALL)
+    assert len(commands) == rules.count("shell:")
+    for module, name, rest in commands:
+        job = getattr(import_module(f"chainwright.workflow.jobs.{module}"), name)
+        given = {option.replace("-", "_") for option in re.findall(r"--([\w-]+)", rest)} - {"log"}
+        given |= {"settings"} if "<<<" in rest else set()
+        takes = inspect.signature(job).parameters
+        needed = {key for key, one in takes.items() if get_origin(one.annotation) is not list}
+        assert needed <= given <= set(takes), name
 
 
 def test_the_manual_draws_only_rules_that_exist_and_the_guide_names_every_config():
