@@ -79,7 +79,11 @@ def _page(request: Request, run: Judged, posterior: Any, folder: Path) -> str:
     analysis.add_draws(sample, run.checks, record(posterior, "stopping"), sample.best)
     result = Result(sample, run.checks.converged, sample.best.theta, analysis.bands[0])
     scene = Scene(problem, (result,), look, analysis.exact)
-    for letter, figure in panels(scene):
+    # Panel A of a population would repeat the subjects' own plots, and take longer than any other picture.
+    group = Group(
+        problem.name, (sample.method,), _STEM, with_fit=not scene.is_population or "panel_a" in look
+    )
+    for letter, figure in panels(scene, group.with_fit):
         save_png(figure, folder / "figures" / f"{_STEM}_{letter}.png")
     save_plots(scene, result, folder / plots_folder(_STEM))
     parts = []
@@ -106,7 +110,7 @@ def _page(request: Request, run: Judged, posterior: Any, folder: Path) -> str:
     section = ProblemSection(
         name=problem.name,
         title=look.get("title") or problem.name,
-        groups=[Group(problem.name, (sample.method,), _STEM)],
+        groups=[group],
         tables={name: rows for name, rows in analysis.tables().items() if len(rows)},
         notes=problem.notes,
         files={},

@@ -25,8 +25,8 @@ DETERMINED = 0.9
 
 _MOST_DECADES = 1.0
 """An interval that is wider determines little, however vague the prior was."""
-_DRAWS, _VALUES = 20_000, 500_000
-"""Of the posterior and of the prior. Many parameters get fewer draws."""
+_DRAWS, _VALUES, _PRIOR_VALUES = 20_000, 500_000, 150_000
+"""A problem with many parameters gets fewer draws, above all of its prior, which gives only a width."""
 _COMBINATION_COLUMNS = ("combination", "kind", "q2.5", "q50", "q97.5", "gain", "parameters")
 _SENTENCES = 6
 SENSITIVE = 0.05
@@ -51,7 +51,10 @@ def identifiability(
     count = int(np.clip(_VALUES // len(names), _DRAWS // 20, _DRAWS))
     points = spread_points(draws, [*names, "log_likelihood"], count)
     theta, log_likelihood = points[:, :-1], points[:, -1]
-    u, prior_u = prior.to_sampling(theta), prior.draw(rng, count)
+    u, prior_u = (
+        prior.to_sampling(theta),
+        prior.draw(rng, min(count, max(_DRAWS // 20, _PRIOR_VALUES // len(names)))),
+    )
     log_prior = top_level_log_prior(prior, u)
     table = pd.DataFrame(
         {

@@ -18,11 +18,16 @@ _FRAME_HEIGHT = 0.6  # inches for the heading and the key
 
 
 def grid(
-    count: int, columns: int, height: float, width: float = PAGE_WIDTH, fill_last_row: bool = False
+    count: int,
+    columns: int,
+    height: float,
+    width: float = PAGE_WIDTH,
+    fill_last_row: bool = False,
+    gap: float = 0.02,
 ) -> tuple[Figure, list[Axes]]:
     """`count` axes in reading order, in rows `height` inches high."""
     rows = math.ceil(count / columns)
-    figure = new_figure(width, rows * height + _FRAME_HEIGHT)
+    figure = new_figure(width, rows * height + _FRAME_HEIGHT, gap=gap)
     cells = figure.add_gridspec(rows, columns)
     places = [cells[divmod(index, columns)] for index in range(count)]
     if fill_last_row:

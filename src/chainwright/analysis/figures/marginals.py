@@ -58,8 +58,8 @@ def marginals_figure(scene: Scene, chosen: Sequence[str] | None = None) -> Figur
         names = [*names, *derived[:_MAX_DERIVED]]
     columns = len(names) if len(names) <= 3 else 3 if len(names) in (5, 6, 9) else 4
     width = style.PAGE_WIDTH if columns > 1 else 4.5
-    figure, cells = grid(len(names), columns, 1.75 if columns < 4 else 1.5, width)
-    figure.set_layout_engine("constrained", wspace=0.08)  # no vertical axes part the plots
+    # The gap is wide, since no vertical axes part the plots.
+    figure, cells = grid(len(names), columns, 1.75 if columns < 4 else 1.5, width, gap=0.08)
     for index, (axes, name) in enumerate(zip(cells, names, strict=True)):
         runs = [result.sample.coordinate(name) for result in scene.results]
         logarithmic, (low, high) = scene.is_logarithmic(name), shown_range(runs)

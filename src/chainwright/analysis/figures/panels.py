@@ -51,9 +51,10 @@ def fit_figure(scene: Scene) -> Figure:
     return _PANEL_A.get(scene.look.get("panel_a", ""), predictions_figure)(scene)
 
 
-def panels(scene: Scene) -> Iterator[tuple[str, Figure]]:
+def panels(scene: Scene, with_fit: bool = True) -> Iterator[tuple[str, Figure]]:
     """A to D, and E if there is a second method."""
-    yield "A", fit_figure(scene)
+    if with_fit:
+        yield "A", fit_figure(scene)
     yield "B", marginals_figure(scene)
     yield "C", traces_figure(scene)
     for letter, result in zip("DE", scene.results, strict=False):

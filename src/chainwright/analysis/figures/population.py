@@ -32,7 +32,7 @@ def predictive_checks(scene: Scene, result: Result) -> Iterator[tuple[str, Figur
     )
     for name, own in list(table.groupby("observable", sort=False))[:MAX_FACETS]:
         (figure, axes), data = one_plot(*_SIZE), rows[rows["observable"] == name].dropna(subset="measured")
-        axes.plot(data["x"], data["measured"], ".", color="0.55", markersize=2.2, mew=0, rasterized=True)
+        axes.plot(data["x"], data["measured"], ".", color="0.45", markersize=3.2, mew=0, rasterized=True)
         for percentile, bins in own.groupby("percentile"):
             _draw_percentile(axes, bins, percentile == 50)
         _label(axes, scene, str(name), data)

@@ -2,7 +2,7 @@
 
 import io
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from datetime import date
@@ -19,8 +19,10 @@ from matplotlib.axis import Axis
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.colors import Colormap
 from matplotlib.figure import Figure
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.text import Text
 from matplotlib.ticker import FuncFormatter, Locator, LogLocator, MaxNLocator, NullFormatter
+from matplotlib.transforms import Bbox
 from PIL import Image
 
 from chainwright.core.arrays import Array
@@ -94,11 +96,45 @@ def _font_families() -> tuple[str, ...]:
     return "DejaVu Sans", face.name
 
 
-def new_figure(width: float = PAGE_WIDTH, height: float = 3.2, automatic_layout: bool = True) -> Figure:
+class _QuickLayout(ConstrainedLayoutEngine):
+    """Matplotlib's constrained layout, which measures each plot's labels once where it would twice.
+
+    Our ticks do not depend on a plot's size, so the second pass would find the same margins.
+    """
+
+    def execute(self, fig: Figure) -> Any:
+        plots = [axes for axes in fig.axes if axes.get_axes_locator() is None]  # a colour bar changes shape
+        for axes in plots:
+            vars(axes)["get_tightbbox"] = _measuring_once(axes)
+        try:
+            return super().execute(fig)
+        finally:
+            for axes in plots:
+                del vars(axes)["get_tightbbox"]
+
+
+def _measuring_once(axes: Axes) -> Callable[..., Bbox | None]:
+    measure, margins = axes.get_tightbbox, list[Array]()
+
+    def tight_box(*arguments: Any, **options: Any) -> Bbox | None:
+        if not margins:
+            if (box := measure(*arguments, **options)) is None:
+                return None
+            margins.append(box.get_points() - axes.bbox.get_points())
+        return Bbox(axes.bbox.get_points() + margins[0])
+
+    return tight_box
+
+
+def new_figure(
+    width: float = PAGE_WIDTH, height: float = 3.2, automatic_layout: bool = True, gap: float = 0.02
+) -> Figure:
     """An empty figure in the house style, which stays in force for the process. Sizes are in inches."""
     mpl.rcParams.update(_THEME | {"font.family": list(_font_families())})
     dpi = min(_DOTS_PER_INCH, (_MAX_PIXELS / (width * height)) ** 0.5)
-    figure = Figure((width, height), dpi=int(dpi), layout="constrained" if automatic_layout else None)
+    figure = Figure(
+        (width, height), dpi=int(dpi), layout=_QuickLayout(wspace=gap) if automatic_layout else None
+    )
     FigureCanvasAgg(figure)
     return figure
 

@@ -26,6 +26,8 @@ class Group:
     methods: tuple[str, ...]
     prefix: str
     """Of its panels, under `figures/`. Only the problem's default group is not in a subfolder."""
+    with_fit: bool = True
+    """Whether it has panel A."""
 
     @property
     def name(self) -> str:
@@ -33,7 +35,7 @@ class Group:
 
     @property
     def letters(self) -> str:
-        return "ABCDE" if len(self.methods) == 2 else "ABCD"
+        return "A" * self.with_fit + "BCD" + "E" * (len(self.methods) == 2)
 
 
 def main_method(methods: Sequence[str]) -> str:
