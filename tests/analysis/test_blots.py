@@ -9,7 +9,7 @@ from support.known import draws_of, questions
 
 from chainwright.analysis.answers.predict import predictions
 from chainwright.analysis.figures.scenarios import conditions_figure
-from chainwright.analysis.predictive.conditions import Conditions
+from chainwright.analysis.predictive.conditions import FittedConditions
 
 MODEL = "-> A; 1 + drug\nA -> ; k * A\nA = 0; drug = 0; k = 0.5; reference = 1"
 DOSES = {"low": 1, "high": 200}
@@ -96,7 +96,7 @@ def test_groups_whose_parameters_enter_the_model_are_not_gels(tmp_path):
     table = "mouse,experiment,time,A\na,low,1,1\nb,low,1,2\n"
     parameters = {"k": {"uniform": [0, 1], "per": "mouse"}}
     problem = build_entry(tmp_path, table, MODEL, parameters=parameters, experiments={"low": [{"set": {}}]})
-    assert list(Conditions(problem).experiments) == ["low, mouse=a", "low, mouse=b"]
+    assert list(FittedConditions(problem).experiments) == ["low, mouse=a", "low, mouse=b"]
 
 
 @pytest.mark.parametrize(

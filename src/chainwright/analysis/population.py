@@ -23,7 +23,7 @@ def knots_of(problem: ProblemSpec) -> set[str]:
 
 
 def labels_of(names: Iterable[str]) -> dict[str, list[str]]:
-    """Of `CL[7]` and `CL[8]`, `{"CL": ["7", "8"]}`."""
+    """The labels of each quantity's copies: `CL[7]` and `CL[8]` give `{"CL": ["7", "8"]}`."""
     labels: dict[str, list[str]] = {}
     for copy in filter(None, map(_COPY.fullmatch, names)):
         labels.setdefault(copy[1], []).append(copy[2])
@@ -59,7 +59,7 @@ def with_new_subjects(problem: ProblemSpec, theta: Array, rng: np.random.Generat
 def _against_constraints(
     problem: ProblemSpec, subjects: set[str], values: dict[str, Array]
 ) -> dict[str, Array]:
-    """At which points each subject's parameter takes part in a constraint that is broken."""
+    """For each subject's parameter, the points at which it takes part in a broken constraint."""
     found: dict[str, Array] = {}
     for constraint in problem.prior.constraints:
         if np.any(broken := np.logical_not(evaluate(constraint, values))):

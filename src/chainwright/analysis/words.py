@@ -15,7 +15,7 @@ def number(value: float, digits: int = 4) -> str:
 
 
 def listed(names: Sequence[str], most: int = 8) -> str:
-    """As words: `a, b and c`."""
+    """The names as words: `a, b and c`."""
     words = list(names) if len(names) <= most else [*names[: most - 1], f"{len(names) - most + 1} more"]
     return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
 
@@ -26,7 +26,7 @@ class Rounded(NamedTuple):
 
 
 def rounded(median: float, lower: float, upper: float) -> Rounded:
-    """To two digits of the interval's width, or more if an end would otherwise have fewer than two."""
+    """Round to two digits of the interval's width, or more if an end would otherwise have fewer than two."""
     if not all(map(math.isfinite, (median, lower, upper))):
         return Rounded("undefined", "")
     width = upper - lower
@@ -43,12 +43,16 @@ def rounded(median: float, lower: float, upper: float) -> Rounded:
 
 
 def plain(value: float) -> str:
-    """With up to four digits, and no trailing zeros."""
+    """A number with up to four digits, and no trailing zeros."""
     if not math.isfinite(value) or not value:
         return f"{value:g}".replace("inf", "∞").replace("-", "−")
     digits, _, power = _to_place(value, _magnitude(value) + 1 - _EXACT_DIGITS).partition("×")
     digits = digits.rstrip("0").rstrip(".") if "." in digits else digits
     return "×".join(filter(None, [digits, power])).removeprefix("1×")
+
+
+def power_of_ten(exponent: int) -> str:
+    return "10" + str(exponent).translate(_SUPERSCRIPTS)
 
 
 def counted(count: int, noun: str) -> str:
@@ -67,4 +71,4 @@ def _to_place(value: float, place: int) -> str:
     if _PLAIN[0] <= abs(value) < _PLAIN[1]:
         return f"{value:,.{max(0, -place)}f}".replace("-", "−")
     digits, exponent = f"{value:.{max(0, _magnitude(value) - place)}e}".split("e")
-    return f"{digits.replace('-', '−')}×10{str(int(exponent)).translate(_SUPERSCRIPTS)}"
+    return f"{digits.replace('-', '−')}×{power_of_ten(int(exponent))}"

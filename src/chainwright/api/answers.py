@@ -154,7 +154,7 @@ def compare(
 
 
 def _runs(problems: Mapping[str, Any], seed: int | None) -> dict[str, Judged]:
-    """Of models of the same data. One that comes without a posterior is sampled."""
+    """The runs of models of the same data. A model that comes without a posterior is sampled."""
     pairs = {name: one if isinstance(one, tuple) else (one, None) for name, one in problems.items()}
     comparison.matching_rows({name: problem for name, (problem, _) in pairs.items()})
     runs = {}

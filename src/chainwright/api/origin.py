@@ -34,16 +34,16 @@ logger = logging.getLogger(__name__)
 @dataclass(frozen=True)
 class Origin:
     key: str
-    """Of its entry in `config`."""
+    """The name of the problem's entry in `config`."""
     config: dict[str, Any]
     base_dir: Path
     files: tuple[Path, ...] = ()
-    """Those that `config` was merged from. With none, the entry was given in Python."""
+    """The files that `config` was merged from. There are none if the entry was given in Python."""
     in_project: bool = False
 
     @contextmanager
     def campaign(self, changes: Mapping[str, Any] | None = None) -> Iterator[Campaign]:
-        """With `changes` laid over the entry. Outside a project, what is retrieved meanwhile is not kept."""
+        """The campaign with `changes` laid over the entry. Outside a project, retrieved files are dropped."""
         with TemporaryDirectory(prefix="chainwright-") as scratch:
             config: dict[str, Any] = self.config | {"problems": [self.key], "skip_missing_data": False}
             if not self.in_project:
@@ -93,22 +93,19 @@ class LoadedProblem(Problem):
 
     def timeline(self) -> "Figure":
         """A figure of each subject's doses and samples, as they were read."""
-        import matplotlib as mpl
-
+        from chainwright.analysis.figures.style import drawn_apart
         from chainwright.analysis.figures.timeline import timeline_figure
 
-        with mpl.rc_context():  # our style must not leak into the user's own plots
-            (figure := timeline_figure(self)).draw_without_rendering()
-        return figure
+        return drawn_apart(lambda: {"timeline": timeline_figure(self)})["timeline"]
 
     def __reduce__(self) -> tuple[Any, ...]:
-        """For another process. Formulas and engines do not pickle, so it goes as its stored form."""
+        """Formulas and engines do not pickle, so a problem goes to another process in its stored form."""
         measured = problem_to_json(self._measured) if "_measured" in vars(self) else None
         return _revived, (problem_to_json(self), self.origin, measured)
 
     @cached_property
     def checked(self) -> Problem:
-        """As the workflow prepares it."""
+        """The problem as the workflow would prepare it."""
         return check_problem(self._measured)
 
     @cached_property
@@ -178,7 +175,7 @@ def plain(value: Any) -> Any:
 
 
 def retrieve_files(campaign: Campaign, needed: Iterable[Path]) -> None:
-    """Those of the files that are third parties'."""
+    """Fetch those of the needed files that belong to third parties."""
     retrieval, needed = campaign.options["retrieval"], set(needed)
     for source in campaign.sources.values():
         destination = campaign.retrieved_dir / source.path

@@ -20,7 +20,7 @@ from chainwright.inference.methods import DEFAULT_METHOD
 
 
 def judged(request: Request, posterior: Any) -> Judged:
-    """With the verdict that the posterior carries, unless its draws were changed or other code gave it."""
+    """The draws with the verdict that they carry, or a new one if they or the judging code have changed."""
     problem, draws = request.problem, _draws(request, posterior)
     attrs = posterior.posterior.attrs
     method, stored = attrs.get("method", DEFAULT_METHOD), record(posterior, "verdict")
@@ -37,7 +37,7 @@ def judged(request: Request, posterior: Any) -> Judged:
 
 
 def record(posterior: Any, name: str) -> Any:
-    """One of its attributes that hold JSON; None if it lacks that, as those of released versions do."""
+    """Read one of a posterior's JSON attributes. It is None if missing, as in files of released versions."""
     return json.loads(posterior.posterior.attrs.get(name, "null"))
 
 

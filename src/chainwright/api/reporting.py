@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from arviz import InferenceData
 
 _STEM = "problem"
-"""Of the pictures' files, which last only until they are inside the page."""
+"""The stem of the pictures' files, which last only until they are inside the page."""
 
 
 def verdict(problem: Problem, posterior: "InferenceData") -> Verdict:

@@ -46,13 +46,9 @@ class Answer:
     @cached_property
     def figures(self) -> dict[str, "Figure"]:
         """Matplotlib figures by name, drawn on first use."""
-        import matplotlib as mpl
+        from chainwright.analysis.figures.style import drawn_apart
 
-        with mpl.rc_context():  # our style must not leak into the user's own plots
-            figures = self.draw()
-            for figure in figures.values():
-                figure.draw_without_rendering()  # ticks take their style when they are first drawn
-        return figures
+        return drawn_apart(self.draw)
 
     def draw(self) -> dict[str, "Figure"]:
         """New figures. Unlike `figures`, this leaves their style in force in Matplotlib."""

@@ -35,7 +35,7 @@ class Asked:
     best: Array | None = None
     """The best fit, for an answer that starts from it."""
     refit: Callable[[Problem, int], Any] | None = None
-    """Samples a copy of the problem, given its number."""
+    """A function that samples a copy of the problem, given the copy and its number."""
 
     @property
     def run(self) -> Judged:
@@ -45,7 +45,7 @@ class Asked:
         return Seed(self.seed, self.problem.name, self.kind).generator(0, "answer")
 
     def answer(self) -> Answer:
-        """With the verdict of its draws."""
+        """Run the answer's module, and attach the verdict of the draws that it rests on."""
         found: Answer = _module(self.kind).answer(self)
         if self.runs:
             found.verdict = Verdict(self.runs)

@@ -14,7 +14,7 @@ from chainwright.core.arrays import Array
 
 MAX_TERMS = 4
 MIN_GAIN = 4.0
-"""How many times tighter than its tightest part a combination must be. Lower, and any correlation is."""
+"""A combination must be this many times tighter than its tightest part, or any correlation would count."""
 
 _MIN_NARROWING = 2.0  # beside the prior, in which a hierarchy or a constraint may already tie the parameters
 _ROUNDING_COST = 1.15
@@ -28,12 +28,12 @@ class Combination(NamedTuple):
     gain: float = math.nan
 
     def coordinate(self, theta: Array) -> Array:
-        """Of a product, its natural logarithm."""
+        """The combination's value at each point. For a product this is its natural logarithm."""
         parts = theta[:, self.members]
         return (np.log(parts) if self.is_product else parts) @ self.weights
 
     def text(self, names: Sequence[str]) -> str:
-        """The first weight is positive."""
+        """The combination as a formula, such as `a × b / c`. The first weight must be positive."""
         words = []
         for member, weight in zip(self.members, self.weights, strict=True):
             name, size = names[member], f"{abs(weight):.3g}"
@@ -56,7 +56,7 @@ class Combination(NamedTuple):
 
 
 def tight_combinations(theta: Array, prior_theta: Array) -> list[Combination]:
-    """From draws of the posterior and of the prior, in natural units. None follows from those before it."""
+    """Find combinations from posterior and prior draws in natural units. None follows from another."""
     varies = np.ptp(theta, axis=0) > 0
     positive = varies & (theta > 0).all(axis=0) & (prior_theta >= 0).all(axis=0)
     found = [
@@ -123,7 +123,7 @@ def _tight_set(correlation: Array, first: int) -> tuple[int, ...]:
 
 
 def _rounded(weights: Array, covariance: Array) -> Array:
-    """Whole numbers or halves, if they are nearly as tight; otherwise scaled so that the smallest is 1."""
+    """Round the weights to whole numbers or halves if that costs little, or else scale the smallest to 1."""
     weights = weights / max(np.abs(weights).min(), 1e-12 * np.abs(weights).max())
     least = weights @ covariance @ weights / (weights @ weights)
     for step in (1, 0.5):
@@ -137,7 +137,7 @@ def _rounded(weights: Array, covariance: Array) -> Array:
 
 
 def _ordered(members: Array, weights: Array, is_product: bool) -> Combination:
-    """With most weights positive, and those first."""
+    """The combination with its sign chosen so that most weights are positive, and with those first."""
     balance = np.sign(weights).sum() or weights[0]
     weights = weights * np.sign(balance)
     order = np.argsort(weights < 0, kind="stable")

@@ -20,7 +20,7 @@ from chainwright.core.errors import InputError
 from chainwright.engines.problem import Problem
 
 LOO_DRAWS = 4_000
-"""Over all chains."""
+"""Leave-one-out uses at most this many draws, over all chains."""
 MAX_PARETO_K = 0.7
 
 # Kass and Raftery 1995, J Am Stat Assoc 90:773, on the natural logarithm of a Bayes factor.
@@ -37,7 +37,7 @@ def answer(asked: Asked) -> Answer:
 class Contender(NamedTuple):
     problem: Problem
     draws: Mapping[str, Array]
-    """Each parameter's, of shape (chains, draws)."""
+    """Each parameter's draws, of shape (chains, draws)."""
     log_evidence: float
     standard_error: float
 
@@ -145,7 +145,7 @@ def _error_of_sum(terms: Array) -> float:
 
 
 def _add_bayes_factors(table: pd.DataFrame) -> None:
-    """Against the highest evidence. The probabilities are for equal odds beforehand."""
+    """Add each model's Bayes factor against the best, and its probability for equal odds beforehand."""
     evidence, error = table["log_evidence"], table["standard_error"]
     is_best = np.arange(len(table)) == evidence.fillna(-np.inf).argmax()
     factors = evidence - evidence.max()

@@ -28,7 +28,7 @@ from chainwright.engines.problem import Problem
 from chainwright.engines.scenarios import Scenario
 
 MAX_ROWS = 20_000
-"""Of times and observations over all candidates, and of one candidate's measurements."""
+"""The limit on times × observations over all candidates, and on one candidate's measurements."""
 
 _VALUES_OF_A_RANGE, _LOG_SPAN = 7, 30
 _LEAST_DRAWS = 100
@@ -45,7 +45,7 @@ class _Candidate(NamedTuple):
     series: list[Observation]
     courses: list[CurveRequest]
     notes: list[str]
-    """What the user should know of it, should it be the best."""
+    """Sentences that the answer adds if this candidate is the best."""
 
 
 def check(problem: Problem, questions: Mapping[str, Any]) -> None:
@@ -163,7 +163,7 @@ def _times(spec: Mapping[str, Any], scenario: Scenario) -> Array:
 
 
 def _over_ranges(name: str, spec: Mapping[str, Any]) -> Iterator[tuple[str, Mapping[str, Any]]]:
-    """A candidate for each of some values; they are spaced by ratios if their range is wide."""
+    """Make a candidate for each of some values, which are spaced by ratios if their range is wide."""
     tried = []
     for low, high in map(sorted, spec["ranges"].values()):
         spaced = np.geomspace if 0 < _LOG_SPAN * low < high else np.linspace
@@ -174,7 +174,7 @@ def _over_ranges(name: str, spec: Mapping[str, Any]) -> Iterator[tuple[str, Mapp
 
 
 def _quantity(problem: Problem, questions: Mapping[str, Any], has_rivals: bool) -> Derived | None:
-    """What computes the quantity that the gain is about, if that is a derived one."""
+    """The derived quantities if the gain is about one of them, and otherwise None."""
     about = questions["design"]["about"]
     if about and has_rivals:
         raise InputError("give `about` or `rivals`, and not both", problem.name, "design")
@@ -189,7 +189,7 @@ def _quantity(problem: Problem, questions: Mapping[str, Any], has_rivals: bool) 
 
 
 def _read(problem: Problem, candidates: Sequence[_Candidate], theta: Array) -> Iterator[list[Planned]]:
-    """A few candidates at a time, so that memory does not grow with their number."""
+    """Simulate a few candidates at a time, so that memory does not grow with their number."""
     size = max(1, MAX_ROWS // 10 // max(len(one.times) * len(one.series) for one in candidates))
     for first in range(0, len(candidates), size):
         group = candidates[first : first + size]
@@ -253,7 +253,7 @@ def _choose(candidate: _Candidate, plans: list[list[Planned]], quantity: Array |
 
 
 def _probabilities(evidence: Sequence[float]) -> Array:
-    """Equal, unless every model has an evidence."""
+    """The models' probabilities by their evidence. They are equal if some model has none."""
     weights = (
         np.exp(np.array(evidence) - max(evidence)) if np.isfinite(evidence).all() else np.ones(len(evidence))
     )

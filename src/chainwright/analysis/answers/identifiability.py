@@ -21,7 +21,7 @@ from chainwright.core.priors import JointPrior
 from chainwright.engines.problem import Problem
 
 DETERMINED = 0.9
-"""A contraction: a third of the prior's width."""
+"""A parameter is determined from this contraction on, where it has a third of its prior's width."""
 
 _MOST_DECADES = 1.0
 """An interval that is wider determines little, however vague the prior was."""
@@ -30,7 +30,7 @@ _DRAWS, _VALUES, _PRIOR_VALUES = 20_000, 500_000, 150_000
 _COMBINATION_COLUMNS = ("combination", "kind", "q2.5", "q50", "q97.5", "gain", "parameters")
 _SENTENCES = 6
 SENSITIVE = 0.05
-"""The threshold that the paper recommends."""
+"""Kallioinen et al. (2023, Stat Comput 34:57) recommend this threshold for a sensitivity to power scaling."""
 
 _POWER = 1.01
 
@@ -193,7 +193,10 @@ def top_level_log_prior(prior: JointPrior, u: Array) -> Array:
 
 
 def sensitivity(values: Array, log_density: Array) -> float:
-    """How fast one quantity's distribution moves, per doubling of the power of `log_density`."""
+    """How fast one quantity's distribution moves, per doubling of the power of `log_density`.
+
+    The draws are reweighted, not redrawn. The powers are so near 1 that the weights need no smoothing.
+    """
     order = np.argsort(values)
     gaps, centred = np.diff(values[order]), log_density[order] - log_density.mean()
     if not gaps.any():

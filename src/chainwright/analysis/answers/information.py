@@ -16,7 +16,7 @@ from chainwright.core.arrays import Array
 from chainwright.core.problem import Observation
 
 _BATCHES = 20
-"""Of neighbouring draws. They give the standard errors, and no outcome is weighed by its own batch."""
+"""Neighbouring draws form batches, which give the standard errors. No batch weighs its own outcomes."""
 _GAUSSIAN = ("normal", "lognormal")
 _GAUSSIAN_DRAWS, _OTHER_DRAWS = 3_000, 1_000
 """The work grows as the square. Gaussian likelihoods are a product of matrices, and far cheaper."""
@@ -29,7 +29,7 @@ class Planned(NamedTuple):
     expected: Array
     scale: Array
     df: Array
-    """Of shape (draws, 1)."""
+    """The degrees of freedom, of shape (draws, 1)."""
     kept: Array
     """Each error's correlation with that of the measurement before."""
 
@@ -47,7 +47,7 @@ class Gain(NamedTuple):
     information: float
     standard_error: float
     upper_bound: float
-    """What it would be at most, were it not for the estimator's bias."""
+    """The most that the gain could be, were it not for the estimator's bias."""
     width_after: float = math.nan
 
 
@@ -65,7 +65,7 @@ def about_parameters(plan: Sequence[Planned], rng: np.random.Generator) -> Gain:
 
 
 def about_a_quantity(plan: Sequence[Planned], values: Array, rng: np.random.Generator) -> Gain:
-    """By how well each outcome predicts its own draw's normal score (Barber and Agakov 2003, NeurIPS).
+    """The gain, by how well an outcome predicts its draw's normal score (Barber and Agakov 2003, NeurIPS).
 
     That is exact for a Gaussian posterior. The upper bound goes by the reweighted draws' own variances.
     """
@@ -125,7 +125,7 @@ def _outcomes(plan: Sequence[Planned], outcome: Sequence[Array]) -> Iterator[tup
 
 
 def _fits(plan: Sequence[Planned], outcome: Sequence[Array]) -> Array:
-    """Shape (outcomes, draws). What is impossible gets a finite value, so that differences stay defined."""
+    """Log-likelihoods of shape (outcomes, draws). An impossible outcome gets a finite one, to avoid NaN."""
     total = np.zeros((len(outcome[0]), len(plan[0].expected)))
     with np.errstate(all="ignore"):
         for one, values in zip(plan, outcome, strict=True):
@@ -178,9 +178,9 @@ def signals(planned: Planned) -> Array:
 
 
 def choose_times(signal: Array, target: Array | None, count: int) -> tuple[list[int], Array]:
-    """Greedily, as if all were Gaussian. `signal` has the shape (draws, times, observations).
+    """Choose times greedily, as if all were Gaussian. `signal` has the shape (draws, times, observations).
 
-    Also gives the gain of each time alone. With a `target`, of shape (draws, k), gains are about that.
+    It also returns each time's own gain. With a `target`, of shape (draws, k), gains are about that.
     """
     draws, times, observations = signal.shape
     signal = (signal - signal.mean(axis=0)).reshape(draws, -1)

@@ -79,4 +79,4 @@ KINDS = {
 }
 
 FINDINGS = "_findings.json"
-"""In an answer's folder, beside its tables. Written last."""
+"""This file lies in an answer's folder beside its tables, and is written last."""

@@ -27,7 +27,7 @@ from chainwright.engines.scenarios import Output, Scenario
 
 MAX_ROWS = 200_000
 _VALUES = 40_000_000
-"""Draws times rows held at once. Very many rows get fewer draws."""
+"""The most draws × rows that are held at once. A prediction of very many rows gets fewer draws."""
 _SENTENCES = 8
 _MEASUREMENT_COLUMNS = ("label", "output", "time", "value", "side", "rescaled")
 
@@ -41,7 +41,7 @@ def answer(asked: Asked) -> Answer:
 
 
 class Predictor:
-    """Making one checks all that can be checked without draws."""
+    """The curves that `predict` asks for. Building it checks all that can be checked without draws."""
 
     def __init__(self, problem: Problem, questions: Mapping[str, Any]) -> None:
         self.problem, self._spec = problem, questions["predict"]
@@ -70,7 +70,7 @@ class Predictor:
             self._reader = CourseReader(self._scenarios.problem, list(self._courses.values()))
 
     def curves(self, draws: Mapping[str, Array]) -> dict[tuple[str, str], Array]:
-        """By scenario and output, of shape (draws, times). Every scenario has the same draws."""
+        """Each scenario's and output's curves, of shape (draws, times). Every scenario has the same draws."""
         count = min(PREDICTIVE_DRAWS, _VALUES // (len(self._courses) * len(self.times)))
         read = self._reader.read(spread_points(draws, self.problem.parameter_names, count))
         if not any(np.isfinite(values).any() for values in read):
@@ -210,7 +210,7 @@ def _failures(table: pd.DataFrame, total: int) -> Iterator[str]:
 
 
 def _findings(table: pd.DataFrame) -> Iterator[str]:
-    """The differences where they are largest; with none, where each curve ends."""
+    """Say where each difference is largest, or with no differences where each curve ends."""
     table = table[table["draws"] > 0]
     differences = table[table["versus"].notna()]
     shown = differences if len(differences) else table

@@ -23,7 +23,7 @@ from chainwright.engines.problem import Problem
 
 INTERVALS = (0.5, 0.9)
 FALSE_ALARM_RATE = 0.01
-"""Over all the parameters of a problem."""
+"""The chance that any of a calibrated problem's parameters is said to have uneven ranks."""
 
 _SPARE_TRUTHS = 20
 """True values to offer for each replicate, since the simulation may fail at some."""
@@ -37,7 +37,7 @@ def answer(asked: Asked) -> Answer:
 
 class Refit(NamedTuple):
     theta: Array
-    """Shape (draws, d), in natural units."""
+    """The draws, of shape (draws, d) and in natural units."""
     converged: bool
 
 
@@ -55,7 +55,7 @@ def simulated_copy(problem: Problem, theta: Array, rng: np.random.Generator) -> 
 
 
 def _censored(series: Observation, values: Array, problem: Problem) -> Observation:
-    """With new values, of which those past a limit that the observation's real data show are only limits."""
+    """The series with new values. A value past a detection limit of the real data becomes that limit."""
     alike = [one for one in problem.observations if one.name == series.name and one.sides is not None]
     if not alike:
         return replace(series, values=values)

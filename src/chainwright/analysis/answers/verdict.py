@@ -25,7 +25,7 @@ class Judged(NamedTuple):
     checks: Checks
     look: Mapping[str, Any]
     evidence: tuple[float, float]
-    """Its logarithm and the standard error of that; NaN if the run has none."""
+    """The log evidence and its standard error, or NaN if the run has none."""
 
     @classmethod
     def read(cls, problem: Problem, stage_dir: Path, look: Mapping[str, Any]) -> "Judged":
@@ -77,7 +77,7 @@ class Verdict(Answer):
 
     @staticmethod
     def _joined(tables: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
-        """Only those of several problems need a column `problem`."""
+        """Join the runs' tables, with a column `problem` if there are several."""
         joined = pd.concat(tables, names=["problem"]).reset_index(level=0, drop=len(tables) == 1)
         return joined.reset_index(drop=True)
 

@@ -25,7 +25,7 @@ _SIMULATIONS = 20_000
 
 
 class Agreement(NamedTuple):
-    """Both are differences in cumulative probability."""
+    """The distance and the allowance are both differences in cumulative probability."""
 
     distance: float
     allowance: float

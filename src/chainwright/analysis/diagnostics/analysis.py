@@ -71,7 +71,7 @@ class Analysis:
             )
 
     def add_modes(self, sample: PosteriorSample, states: Sequence[ChainState]) -> BestFit:
-        """Also gives the best point of the search, which climbs higher than a draw does."""
+        """Add the rows of the modes. Returns the search's best point, which fits better than any draw."""
         from chainwright.analysis.diagnostics.modes import mode_rows, modes_of
 
         modes = modes_of(target_for(self.problem), sample, list(states))
@@ -91,7 +91,7 @@ class Analysis:
 
 
 def provenance_of(problem: Problem, stored: Mapping[str, Mapping[str, Any]]) -> dict[str, Any]:
-    """`stored` holds the metadata of each method's draws."""
+    """The solver, seeds and software behind a result. `stored` holds the metadata of each method's draws."""
     engine, versions = problem.engine(), {"Python": platform.python_version()}
     for package in ("NumPy", _ENGINE_PACKAGES[engine.name], "Snakemake"):
         with suppress(metadata.PackageNotFoundError):  # a job's own environment needs no Snakemake

@@ -40,7 +40,7 @@ _BATCHES_PER_CHAIN = 5
 
 class Mode(NamedTuple):
     weight: float
-    """Its share of the draws; if it has none, the Laplace approximation, which gives the order of size."""
+    """The mode's share of the draws. One with no draws has the Laplace approximation, which is rough."""
     weight_error: float
     """The Monte Carlo standard error; NaN for a mode without draws."""
     chains: int
@@ -62,7 +62,7 @@ class ModeLocation(NamedTuple):
 @dataclass(frozen=True, eq=False)
 class Modes:
     modes: list[Mode]
-    """Heaviest first. Tables number them from 1."""
+    """The modes, heaviest first. Tables number them from 1."""
     landmarks: Landmarks
     labels: Array
     """Each landmark's index in `modes`, or -1."""
@@ -100,7 +100,7 @@ class Modes:
 
 
 def find_modes(target: Target, states: Sequence[ChainState], theta: Array) -> Modes:
-    """From the final states and the stationary draws, of shape (chains, draws, d) in natural units."""
+    """Find the modes from the final states and the draws, of shape (chains, draws, d) in natural units."""
     posterior = Posterior(target, Space(target.prior))
     if is_plain(states[0]):
         return _cells(posterior, states, theta)
@@ -173,7 +173,7 @@ def _summits(posterior: Posterior, peaks: Peaks) -> Gaussians:
 
 
 def _distinct(posterior: Posterior, peaks: Peaks) -> Gaussians:
-    """Of ranked peaks not far below the first, those outside the Gaussian of every higher one."""
+    """The ranked peaks that are not far below the first, and lie outside the Gaussian of every higher one."""
     peaks, found = peaks[peaks.value > peaks.value[0] - _PEAK_DEPTH], list[Gaussians]()
     while len(peaks) and len(found) < _PEAKS:
         found.append(Gaussians.at(posterior, peaks[:1]))
@@ -214,7 +214,7 @@ def modes_of(target: Target, sample: PosteriorSample, states: list[ChainState]) 
 
 
 def mode_rows(modes: Modes, names: list[str]) -> Iterator[tuple[str, dict[str, Any]]]:
-    """Each with its table's name."""
+    """The rows of the tables `modes` and `mode_fits`, each with its table's name."""
     table = modes.table()
     # By position, since a parameter may itself be called `weight`.
     described, points = table.iloc[:, : -len(names)], table.iloc[:, -len(names) :]

@@ -86,7 +86,7 @@ def evidence_row(checks: Checks, stopping: Mapping[str, Any]) -> Row:
 
 
 def stage_row(summary: Mapping[str, Any]) -> Row:
-    """From a stage's stored summary. A stage of no iterations has no acceptance."""
+    """A stage's row, from its stored summary. A stage of no iterations has no acceptance."""
     chains, iterations = summary["chains"], summary["iterations"]
     rates = [chain["accepted"] / iterations if iterations else np.nan for chain in chains]
     return {
@@ -125,7 +125,7 @@ def exact_rows(sample: PosteriorSample, diagnoses: Diagnoses, exact: LinearPoste
 
 
 def ess_ratios(diagnostics: pd.DataFrame, published: Mapping[str, Published]) -> pd.DataFrame:
-    """`published` is by problem, method and parameter. A method that has not run leaves empty cells."""
+    """The paper's table S1: the ESS of `am` and `mh`, beside the `published` ones."""
     ours = diagnostics.set_index(["problem", "parameter", "method"])["ess_tfp"].to_dict()
     rows = []
     for problem, sizes in published.items():

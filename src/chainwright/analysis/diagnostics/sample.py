@@ -27,7 +27,7 @@ class PosteriorSample:
     columns: dict[str, Array]
     """Each parameter in natural units, and `log_likelihood`, of shape (chains, draws)."""
     iterations: int
-    """Of each chain, before thinning."""
+    """The length of each chain before thinning."""
     thinning: int = 1
     derived: dict[str, Array] = field(default_factory=dict)
     """Derived quantities. Those that need a simulation are of fewer draws."""

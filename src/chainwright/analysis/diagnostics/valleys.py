@@ -31,7 +31,7 @@ class Landmarks:
         return 3 + self.point.shape[1] / 2
 
     def distances(self, z: Array) -> Array:
-        """From each point to each landmark, in units of the landmarks' own spread."""
+        """The distance from each point to each landmark, in units of the landmarks' own spread."""
         spread = self.point.std(axis=0) + 1e-12
         return cdist(z / spread, self.point / spread)
 
@@ -78,7 +78,7 @@ def heads_of(landmarks: Landmarks, peaks: int) -> Array:
 
 
 def _routes(landmarks: Landmarks, peaks: int) -> tuple[Array, Array]:
-    """From each landmark to its neighbours and its nearest peaks, and from each peak to higher ground."""
+    """Routes join each landmark to its neighbours and nearest peaks, and each peak to higher ground."""
     distances = landmarks.distances(landmarks.point)
     np.fill_diagonal(distances, np.inf)
     higher = np.where(landmarks.log_density > landmarks.log_density[:peaks, None], distances[:peaks], np.inf)

@@ -25,14 +25,14 @@ STATISTICS: dict[str, Callable[[Mapping[str, Array]], Array]] = {
 
 
 def draws_checksum(draws: Mapping[str, Array], names: Sequence[str], before: int = 0) -> int:
-    """Tells whether draws are still those that were judged. `before` is that of the earlier batches."""
+    """This tells whether draws are still those that were judged. `before` covers the earlier batches."""
     return zlib.crc32(np.stack([draws[name] for name in names], axis=-1, dtype="<f8").data, before)
 
 
 def run_attributes(
     problem: Problem, metadata: Mapping[str, Any], checks: Checks | None, checksum: int
 ) -> dict[str, str]:
-    """Those of the group `posterior` alone, as JSON: how the run ended, and the verdict if there is one."""
+    """The attributes that only the group `posterior` has, as JSON: how the run ended, and any verdict."""
     found: dict[str, Any] = {"stopping": metadata.get("stopping"), "constraints": constraints_of(problem)}
     if checks is not None:
         found["verdict"] = {"version": version(), "draws": checksum, "checks": checks.plain()}

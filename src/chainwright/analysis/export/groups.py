@@ -32,7 +32,7 @@ if TYPE_CHECKING:
 MAX_POINTWISE_VALUES = 250_000_000
 PRIOR_DRAWS = 1_000
 DITHER = 1e-11
-"""Relative: what is added at most to the terms of a measurement that no parameter affects."""
+"""The most that is added, in relative terms, to the terms of a measurement that no parameter affects."""
 _BATCH_VALUES = 500_000
 
 
@@ -154,6 +154,7 @@ def _by_measurement(
 
 @cache
 def load_arviz() -> ModuleType:
+    """Import ArviZ quietly, and safely beside other jobs."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", FutureWarning)  # its daily notice of a coming release
         try:

@@ -92,7 +92,7 @@ def mismatch(problem: Problem, draws: Mapping[str, Array]) -> str | None:
 
 
 def _is_current(problem: Problem, stage_dir: Path, draws: Mapping[str, Array]) -> bool:
-    """By the chains' digests. A model may be rewritten and mean the same, so there the values decide."""
+    """Whether the draws are of this problem. Where only the model was rewritten, their values decide."""
     try:
         then = read_checkpoint(state_path(stage_dir, 0)).provenance
     except DamagedFileError:  # draws can be read without their states

@@ -76,7 +76,7 @@ def time_course_figure(scene: Scene) -> Figure:
 
 
 def _shown_series(problem: Problem, experiments: list[str] | None) -> list[Observation]:
-    """By default, those of the shortest and the longest of the experiments with the most periods."""
+    """The series of those experiments; by default, of the shortest and longest that have the most periods."""
     place = f"problem {problem.name}, figures"
     timed = [s for s in problem.observations if can_interpolate(s, False) and np.isfinite(s.times).any()]
     known = list(dict.fromkeys(series.experiment for series in timed))

@@ -50,7 +50,7 @@ def _bin(z: Array, bandwidth: float) -> _Binning:
 
 
 def density_1d(x: Array) -> Density | None:
-    """None if the draws are all equal."""
+    """The density of one quantity, or None if its draws are all equal."""
     if np.ptp(x) == 0:
         return None
     mean, sd = x.mean(), x.std(ddof=1)
@@ -60,7 +60,7 @@ def density_1d(x: Array) -> Density | None:
 
 
 def density_2d(x: Array, y: Array) -> Density | None:
-    """None if the draws lie on one line."""
+    """The joint density of two quantities, or None if their draws lie on one line."""
     if np.ptp(x) == 0 or np.ptp(y) == 0:
         return None
     sd_x, sd_y = x.std(ddof=1), y.std(ddof=1)

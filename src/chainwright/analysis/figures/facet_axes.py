@@ -48,7 +48,7 @@ class FacetAxes:
         draw_measurements(axes, x, self.values[rows], errors, colour, self.sides[rows], marker)
 
     def draw_interventions(self, axes: Axes, facet: Facet, first: float) -> None:
-        """From the time `first` on."""
+        """Mark the doses and the changes of conditions from the time `first` on."""
         if facet.against == "time":
             periods = self.scene.problem.experiments[facet.series[-1].experiment]
             found = interventions_in(periods, first, facet.x[-1])
@@ -75,7 +75,7 @@ class FacetAxes:
                 style.plain_ticks(axes.xaxis, int(np.clip(1.8 * self.width, 4, 7)))
 
     def set_ordinate(self, cells: Sequence[Axes], facet: Facet) -> None:
-        """The cells share it."""
+        """Scale and label the vertical axis that these cells share."""
         first, logarithmic = cells[0], self.is_logarithmic(facet)
         for axes in cells[1:]:
             axes.sharey(first)
@@ -105,7 +105,7 @@ class FacetAxes:
         return np.asarray(values[~np.isnan(values)])
 
     def is_logarithmic(self, facet: Facet) -> bool:
-        """Alike for all of an observable's plots."""
+        """Whether the vertical axis is logarithmic. All plots of an observable get the same answer."""
         wanted = self.scene.wants_log_axis(facet.observable)
         if wanted is None:
             measured = self._measured(facet, alone=False)

@@ -33,13 +33,13 @@ class Facet:
     heading: str
     """Which experiment it shows, if the problem has several."""
     series: tuple[Observation, ...]
-    """Against time, they are of one experiment, in the order of its periods."""
+    """In a plot against time these are of one experiment, in the order of its periods."""
     rows: Array
     """Places in a prediction, in order of `x`."""
     x: Array
     against: Literal["time", "column", "experiment", "measurement"]
     categories: tuple[str, ...] = ()
-    """Against the experiment, `x` indexes these."""
+    """In a plot against the experiment, `x` indexes these names."""
 
     @property
     def is_curve(self) -> bool:
@@ -59,7 +59,7 @@ _Placed = list[tuple[Observation, Array]]
 
 
 def facets_of(problem: Problem, most: int = MAX_FACETS) -> list[Facet]:
-    """With too many to read, there is one for each observable, or failing that one for all."""
+    """The problem's plots. If there are over `most`, each observable gets one plot, or all share one."""
     by_name: dict[str, _Placed] = {}
     for series, rows in zip(problem.observations, problem.row_slices, strict=True):
         by_name.setdefault(series.name, []).append((series, np.arange(rows.start, rows.stop)))
@@ -135,7 +135,7 @@ def _leads_up_to(problem: Problem, series: Observation, final: Observation) -> b
 
 
 def _scan_of(series: Observation) -> str:
-    """Its experiment's name, less the part that tells it from the others of its curve."""
+    """The name of a series' experiment, without the part that differs along its dose-response curve."""
     parts = series.experiment.split(", ")
     others = [part for part in parts if not part.startswith(f"{series.abscissa}=")]
     return (
@@ -166,7 +166,7 @@ def _as_measured(problem: Problem, facet: Facet) -> Facet:
 
 
 def _by_experiment(name: str, lone: list[tuple[Observation, int, float]]) -> Facet:
-    """Steady states, and series of a single time."""
+    """One plot of steady states and of series with a single time, with the experiments side by side."""
     series = tuple(dict.fromkeys(one for one, _, _ in lone))
     rows = np.array([row for _, row, _ in lone])
     times = {time for _, _, time in lone}
@@ -189,7 +189,7 @@ class Curve(NamedTuple):
 
 
 def curves_of(problem: Problem, facets: Sequence[Facet], result: Result, with_noise: bool) -> list[Curve]:
-    """Simulates only what the result does not hold yet."""
+    """The curve of each facet. Only those that the result does not hold yet are simulated."""
     if new := [one for one in facets if one.series not in result.smooth and _wants_smoothing(problem, one)]:
         count = int(np.clip(_DRAWS_OF_ALL // len(new), _SMOOTH_DRAWS // 5, _SMOOTH_DRAWS))
         theta = spread_points(result.sample.columns, problem.parameter_names, count)

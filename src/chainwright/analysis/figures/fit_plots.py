@@ -27,7 +27,7 @@ from chainwright.store.layout import write_record
 from chainwright.store.plots import INDEX
 
 MAX_SKETCHES = 1_000
-"""Of a population's fits."""
+"""The most plots of a population's fits that the page shows."""
 
 _RESIDUAL_DRAWS = 50
 _SHOWN_LEVELS = (0.025, 0.5, 0.975)
@@ -36,7 +36,7 @@ _WIDE, _NARROW = (3.7, 2.5), (3.0, 2.25)  # inches, for two and for three in a r
 
 
 def save_plots(scene: Scene, result: Result, folder: Path) -> None:
-    """Each as a picture, and then the record that the page reads."""
+    """Save each plot as a picture, and then the record that the page reads."""
     problem, sketched = scene.problem, scene.is_population and not scene.look.get("time_origin")
     facets = facets_of(problem, MAX_SKETCHES if sketched else MAX_PLOTS)
     facets = (
@@ -73,7 +73,7 @@ def save_plots(scene: Scene, result: Result, folder: Path) -> None:
 
 
 def _residuals(scene: Scene, result: Result) -> pd.DataFrame:
-    """The verdict's, averaged over some draws."""
+    """The residuals that the verdict tests, averaged over some draws."""
     problem = scene.problem
     theta = spread_points(result.sample.columns, problem.parameter_names, _RESIDUAL_DRAWS)
     scores = normal_scores(problem, problem.predict(theta), np.random.default_rng(0), theta)

@@ -45,7 +45,7 @@ def add_heading(figure: Figure, text: str) -> None:
 
 
 def add_key(figure: Figure, handles: Sequence[Artist]) -> None:
-    """Below the axes, in as many columns as fit."""
+    """Put a key below the plots, in as many columns as fit."""
     labels = [str(handle.get_label()) for handle in handles]
     room = _CHARACTERS_PER_INCH * figure.get_figwidth() * 1.05
     columns = len(labels) if sum(len(label) + 7 for label in labels) <= room else 2
@@ -53,7 +53,7 @@ def add_key(figure: Figure, handles: Sequence[Artist]) -> None:
 
 
 def fitted(text: str, inches: float, lines: int = 3) -> str:
-    """Wrapped to about that width, and cut short after that many lines."""
+    """The text wrapped to about that width, and cut short after that many lines."""
     width = max(6, int(inches * _CHARACTERS_PER_INCH))
     parts = _UNIT.sub(lambda unit: unit[0].replace(" ", _GLUE), text).splitlines()
     wrapped = [line.replace(_GLUE, " ") for part in parts for line in textwrap.wrap(part, width)]

@@ -17,7 +17,7 @@ from chainwright.analysis.population import MOST_OF_SUBJECTS, labels_of
 from chainwright.core.arrays import Array
 
 MAX_PARAMETERS = 60
-"""Of panels B and C."""
+"""Panels B and C show at most this many parameters."""
 
 _MAX_DERIVED = 24
 _LINEAR_SPAN = 30
@@ -41,7 +41,7 @@ def histogram(draws: Array, edges: Array) -> Array:
 
 
 def first_parameters(scene: Scene) -> tuple[list[str], str]:
-    """Those that fit a panel, and the words that say so if some do not."""
+    """The parameters that fit in a panel, and words for its heading if some are left out."""
     names, total = scene.parameter_names[:MAX_PARAMETERS], len(scene.problem.parameter_names)
     return names, f", {len(names)} of {total} parameters" if len(names) < total else ""
 

@@ -29,7 +29,7 @@ def has_own_errors(series: Observation) -> bool:
 
 
 def errors_of(series: Observation) -> Array:
-    """NaN where none came with the data."""
+    """Each measurement's standard deviation, or NaN where the data gave none."""
     known = evaluate(series.scale, series.columns) if has_own_errors(series) else np.nan
     return np.broadcast_to(known, series.values.shape)
 
@@ -79,9 +79,9 @@ def measurements_key(colour: str, with_errors: bool = False, simulated: bool = F
 class Interventions(NamedTuple):
     doses: Array
     infusions: Array
-    """Shape (n, 2): when each runs."""
+    """The start and the end of each infusion, of shape (n, 2)."""
     changes: dict[float, str]
-    """What each period sets. That of the first is known only if it follows a steady state."""
+    """What each period sets, by its start. The first period is listed only if it follows a steady state."""
 
     @property
     def marks(self) -> list[str]:
@@ -90,7 +90,7 @@ class Interventions(NamedTuple):
 
 
 def interventions_in(periods: tuple[Period, ...], first: float, last: float) -> Interventions:
-    """Those between two times. A timetable names its columns `bolus[...]` and `rate[...]`."""
+    """The interventions between two times. A timetable names its columns `bolus[...]` and `rate[...]`."""
     doses, infusions, changes = [], [], {}
     for index in on_one_clock(periods):
         period, table = periods[index], periods[index].timetable
@@ -113,7 +113,7 @@ def _rows_with(table: Timetable, kind: str) -> Array:
 
 
 def _described(period: Period) -> str:
-    """Names that start with an underscore are the library's own."""
+    """What a period sets, in words. Names that start with an underscore are the library's, and stay out."""
     changes = {name: value for name, value in period.changes.items() if not name.startswith("_")}
     return ", ".join(
         f"{name} = {value.value:.4g}" if value.is_number else name for name, value in changes.items()
@@ -121,7 +121,7 @@ def _described(period: Period) -> str:
 
 
 def draw_interventions(axes: Axes, found: Interventions, last: float, offset: float = 0) -> None:
-    """Along the top edge. `offset` is the place of time 0 on the axis, and `last` the time at its end."""
+    """Draw marks along the top edge. `offset` is the place of time 0, and `last` the axis' final time."""
     top, doses = axes.get_xaxis_transform(), found.doses + offset
     marks: dict[str, Any] = {"transform": top, "color": COLOUR, "clip_on": False, "scaley": False}
     if len(doses):

@@ -83,7 +83,7 @@ def _scale(scene: Scene, name: str, draws: Array, cell: float) -> _Marginal:
 
 
 def _frame(scales: list[_Marginal], cell: float) -> tuple[Figure, GridSpec]:
-    """With a margin that holds the longest number and the tallest label."""
+    """An empty figure and its grid, with a margin that holds the longest number and the tallest label."""
     longest = max((len(text) for scale in scales for text in scale.numbers), default=0)
     margin = _PADDING + _CHARACTER * longest + _LINE * max(scale.label.count("\n") + 1 for scale in scales)
     far = margin + len(scales) * cell - _GAP

@@ -52,7 +52,7 @@ def fit_figure(scene: Scene) -> Figure:
 
 
 def panels(scene: Scene, with_fit: bool = True) -> Iterator[tuple[str, Figure]]:
-    """A to D, and E if there is a second method."""
+    """Draw panels A to D, and E if there is a second method."""
     if with_fit:
         yield "A", fit_figure(scene)
     yield "B", marginals_figure(scene)

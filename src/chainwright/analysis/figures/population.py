@@ -23,7 +23,7 @@ _OPACITY = 0.25
 
 
 def predictive_checks(scene: Scene, result: Result) -> Iterator[tuple[str, Figure]]:
-    """By observable; none unless the problem is a population."""
+    """A figure for each observable, or none unless the problem is a population."""
     if not scene.is_population:
         return
     table, rows = (

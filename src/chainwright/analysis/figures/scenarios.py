@@ -19,7 +19,7 @@ from chainwright.analysis.figures.layout import add_heading, add_key, fitted, gr
 from chainwright.analysis.figures.marks import draw_measurements
 from chainwright.analysis.figures.scene import Result, Scene
 from chainwright.analysis.predictive.bands import QUANTILE_COLUMNS, describe_rows, sides_of
-from chainwright.analysis.predictive.conditions import Conditions
+from chainwright.analysis.predictive.conditions import FittedConditions
 from chainwright.core.arrays import Array
 from chainwright.core.expressions import symbols_in
 
@@ -100,7 +100,10 @@ def conditions_figure(scene: Scene, result: Result) -> Figure | None:
 
 
 def _overlaid(
-    conditions: Conditions, plots: list[tuple[Facet, Curve]], rows: pd.DataFrame, point: Mapping[str, float]
+    conditions: FittedConditions,
+    plots: list[tuple[Facet, Curve]],
+    rows: pd.DataFrame,
+    point: Mapping[str, float],
 ) -> Iterator[tuple[pd.DataFrame, pd.DataFrame]]:
     """One observable's curve and data in each condition. Of several gels, the longest gives the curve."""
     by_condition: dict[str, list[tuple[Facet, Curve]]] = {}

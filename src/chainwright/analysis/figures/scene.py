@@ -13,7 +13,7 @@ from chainwright.analysis.diagnostics.sample import PosteriorSample
 from chainwright.analysis.figures import style
 from chainwright.analysis.population import MOST_OF_SUBJECTS, labels_of, subjects_parameters
 from chainwright.analysis.predictive.bands import QUANTILE_COLUMNS
-from chainwright.analysis.predictive.conditions import Conditions
+from chainwright.analysis.predictive.conditions import FittedConditions
 from chainwright.analysis.predictive.curves import Smooth
 from chainwright.core.arrays import Array
 from chainwright.core.problem import Observation
@@ -21,7 +21,7 @@ from chainwright.engines.problem import Problem
 from chainwright.inference.methods import METHODS
 
 _FEWEST_SUBJECTS = 4
-"""Fewer have no percentiles to speak of."""
+"""Fewer subjects than this have no percentiles to speak of."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,7 +30,7 @@ class Result:
     converged: bool
     best: Array
     bands: pd.DataFrame
-    """Its rows of `predictive.parquet`."""
+    """The method's rows of `predictive.parquet`."""
     is_main: bool = True
     smooth: dict[tuple[Observation, ...], Smooth] = field(default_factory=dict, init=False)
     """The curves that have been simulated so far, by their series."""
@@ -57,12 +57,12 @@ class Result:
         return self.bands[self.bands["noise"] == with_noise]
 
     def quantiles(self, with_noise: bool) -> Array:
-        """Shape (levels, the problem's rows)."""
+        """The bands at the problem's rows, of shape (levels, rows)."""
         return np.asarray(self.rows(with_noise)[QUANTILE_COLUMNS]).T
 
 
 def unsampled_result(label: str, problem: Problem, theta: Array, bands: pd.DataFrame) -> Result:
-    """For points that come from no method, such as the prior's."""
+    """A result for points that come from no sampler, such as the prior's."""
     columns = dict(zip(problem.parameter_names, theta.T[:, None], strict=True))
     return Result(PosteriorSample(label, problem.prior, columns, len(theta)), True, theta[0], bands)
 
@@ -76,8 +76,8 @@ class Scene:
     exact: LinearPosterior | None = None
 
     @cached_property
-    def conditions(self) -> Conditions:
-        return Conditions(self.problem)
+    def conditions(self) -> FittedConditions:
+        return FittedConditions(self.problem)
 
     def label_time_axis(self, axes: Axes) -> None:
         """Give the horizontal axis dates if the problem has a calendar, and otherwise times."""
@@ -96,7 +96,7 @@ class Scene:
         return separator.join([name, *([f"({unit})"] if unit else [])])
 
     def is_logarithmic(self, name: str) -> bool:
-        """Whether its prior is. A derived quantity has none."""
+        """Whether a parameter's prior is logarithmic. A derived quantity has no prior."""
         return name in self.problem.prior.marginals and self.problem.prior.marginals[name].log_scale
 
     @cached_property
@@ -108,7 +108,7 @@ class Scene:
 
     @cached_property
     def parameter_names(self) -> list[str]:
-        """Those that get plots of their own. Of a drift's knots, they are the first, middle and last."""
+        """The parameters that get plots of their own. Of a drift's knots, the first, middle and last do."""
         courses = [drift.knots(label) for drift in self.problem.drifts for label in drift.steps]
         left_out = {knot for knots in courses for knot in knots[1:-1] if knot != knots[len(knots) // 2]}
         subjects = subjects_parameters(self.problem)

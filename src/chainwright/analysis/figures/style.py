@@ -25,6 +25,7 @@ from matplotlib.ticker import FuncFormatter, Locator, LogLocator, MaxNLocator, N
 from matplotlib.transforms import Bbox
 from PIL import Image
 
+from chainwright.analysis.words import power_of_ten
 from chainwright.core.arrays import Array
 from chainwright.files import write_atomically
 
@@ -39,14 +40,13 @@ SERIES: tuple[str, ...] = tuple(sns.color_palette("colorblind").as_hex()[i] for 
 """The colours of curves that share a plot, the most distinct first. Grey is kept for what is set aside."""
 
 PAGE_WIDTH = 7.2
-"""Inches: two columns of a journal."""
+"""The width of two columns of a journal, in inches."""
 
 _DOTS_PER_INCH = 200
 _MAX_PIXELS = 9_000_000
 _MAX_BYTES = 2_500_000
 _PLAIN = (1e-3, 1e6)  # sizes written without a power of ten
 _FIRST_CJK = "\u2e80"
-_SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 _THEME: dict[Any, Any] = {
     **{key: value for key, value in sns.axes_style("ticks").items() if key != "image.cmap"},
@@ -139,14 +139,23 @@ def new_figure(
     return figure
 
 
+def drawn_apart(draw: Callable[[], dict[str, Figure]]) -> dict[str, Figure]:
+    """Draw figures for a user, without leaving our style in force for the user's own plots."""
+    with mpl.rc_context():
+        figures = draw()
+        for figure in figures.values():
+            figure.draw_without_rendering()  # ticks take their style when they are first drawn
+    return figures
+
+
 @cache
 def shades(colour: str) -> Colormap:
-    """From nearly white to `colour`, for nested bands and contours."""
+    """A colour map from nearly white to `colour`, for nested bands and contours."""
     return sns.light_palette(colour, as_cmap=True)
 
 
 def tick_labels(values: Sequence[float]) -> list[str]:
-    """With equal decimals: 0.35 and 0.40."""
+    """The values written with equal decimals, as in 0.35 and 0.40."""
     labels = [_number(value) for value in values]
     if any(value and not _PLAIN[0] <= abs(value) < _PLAIN[1] for value in values):
         return labels
@@ -160,13 +169,13 @@ class _EvenFormatter(FuncFormatter):
 
 
 def plain_ticks(axis: Axis, most: int = 4) -> None:
-    """Few ticks, each with its whole value: a shared exponent would collide with the axis label."""
+    """Give an axis a few ticks, each with its whole value: a shared exponent would collide with its label."""
     axis.set_major_locator(MaxNLocator(most, steps=[1, 2, 2.5, 5, 10], min_n_ticks=2))
     axis.set_major_formatter(_EvenFormatter(_number))
 
 
 def log_places(low: float, high: float, most: int) -> list[float]:
-    """Between two values of log10, those of about `most` round numbers."""
+    """The log10 of about `most` round numbers, between two values of log10."""
     decades = range(math.ceil(low), math.floor(high) + 1)
     if len(decades) >= 3 or (len(decades) == 2 and high - low > 1.5):
         stride = math.ceil(len(decades) / most)
@@ -182,7 +191,7 @@ def log_places(low: float, high: float, most: int) -> list[float]:
 def log_labels(places: Sequence[float]) -> list[str]:
     """The natural values at these values of log10."""
     if all(place == round(place) for place in places) and any(abs(place) > 3 for place in places):
-        return ["10" + str(round(place)).translate(_SUPERSCRIPTS) if place else "1" for place in places]
+        return [power_of_ten(round(place)) if place else "1" for place in places]
     return [_number(float(f"{10**place:.10g}")) for place in places]
 
 
@@ -202,7 +211,7 @@ class _LogFormatter(FuncFormatter):
 
 
 def coordinate_ticks(axis: Axis, logarithmic: bool, most: int = 4) -> None:
-    """For a sampling coordinate. One that is a log10 is labelled in natural units, as a log axis would be.
+    """Give ticks to a sampling coordinate. One that is a log10 is labelled in natural units.
 
     Matplotlib's own log scale would take several times as long to draw, for its minor ticks.
     """
@@ -214,7 +223,7 @@ def coordinate_ticks(axis: Axis, logarithmic: bool, most: int = 4) -> None:
 
 
 def log_ticks(axis: Axis) -> None:
-    """For a logarithmic axis, whose default labels are mathtext."""
+    """Give ticks to a logarithmic axis, whose default labels would be mathtext."""
     low, high = sorted(axis.get_view_interval())
     if low > 0 and high < 5 * low:
         plain_ticks(axis)
@@ -228,8 +237,7 @@ def _number(value: float, _position: int | None = None) -> str:
     if value == 0 or _PLAIN[0] <= abs(value) < _PLAIN[1]:
         return f"{value:,.10g}".replace("-", "−")
     digits, exponent = f"{value:.8e}".split("e")
-    power = "10" + str(int(exponent)).translate(_SUPERSCRIPTS)
-    return f"{float(digits):.9g}×{power}".removeprefix("1×").replace("-", "−")
+    return f"{float(digits):.9g}×{power_of_ten(int(exponent))}".removeprefix("1×").replace("-", "−")
 
 
 def label_ordinate(axes: Axes, logarithmic: bool | None) -> None:
@@ -253,7 +261,7 @@ def date_axis(axes: Axes) -> None:
 
 
 def save_figure(figure: Figure, stem: Path) -> None:
-    """Write `stem`.png and `stem`.pdf. The same figure gives the same bytes."""
+    """Write `stem`.png and `stem`.pdf. One figure always gives the same bytes."""
     save_png(figure, stem.with_name(f"{stem.name}.png"))
     # Laying it out again would double the cost. With "none" in place of None, saving would still rehearse it.
     with mpl.rc_context({"figure.autolayout": False, "figure.constrained_layout.use": False}):

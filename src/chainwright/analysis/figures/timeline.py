@@ -32,7 +32,7 @@ def has_doses(problem: ProblemSpec) -> bool:
 
 
 def timeline_figure(problem: ProblemSpec) -> Figure:
-    """Of many experiments, it shows some that are spread evenly over them."""
+    """Draw the time line. Of many experiments it shows some that are spread evenly over them."""
     samples: dict[str, list[float]] = {name: [] for name in whole_experiments(problem)}
     for series in problem.observations:
         whole = problem.experiments[series.experiment][-1].part_of or series.experiment

@@ -94,7 +94,7 @@ def noisy_quantiles(
 
 
 def sides_of(problem: Problem) -> Array:
-    """For every row: -1 if it is only known to be below its value, 1 if above, and otherwise 0."""
+    """Each row's side: -1 if it is only known to be below its value, 1 if above, and otherwise 0."""
     parts = [np.zeros(len(one.times)) if one.sides is None else one.sides for one in problem.observations]
     return np.concatenate(parts).astype(int)
 

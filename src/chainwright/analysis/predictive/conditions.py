@@ -17,7 +17,7 @@ from chainwright.engines.scenarios import Scenario, on_one_clock, whole_experime
 _PROBES = 8
 
 
-class Conditions:
+class FittedConditions:
     """A "gel" stands here for any group whose parameters only the observations use."""
 
     def __init__(self, problem: ProblemSpec) -> None:

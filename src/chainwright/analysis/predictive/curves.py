@@ -49,7 +49,7 @@ class Smooth(NamedTuple):
     times: Array
     expected: Array
     noisy: Array | None
-    """None if the noise is known only at the rows."""
+    """The quantiles with noise, or None if the noise is known only at the rows."""
 
 
 def smooth_curves(problem: Problem, courses: Sequence[Sequence[Observation]], theta: Array) -> list[Smooth]:
@@ -70,7 +70,7 @@ def smooth_curves(problem: Problem, courses: Sequence[Sequence[Observation]], th
 
 
 def _pieces(problem: Problem, course: Sequence[Observation], with_noise: bool) -> list[CurveRequest]:
-    """One for each period."""
+    """What to read in each period of a course."""
     scenario = Scenario(problem, problem.experiments[course[-1].experiment])
     periods, indices = scenario.periods, scenario.on_clock
     own = {len(problem.experiments[series.experiment]) - 1: series for series in course}
@@ -90,7 +90,7 @@ def _pieces(problem: Problem, course: Sequence[Observation], with_noise: bool) -
 
 
 def _grid(period: Period, first: float, last: float, measured: Sequence[float] | Array = ()) -> Array:
-    """Finer where measurements crowd, and with a time on each side of every dose, unless they are many."""
+    """The times to read. They crowd where measurements do, and flank each dose unless doses are many."""
     table = period.timetable
     changes = np.array([table.times[row] for row in table.within(first, last)] if table else [])
     changes = changes if len(changes) <= _GRID_POINTS else np.empty(0)
@@ -122,7 +122,7 @@ class TimeCourse(NamedTuple):
     series: Observation
     times: Array
     values: Array
-    """Shape (points, times)."""
+    """The observable's values, of shape (points, times)."""
     changes: list[float]
     """When each later period starts."""
     measured: list[tuple[int, float]]
@@ -164,7 +164,7 @@ def _timed_pieces(problem: Problem, series: Observation) -> list[_Piece]:
 
 
 def _measured_in(problem: Problem, name: str, piece: _Piece) -> list[int]:
-    """Also those of another experiment that is this one cut short."""
+    """The series that are measured on a piece, also in another experiment that is this one cut short."""
     *earlier, last = piece.periods
     found = []
     for index, series in enumerate(problem.observations):

@@ -43,7 +43,7 @@ class _Pass:
 
 
 class Derived:
-    """One that differs between groups or experiments has a copy for each, such as `half_life[Leeds]`."""
+    """An entry's derived quantities. One that differs by group or experiment has a copy for each."""
 
     def __init__(self, problem: Problem, questions: Mapping[str, Any]) -> None:
         self._problem, self._scenarios = problem, Scenarios(problem, questions)
@@ -72,7 +72,7 @@ class Derived:
         return bool(self._readers)
 
     def of(self, draws: Mapping[str, Array]) -> dict[str, Array]:
-        """From each parameter's draws, in their shape. NaN where a simulation failed."""
+        """Each quantity's values, in the shape of the draws. They are NaN where a simulation failed."""
         values = {name: np.asarray(draws[name]) for name in self._problem.parameter_names}
         shape = next(iter(values.values())).shape
         if self._readers:
@@ -85,7 +85,7 @@ class Derived:
         return {name: evaluate(formula, values) + np.zeros(shape) for name, formula in self._formulas.items()}
 
     def _parse(self, name: str) -> Expr:
-        """One that names its experiment keeps it, when another formula uses it."""
+        """Parse a quantity's formula. One that names its experiment keeps it when another formula uses it."""
         spec = self._specs[name]
         with located(self._problem, "derived", name):
             if name in (*self._problem.parameter_names, *self._labels):
@@ -115,7 +115,7 @@ class Derived:
         return each if len(set(each.values())) > 1 else {name: each.popitem()[1]}
 
     def _within(self, formula: Expr, experiment: str) -> Expr:
-        """In terms of free parameters, readings and other derived quantities."""
+        """The formula in one experiment, in terms of parameters, readings and other derived quantities."""
         scenario, settled = self._scenarios[experiment], {}
         for name in symbols_in(formula):
             if functional := self._functionals.get(name):

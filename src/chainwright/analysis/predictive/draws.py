@@ -1,7 +1,6 @@
 """Predictions at posterior draws, with and without measurement noise."""
 
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple
 
 import numpy as np
 
@@ -15,18 +14,11 @@ from chainwright.engines.problem import Problem
 PREDICTIVE_DRAWS = 2_000
 
 MAX_CELLS = 4_000_000
-"""Draws times rows held at once. A problem with very many rows gets fewer draws, down to 200."""
-
-
-class PredictiveDraws(NamedTuple):
-    """Both of shape (draws, rows). NaN marks a row that a draw could not predict."""
-
-    expected: Array
-    noisy: Array
+"""The most draws × rows that are held at once. A problem of very many rows gets fewer draws, down to 200."""
 
 
 def affordable_draws(rows: Problem | int, wanted: int = PREDICTIVE_DRAWS) -> int:
-    """For that many rows, or for a problem's."""
+    """How many draws fit in memory for that many rows, or for a problem's rows."""
     return min(wanted, max(200, MAX_CELLS // (rows if isinstance(rows, int) else rows.row_slices[-1].stop)))
 
 
@@ -44,12 +36,6 @@ def predict(problem: Problem, theta: Array) -> Prediction:
     if np.isnan(expected).all():
         raise ChainwrightError(f"{problem.name}: the simulation failed at every posterior draw")
     return Prediction(expected, scale)
-
-
-def predictive_draws(problem: Problem, theta: Array, rng: np.random.Generator) -> PredictiveDraws:
-    """Every row's expected value at each point, and one simulated measurement of it."""
-    expected, scale = predict(problem, theta)
-    return PredictiveDraws(expected, add_noise(problem, expected, scale, rng, theta))
 
 
 def add_noise(

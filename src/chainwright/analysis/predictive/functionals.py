@@ -15,7 +15,7 @@ from chainwright.engines.scenarios import Output, Scenario
 from chainwright.engines.tallies import ModelTallies
 
 _EVEN_POINTS, _EARLY_POINTS = 240, 90
-"""Over the whole span, and more as each period begins, where a dose or a stimulus acts fastest."""
+"""Times are read evenly over the span, and more densely as a period begins, where a dose acts fastest."""
 _LEAST_POINTS = 24
 _EARLY_SHARES = (1e-6, 0.05)
 
@@ -23,7 +23,7 @@ _EARLY_SHARES = (1e-6, 0.05)
 class Reading(NamedTuple):
     courses: list[CurveRequest]
     reduce: Callable[..., Array]
-    """From each course's values, one number for each point."""
+    """A function that turns the values of the courses into one number for each point."""
 
 
 def reading_of(functional: Functional, scenario: Scenario, output: Output, tallies: ModelTallies) -> Reading:

@@ -51,7 +51,7 @@ def population_check(problem: Problem, draws: Mapping[str, Array], rng: np.rando
 
 
 def _bins(x: Array, subjects: int) -> Array:
-    """Of about equal counts. An edge moves to the widest gap nearby, so that a nominal time is not split."""
+    """Each value's bin. Bins hold about equal counts, with edges in gaps so as not to split a visit."""
     visits = np.clip(round(len(x) / subjects), _MOST_BINS // 2, _MOST_BINS)
     ordered, count = np.sort(x), int(np.clip(len(x) // _LEAST_IN_A_BIN, 1, visits))
     gaps, reach, edges = np.diff(ordered), max(1, len(x) // (3 * count)), []

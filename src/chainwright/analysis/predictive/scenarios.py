@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
 
-from chainwright.analysis.predictive.conditions import Conditions
+from chainwright.analysis.predictive.conditions import FittedConditions
 from chainwright.core.errors import InputError
 from chainwright.core.expressions import Expr, parse, resolve, substitute, symbol
 from chainwright.core.problem import Period
@@ -50,7 +50,7 @@ class Scenarios:
         derived = (spec["formula"] for spec in questions.get("derived", {}).values())
         texts = [*(outputs.values() if isinstance(outputs, dict) else outputs), *derived]
         self.problem, self.fitted = with_reactions(problem, texts), whole_experiments(problem)
-        self.conditions = Conditions(self.problem)
+        self.conditions = FittedConditions(self.problem)
         self._shorthands = resolve(_formulas(questions.get("shorthands", {})))
         self._starting = questions.get("starting_values")
         self._specs = (questions.get("predict") or {}).get("scenarios", {})
@@ -84,7 +84,7 @@ class Scenarios:
         )
 
     def expanded(self, formula: Expr) -> Expr:
-        """Without the names that an entry with no model gives to parts of its formulas."""
+        """The formula with the shorthands written out that an entry with no model gives to parts of it."""
         return substitute(formula, self._shorthands)
 
     def _build(self, label: str, spec: Mapping[str, Any]) -> Scenario:
@@ -137,7 +137,7 @@ class Scenarios:
                     raise InputError(f"{cause}; say which `experiment` to start from, or `set` it")
 
     def _shared_start(self) -> dict[str, Expr]:
-        """The entry's own `set`, or for other kinds of problem what every experiment starts with."""
+        """A new experiment starts with the entry's `set`, or else with what all experiments share."""
         if self._starting is not None:
             shared = [drift.changes() for drift in self.problem.drifts if "" in drift.steps]
             return _formulas(self._starting) | {slot: knot for one in shared for slot, knot in one.items()}

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from chainwright.analysis.predictive.bands import describe_rows
-from chainwright.analysis.predictive.draws import predictive_draws
+from chainwright.analysis.predictive.draws import add_noise, predict
 from chainwright.core.arrays import Array
 from chainwright.core.errors import suggest
 from chainwright.core.expressions import symbol
@@ -57,11 +57,9 @@ def _read_in_every_experiment(
 def trajectories(
     problem: Problem, theta: Array, plain: Sequence[str], noisy: Sequence[str], rng: np.random.Generator
 ) -> pd.DataFrame:
-    """One row for each draw and time."""
-    rows, (expected, with_errors) = (
-        describe_rows(problem).drop(columns="measured"),
-        predictive_draws(problem, theta, rng),
-    )
+    """A table of the named trajectories, with one row for each draw and time."""
+    rows, (expected, scale) = describe_rows(problem).drop(columns="measured"), predict(problem, theta)
+    with_errors = add_noise(problem, expected, scale, rng, theta)
     noisy_rows = rows["observable"].isin(noisy)
     if names := _unmeasured(problem, plain, noisy):
         more, values = _read_in_every_experiment(problem, names, theta)

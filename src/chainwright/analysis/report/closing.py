@@ -22,9 +22,9 @@ Cell = tuple[str, str, str]
 # What a reader takes in at the end of a run. The report has the rest.
 _MOST_FINDINGS = 40
 _MOST_IN_FULL, _MOST_NAMED = 8, 60
-"""Problems."""
+"""A run describes up to the first number of problems in full, and names up to the second."""
 _MOST_ESTIMATES = 16
-"""Of one problem."""
+"""A run shows up to this many estimates of one problem."""
 
 
 def _rows(path: Path) -> list[Row]:
@@ -41,7 +41,7 @@ def _is_current(table: Path, method_dir: Path) -> bool:
 
 
 def verdicts(results_dir: Path, problem: str = "*") -> dict[tuple[str, str], str]:
-    """By problem and method: `converged` or `not converged`, for draws that have not changed since."""
+    """Each problem's and method's `converged` or `not converged`, for draws that have not changed since."""
     found = {}
     for path in results_dir.glob(f"{problem}/analysis/*/convergence.tsv"):
         for row in _rows(path):
@@ -124,7 +124,7 @@ def _forecast(folder: Path, method: str) -> list[Cell]:
 
 
 def _in_columns(cells: list[Cell], width: int) -> Iterator[str]:
-    """As many as fit the width."""
+    """Lay the cells out in as many columns as fit the width."""
     for count in (3, 2, 1):
         height = max(1, math.ceil(len(cells) / count))
         columns = [_aligned(cells[first : first + height]) for first in range(0, len(cells), height)]

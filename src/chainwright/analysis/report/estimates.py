@@ -19,7 +19,7 @@ _LOG_SPAN = 30  # the ratio of a family's ends from which its bars share a logar
 class QuotedEstimate(NamedTuple):
     parameter: str
     kind: str
-    """`parameter` or `derived`."""
+    """This is `parameter` or `derived`."""
     median: float
     lower_95: float
     upper_95: float
@@ -27,13 +27,13 @@ class QuotedEstimate(NamedTuple):
     estimate: str
     interval: str
     origin: str
-    """Its prior, or its formula."""
+    """The parameter's prior, or the derived quantity's formula."""
     determined: str
     """The verdict of `identifiability`, if there is one."""
 
     @property
     def stem(self) -> str:
-        """`effect` of `effect[Leeds]`."""
+        """The name without its label: `effect` for `effect[Leeds]`."""
         return self.parameter.partition("[")[0]
 
 
@@ -46,7 +46,7 @@ class Family:
 
     @property
     def origin(self) -> str:
-        """That of the first and of the last, if they differ."""
+        """The members' shared prior or formula, or those of the first and the last if they differ."""
         first, *_, last = self.members
         if all(one.origin == first.origin for one in self.members):
             return first.origin
@@ -99,7 +99,7 @@ def estimates_of(
 
 
 def arranged(estimates: Sequence[QuotedEstimate], kind: str) -> tuple[list[QuotedEstimate], list[Family]]:
-    """Those of one kind that stand alone, and the families of the others."""
+    """The estimates of one kind that stand alone, and the families of the others."""
     by_stem: dict[str, list[QuotedEstimate]] = {}
     for one in estimates:
         if one.kind == kind:

@@ -84,7 +84,7 @@ def methods_of(problem: ProblemSpec, run: Mapping[Any, Any], provenance: Mapping
 
 
 def forecast_methods(outlooks: Sequence[Outlook]) -> Methods:
-    """Of regions that have had no analysis of their own."""
+    """The paragraph for regions that have had no analysis of their own."""
     version, seed = (
         listed(sorted({str(one.fit[key]) for one in outlooks})) for key in ("package_version", "seed")
     )

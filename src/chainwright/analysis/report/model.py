@@ -31,7 +31,7 @@ class Listing(NamedTuple):
 
 
 def listings(problem: ProblemSpec) -> Iterator[Listing]:
-    """Names that start with an underscore are the library's own, and get no line."""
+    """The model as lists of lines. Names that start with an underscore are the library's, and get no line."""
     model, free, experiments = problem.model, set(problem.parameter_names), whole_experiments(problem)
     set_by_all = set.intersection(*({*periods[0].changes} for periods in problem.experiments.values()))
     given = {name: value for name, value in model.initial.items() if name not in free | set_by_all}
@@ -67,7 +67,7 @@ def _text(formula: Expr) -> str:
 
 
 def _observations(problem: ProblemSpec) -> Iterator[str]:
-    """Of one that differs by subject or by gel, the first form."""
+    """A line for each observation. One that differs by subject or by gel is given in its first form."""
     forms: dict[str, dict[tuple[Expr, Expr], Observation]] = {}
     for series in problem.observations:
         forms.setdefault(series.name, {}).setdefault((series.formula, series.scale), series)
@@ -97,6 +97,7 @@ def _shortened(line: str) -> str:
 
 
 def prior_words(prior: Prior) -> str:
+    """A prior in words, in natural units."""
     name = ("log-" if prior.log_scale else "") + _NAMES.get(prior.family, prior.family)
     lower, upper = (_natural(prior, bound) for bound in (prior.lower, prior.upper))
     if prior.family == "uniform" and not prior.parents:

@@ -44,7 +44,7 @@ class Chart:
     """Places run from 0 to 100, from the left and from the top."""
 
     rows: pd.DataFrame
-    """By `date`: quantiles where there is a band, and `count` where there is a point."""
+    """A row for each `date`, with quantiles where there is a band and a `count` where there is a point."""
     low: float
     high: float
 
@@ -88,7 +88,7 @@ class Chart:
 
     @property
     def date_ticks(self) -> dict[str, float]:
-        """Counted back from the last date."""
+        """The dates to label and their places, counted back from the last date."""
         last, span = date.fromisoformat(self.rows["date"].iloc[-1]), int(np.ptp(self._days))
         step = next((step for step in _DATE_STEPS if span <= _MOST_DATES * step), span // 3)
         days = [last - timedelta(back) for back in range(0, span + 1, step)]
@@ -112,12 +112,12 @@ class Outlook:
     title: str
     forecast: pd.DataFrame
     reproduction: pd.DataFrame | None
-    """None if the region's model has none."""
+    """The table of R, or None if the region's model has none."""
     fit: Mapping[str, Any]
-    """The metadata of its draws."""
+    """The metadata of the region's draws."""
     notes: tuple[str, ...]
     figures: Mapping[str, str]
-    """By kind, as paths within the results and without a suffix."""
+    """Each kind of figure's path within the results, without a suffix."""
 
     amount = staticmethod(amount)
 
@@ -173,7 +173,7 @@ class Outlook:
 
 
 def read_outlooks(results: Path, titles: Mapping[str, str]) -> list[Outlook]:
-    """Of those regions that have a forecast from their present draws."""
+    """The outlooks of the regions that have a forecast from their present draws."""
     return list(filter(None, (_read_outlook(results, name, title) for name, title in titles.items())))
 
 

@@ -23,11 +23,11 @@ from chainwright.core.version import __version__
 from chainwright.inference.methods import METHODS
 
 MAX_ROWS = 300
-"""Of one problem's table on the page; its file has them all."""
+"""The page shows this many rows of one problem's table; its file has them all."""
 
 _FORMATS = {"rhat": ".3f", "max_rhat": ".3f", "log_likelihood": ".2f", "best_log_likelihood": ".2f"}
 MAX_BYTES = 8_000_000
-"""Of the pictures in one page. More would not pass as an attachment, and would be slow on a phone."""
+"""The pictures in one page may take this much. More would not pass as an attachment."""
 _RHAT = "compares the chains, and is 1 when they agree"
 _BULK = "effective sample size: how many independent draws the run is worth for the middle of a distribution"
 _TAIL = "the same for the 5th and 95th percentiles"
@@ -75,10 +75,10 @@ def meanings(columns: Iterable[str]) -> dict[str, str]:
 
 
 class Pictures:
-    """Each tier, the most important first, goes in whole if it still fits. The others stay links."""
+    """Pictures go inside the page by tiers, the most important first. Those that do not fit stay links."""
 
     def __init__(self, results: Path, tiers: Sequence[Iterable[str]], whole: bool = False) -> None:
-        """With `whole`, all go in, whatever their size."""
+        """With `whole`, every picture goes in, whatever its size."""
         self._results, self._inside, room = results, set[str](), MAX_BYTES
         for tier in tiers:
             sizes = {path: (results / path).stat().st_size for path in tier if (results / path).is_file()}
@@ -88,7 +88,7 @@ class Pictures:
             self._inside.update(path for path, size in sizes.items() if size)
 
     def source(self, path: str) -> str:
-        """Of a PNG or SVG file, given its path within the results."""
+        """The `src` of a PNG or SVG file, given its path within the results."""
         if path not in self._inside:
             return quote(path)
         kind = "svg+xml" if path.endswith(".svg") else "png"

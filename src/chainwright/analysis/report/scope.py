@@ -25,7 +25,7 @@ class Group:
     problem: str
     methods: tuple[str, ...]
     prefix: str
-    """Of its panels, under `figures/`. Only the problem's default group is not in a subfolder."""
+    """The stem of its panels under `figures/`. Only the problem's default group is not in a subfolder."""
     with_fit: bool = True
     """Whether it has panel A."""
 
@@ -63,7 +63,7 @@ class ReportScope:
         return Group(problem, methods, plan.label if is_default else f"{'_vs_'.join(methods)}/{plan.label}")
 
     def groups(self, targets: Iterable[str]) -> list[Group]:
-        """Of a run that was given these targets."""
+        """The groups of a run that was given these targets."""
         targets = set(targets)
         groups = []
         for name, plan in self.campaign.problems.items():
@@ -95,7 +95,7 @@ class ReportScope:
         return [f"{self.results}/{problem}/{method}/{stage}/{SUMMARY}" for stage in lengths]
 
     def mode_checks(self, groups: Iterable[Group]) -> list[str]:
-        """One for each problem that has tempered and another method."""
+        """Each problem with `tempered` and another method has a table that places draws among the modes."""
         methods: dict[str, list[str]] = {}
         for group in groups:
             methods.setdefault(group.problem, []).extend(group.methods)
@@ -123,7 +123,7 @@ class ReportScope:
         }
 
     def look(self, problem: str, *keys: str) -> dict[str, object]:
-        """Those of the problem's presentation settings, or with no keys those that figures use."""
+        """The problem's presentation settings with these keys, or with no keys those that figures use."""
         settings = self.campaign.problems[problem].presentation
         unused = ("published_ess", "output_trajectory", "output_noise_trajectory", "figure_1")
         return {key: value for key, value in settings.items() if (key in keys if keys else key not in unused)}
@@ -143,6 +143,7 @@ class ReportScope:
 
 
 def caption_file(name: str) -> str:
+    """Captions are plain sentences, which serve both the page and `snakemake --report`."""
     return str(bundled_root() / "workflow" / "report" / f"{name}.rst")
 
 

@@ -18,7 +18,6 @@ from chainwright.analysis.verdict.checks import Check, Checks, Level
 from chainwright.analysis.verdict.words import HEADLINES, LABELS, Words, advice, words_of
 from chainwright.analysis.words import listed
 from chainwright.core.problem import ProblemSpec
-from chainwright.inference.methods import METHODS
 from chainwright.store.layout import read_record
 from chainwright.store.plots import Plots
 from chainwright.store.tables import read_table
@@ -33,7 +32,7 @@ class Part(NamedTuple):
     """A problem's name, or a comparison's."""
     kind: str
     folder: str
-    """Within the results."""
+    """The answer's folder within the results."""
     question: str
     warnings: list[str]
     findings: list[str]
@@ -86,7 +85,7 @@ class Trust:
 
 
 def comparison_checks(method: str, rows: pd.DataFrame | None, mode_checks: Sequence[Row]) -> Iterator[Check]:
-    """`rows` of `agreement`. A comparison says nothing if it has not converged or is in a minor mode."""
+    """The checks that other methods add, from the `rows` of `agreement`. Only a converged method counts."""
     minor = {row["method"]: row["message"] for row in mode_checks if row["minor"]}
     if method in minor:
         yield Check("minor_mode", False, {"message": minor[method]})
@@ -111,7 +110,7 @@ class MainResult:
     problem: ProblemSpec
     units: Mapping[str, str]
     formulas: Mapping[str, str]
-    """Of the derived quantities."""
+    """The formulas of the derived quantities."""
     checks: Checks
     plots: Plots
     provenance: Mapping[str, Any] | None
@@ -125,11 +124,11 @@ class ProblemSection:
     tables: Mapping[str, pd.DataFrame]
     """This problem's rows of each table that has any."""
     notes: Sequence[str]
-    """On how the input was read."""
+    """Notes on how the input was read."""
     files: Mapping[str, str]
     """Further results, by label, as paths within the results folder."""
     result: MainResult | None = None
-    """None if the problem was not sampled."""
+    """The main result, or None if the problem was not sampled."""
     answers: Sequence[Part] = field(default_factory=list)
     outlook: Outlook | None = None
 
@@ -140,10 +139,6 @@ class ProblemSection:
     @property
     def main(self) -> str:
         return main_method(self.methods)
-
-    @property
-    def main_label(self) -> str:
-        return METHODS[self.main].label
 
     def _rows(self, table: str, method: str | None = None) -> list[Any]:
         rows = self.tables[table].to_dict("records") if table in self.tables else []
@@ -165,7 +160,7 @@ class ProblemSection:
 
     @cached_property
     def _identifiability(self) -> pd.DataFrame:
-        """Nothing if it rests on draws that have not converged."""
+        """The rows of `identifiability`, or none if they rest on draws that have not converged."""
         parts = [part for part in self.answers if part.kind == "identifiability"]
         if not (parts and self.result and self.result.checks.converged):
             return pd.DataFrame(columns=["parameter", "verdict", "prior_influence"])

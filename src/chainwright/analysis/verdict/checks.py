@@ -40,7 +40,7 @@ class Checks:
 
     @property
     def failed(self) -> list[Check]:
-        """The gravest first."""
+        """The checks that failed, the gravest first."""
         return [*self.at("bad"), *self.at("caution")]
 
     @property

@@ -30,7 +30,7 @@ from chainwright.store.locks import exclusively
 from chainwright.store.problem_digest import problem_digests
 
 MAX_DRAWS = 250_000
-"""Over all chains. A longer run is thinned evenly."""
+"""A run with more draws than this over all chains is thinned evenly."""
 
 _SIMULATED_DRAWS, _PRIOR_CHECK_DRAWS = 100, 4_000
 
@@ -48,7 +48,7 @@ def judge(
 def has_converged(
     problem: Problem, draws: Mapping[str, Array], method: str, stopping: Mapping[str, Any] | None
 ) -> bool:
-    """`judge(...).converged`, without the checks that do not bear on it."""
+    """Whether `judge` would find the draws converged. It skips the checks that do not bear on that."""
     checks = takewhile(lambda check: check.name != "chains", _checks(problem, draws, method, stopping))
     return all(check.passed for check in checks)
 
@@ -73,7 +73,7 @@ def _checks(
 
 
 def version() -> str:
-    """Of the code that judges. A verdict of other code is given again."""
+    """A fingerprint of the code that judges. A verdict that other code gave is given again."""
     return code_fingerprint("analysis.verdict.judge")
 
 
@@ -87,7 +87,7 @@ def stored_checks(problem: Problem, stage_dir: Path) -> Checks | None:
 
 
 def stage_checks(problem: Problem, stage_dir: Path) -> Checks:
-    """The same, judged and stored by whichever job first needs it."""
+    """A stage's verdict, which is given and stored by whichever job first needs it."""
     with exclusively(stage_dir / STATE_FOLDER / "verdict.lock"):
         if (checks := stored_checks(problem, stage_dir)) is None:
             metadata, columns = read_metadata(stage_dir), [*problem.parameter_names, "log_likelihood"]

@@ -18,7 +18,7 @@ WEAKLY_DETERMINED = 0.3
 
 _SCORES = np.linspace(-6, 6, 241)
 _LEAST_CONTRACTION = 0.15
-"""Less would find a conflict with a still tighter prior, and take Monte Carlo error for one."""
+"""A lower floor would find a conflict with a still tighter prior, and take Monte Carlo error for one."""
 _LEANING = 0.25
 """The density at a bound, over that in the middle half. A Gaussian's is this at 1.7 SDs from its mean."""
 _PUSHED_DRAWS, _PUSHES, _PRIOR_DRAWS = 8, 2.0 ** np.arange(2, 9), 1_000

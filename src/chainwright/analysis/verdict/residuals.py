@@ -59,7 +59,7 @@ def residual_checks(problem: Problem, theta: Array, rng: np.random.Generator) ->
 def normal_scores(
     problem: Problem, prediction: Prediction, rng: np.random.Generator, theta: Array | None = None
 ) -> Array:
-    """Shape (draws, rows); NaN where there is no measurement, no prediction or no distribution function."""
+    """Scores of shape (draws, rows). They are NaN without a measurement, a prediction or a known law."""
     scores = np.full(prediction.expected.shape, np.nan)
     alike: dict[tuple[noise.NoiseFamily, Expr | float], list[tuple[Observation, slice]]] = {}
     for series, rows in zip(problem.observations, problem.row_slices, strict=True):
@@ -152,7 +152,7 @@ def _spread(series: _Series) -> tuple[float, float]:
 
 
 def _correlation(series: _Series) -> tuple[float, float]:
-    """That of neighbours, and its one-sided p-value. Neither depends on the size of the noise."""
+    """The correlation of neighbours and its one-sided p-value. Neither depends on the size of the noise."""
     from scipy.special import ndtr
 
     points, pairs, count = series.points, series.follows.sum(), series.points.shape[1]

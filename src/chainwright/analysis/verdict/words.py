@@ -70,7 +70,7 @@ def shortfall(checks: Checks) -> str:
 
 
 def warnings_of(problem: str, checks: Checks) -> list[str]:
-    """That of draws which have not converged comes first, and then one for each other check that fails."""
+    """A warning if the draws have not converged, and then one for each other check that fails."""
     grave = [] if checks.converged else [f"The draws of {problem} have NOT CONVERGED. {shortfall(checks)}"]
     return [*grave, *(f"{problem}: {words_of(check).message}" for check in checks.at("caution"))]
 

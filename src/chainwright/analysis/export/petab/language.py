@@ -34,7 +34,7 @@ def is_reserved(name: str) -> bool:
 
 
 class Ids:
-    """Makes ids that are valid, and unique in the whole problem."""
+    """A source of ids that are valid, and unique in the whole problem."""
 
     def __init__(self, taken: Iterable[str]) -> None:
         self._taken = set(taken)
@@ -92,14 +92,14 @@ def formula_text(root: Expr, ids: Mapping[str, str]) -> str:
 
 
 def estimated(name: str) -> str:
-    """Stands for a free parameter's own value, as against that of the model's name which it starts."""
+    """A name for a free parameter's own value, apart from the model's quantity that starts at that value."""
     return f"<free> {name}"
 
 
 class ExportedModel(NamedTuple):
     sbml: str
     ids: dict[str, str]
-    """Of the names in formulas, and of each `estimated` one."""
+    """The id of each name in the formulas, and of each `estimated` one."""
     spare_ids: Ids
 
 

@@ -10,7 +10,7 @@ from chainwright.core.problem import Period, ProblemSpec
 
 class TimedChange(NamedTuple):
     time: float
-    """-inf for a run to steady state before the rest."""
+    """When the change is made; -inf stands for a run to steady state before the rest."""
     values: dict[str, Expr]
 
 
@@ -31,7 +31,7 @@ def _doses(period: Period) -> list[TimedChange]:
 
 
 def changes_of(problem: ProblemSpec, experiment: str, until: float = math.inf) -> list[TimedChange]:
-    """Without the doses from `until` on in the last period."""
+    """An experiment's changes in order. The last period's doses from `until` on are left out."""
     periods, model = problem.experiments[experiment], problem.model
     rules = resolve(model.assignments)
     start = _starting_values(problem, periods[0])

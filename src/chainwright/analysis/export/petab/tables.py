@@ -32,7 +32,7 @@ Row = dict[str, str]
 
 
 def write_petab(problem: ProblemSpec, folder: Path) -> Path:
-    """Returns the path of the YAML file, which is written last."""
+    """Write the problem's files. Returns the path of the YAML file, which is written last."""
     try:
         tables = _PetabTables(problem)
     except InputError as error:
@@ -160,5 +160,5 @@ class _PetabTables:
 
 
 def _rounded(value: float) -> str:
-    """Without the last digits, which a bound gains on its way through a logarithm."""
+    """The number without its last digits, which a bound gains on its way through a logarithm."""
     return f"{value:.14g}"
