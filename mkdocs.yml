@@ -71,19 +71,3 @@ markdown_extensions:
 
 plugins:
   - search
-  - mkdocstrings:
-      handlers:
-        python:
-          paths: [src]
-          options:
-            docstring_section_style: list
-            # One line of a docstring may describe several arguments.
-            docstring_options: {warn_unknown_params: false, warn_missing_types: false}
-            heading_level: 3
-            line_length: 90
-            separate_signature: true
-            show_bases: false
-            show_root_full_path: false
-            show_root_heading: true
-            show_signature_annotations: true
-            show_source: false

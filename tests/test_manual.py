@@ -1,5 +1,6 @@
 """What `make docs` cannot check: the files outside docs/, and whether the pages agree with the code."""
 
+import inspect
 import re
 
 import pytest
@@ -44,8 +45,16 @@ def test_a_pages_entry_is_that_of_the_project_that_it_describes(page, config):
 
 
 def test_the_python_reference_lists_every_public_name():
-    listed = re.findall(r"^::: chainwright\.(\w+)$", read("docs/api.md"), re.MULTILINE)
-    assert {*listed, "__version__"} == set(chainwright.__all__)
+    page = read("docs/api.md")
+    for name in chainwright.__all__:
+        shown = name
+        if inspect.isfunction(public := getattr(chainwright, name)):
+            signature = inspect.signature(public)
+            bare = [
+                one.replace(default=one.empty, annotation=one.empty) for one in signature.parameters.values()
+            ]
+            shown += str(inspect.Signature(bare))
+        assert f"`{shown}`" in page
 
 
 def test_the_citation_names_this_version():
