@@ -9,7 +9,7 @@ from chainwright.analysis.predictive.curves import (
     smooth_curves,
     time_courses,
 )
-from chainwright.analysis.predictive.draws import predictive_draws, spread_points
+from chainwright.analysis.predictive.draws import add_noise, predict, spread_points
 from chainwright.analysis.predictive.trajectories import trajectories
 from chainwright.core.errors import ChainwrightError
 from chainwright.core.expressions import number, parse
@@ -31,7 +31,7 @@ def test_points_are_spread_over_every_chain():
 
 def test_count_noise_has_the_negative_binomial_law():
     problem = formula_problem(series("cases", "a", [0], scale="b", family="negative_binomial"))
-    noisy = predictive_draws(problem, np.tile([30.0, 4.0], (20_000, 1)), np.random.default_rng(1)).noisy
+    noisy = add_noise(problem, *predict(problem, np.tile([30.0, 4.0], (20_000, 1))), np.random.default_rng(1))
     for count in (5, 25, 70):
         exact = stats.nbinom.cdf(count, 4, 4 / 34)
         assert abs((noisy <= count).mean() - exact) < 4 * np.sqrt(exact * (1 - exact) / 20_000)
@@ -44,7 +44,7 @@ def test_failed_predictions_are_left_out_and_counted():
     assert set(bands["draws"]) == {2} and set(bands.loc[~bands["noise"], "q1"]) == {2}
     assert {row["measurements"] for row in coverage_rows(bands)} == {1}
     with pytest.raises(ChainwrightError, match="failed at every posterior draw"):
-        predictive_draws(problem, theta[1:2], np.random.default_rng(2))
+        predict(problem, theta[1:2])
 
 
 def test_smooth_bands_with_noise_have_the_noises_quantiles():

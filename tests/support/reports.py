@@ -56,7 +56,8 @@ def write_report(folder, runs, look, mode_check=(), regions=None):
     write_table(pd.DataFrame(mode_check, columns=columns_of("mode_check")), written["mode_check"])
     scope = ReportScope(Campaign(folder, folder, 1, plans), str(folder))
     (folder / "figures").mkdir(exist_ok=True)
-    for path in (path for group in scope.groups([]) for path in scope.panels(group)):
+    stems = (f"{one.prefix}_{letter}" for one in scope.groups([]) for letter in one.letters)
+    for path in (f"{scope.results}/figures/{stem}.{kind}" for stem in stems for kind in ("png", "pdf")):
         (folder / path).touch()
     settings = page_contents(scope, AnswerJobs(scope), []) | {"regions": regions or {}}
     problems = [folder / name / "problem.json" for name in plans]

@@ -109,6 +109,8 @@ rule stationary:
         problem="<results>/{problem}/problem.json",
         adaptation=STATIONARY.receipts_before,
         head_starts=STATIONARY.head_starts,
+        # A model that is far behind its rivals stops early. Only then need it be judged again when they change.
+        rivals=lambda w: STATIONARY.rivals(w) if STATIONARY.has_lost(w) else ancient(STATIONARY.rivals(w)),
         warm_start=STATIONARY.warm_start,
     output:
         receipt="<results>/{problem}/{method}/stationary/_state/batch_{batch}.json",
@@ -129,6 +131,7 @@ rule stationary:
         r"""
         {params.chainwright} sampling.sample \
             --problem {input.problem:q} \
+            --rivals {input.rivals:q} \
             --receipt {output.receipt:q} \
             --threads {threads} \
             --log {log:q} <<<{params.settings:q}
@@ -140,6 +143,7 @@ use rule stationary as head_start with:
     input:
         problem="<results>/{problem}/problem.json",
         adaptation=STATIONARY.receipts_before,
+        rivals=[],
         warm_start=STATIONARY.warm_start,
     output:
         receipt="<results>/{problem}/{method}/stationary/_state/head_start_{part}.json",

@@ -13,9 +13,7 @@ from pathlib import Path
 from chainwright.inference.methods import DEFAULT_METHOD
 from chainwright.inputs.plan import Campaign
 from chainwright.locations import bundled_root
-from chainwright.store.derived_file import DERIVED
 from chainwright.store.layout import SUMMARY
-from chainwright.store.plots import plots_folder
 
 
 @dataclass(frozen=True)
@@ -82,18 +80,6 @@ class ReportScope:
     def analysis(self, group: Group, file: str) -> str:
         return f"{self.results}/{group.problem}/analysis/{group.name}/{file}"
 
-    def panels(self, group: Group) -> list[str]:
-        stem = f"{self.results}/figures/{group.prefix}"
-        return [f"{stem}_{letter}.{kind}" for letter in group.letters for kind in ("png", "pdf")]
-
-    def plots(self, prefix: str) -> str:
-        """The folder of a group's plots for the page."""
-        return f"{self.results}/{plots_folder(prefix)}"
-
-    def stages(self, problem: str, method: str) -> list[str]:
-        lengths = self.campaign.problems[problem].methods[method].lengths
-        return [f"{self.results}/{problem}/{method}/{stage}/{SUMMARY}" for stage in lengths]
-
     def mode_checks(self, groups: Iterable[Group]) -> list[str]:
         """Each problem with `tempered` and another method has a table that places draws among the modes."""
         methods: dict[str, list[str]] = {}
@@ -109,18 +95,6 @@ class ReportScope:
             for name, own in others.items()
             if own
         ]
-
-    def derived(self, problem: str) -> str:
-        return f"{self.results}/{problem}/{DERIVED}"
-
-    def figure_inputs(self, group: Group) -> dict[str, str | list[str]]:
-        files = ("convergence.tsv", "best_fit.tsv", "predictive.parquet")
-        return {
-            "problem": f"{self.results}/{group.problem}/problem.json",
-            "derived": self.derived(group.problem),
-            "draws": [self.stages(group.problem, method)[-1] for method in group.methods],
-            "analysis": [self.analysis(group, file) for file in files],
-        }
 
     def look(self, problem: str, *keys: str) -> dict[str, object]:
         """The problem's presentation settings with these keys, or with no keys those that figures use."""

@@ -26,7 +26,7 @@ def code_of(kind: str) -> list[str]:
     return [str(path.relative_to(PACKAGE)) for path in source_files(f"analysis.answers.{KINDS[kind].module}")]
 
 
-def _method(plan: ProblemPlan) -> str:
+def answering_method(plan: ProblemPlan) -> str:
     """The answers rest on the default method if the problem runs that, and else on its main method."""
     chosen = plan.default_methods
     return chosen[0] if chosen and DEFAULT_METHOD not in chosen else DEFAULT_METHOD
@@ -165,4 +165,6 @@ class AnswerJobs:
         """The problems and methods whose draws the answer needs."""
         plans = [self.campaign.problems[name] for name in self._problems(kind, owner)]
         from_posterior = kind == "recover" and plans[0].questions["recover"]["truth"] == "posterior"
-        return [(plan.name, _method(plan)) for plan in plans if KINDS[kind].needs_draws or from_posterior]
+        return [
+            (plan.name, answering_method(plan)) for plan in plans if KINDS[kind].needs_draws or from_posterior
+        ]

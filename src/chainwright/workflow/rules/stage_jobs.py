@@ -1,5 +1,6 @@
 """The inputs, settings, cores and run time of each sampling job."""
 
+from contextlib import suppress
 from typing import Any
 
 from chainwright.campaign.stages.provenance import behaviour
@@ -7,7 +8,8 @@ from chainwright.campaign.stages.task import StageTask, batches, stage_task
 from chainwright.campaign.stages.warm_start import warm_start_files
 from chainwright.inference.methods import METHODS
 from chainwright.inputs.plan import Campaign, MethodPlan
-from chainwright.store.layout import head_start_name, receipt_name
+from chainwright.store.layout import SUMMARY, DamagedFileError, head_start_name, read_summary, receipt_name
+from chainwright.workflow.rules.answers import answering_method
 from chainwright.workflow.rules.params import growing
 from chainwright.workflow.rules.session import Session, local
 
@@ -53,6 +55,25 @@ class StageJobs:
             return []
         folder = f"<results>/{wildcards.problem}/{wildcards.method}/{self._stage}"
         return [f"{folder}/{head_start_name(part)}" for part in range(parts)]
+
+    def rivals(self, wildcards: Any) -> list[str]:
+        """The warm-ups of the models that this one is compared with, which give an evidence to beat.
+
+        A model in several comparisons has none, since it may lose one and win another.
+        """
+        own = [names for names in self._campaign.comparisons.values() if wildcards.problem in names]
+        methods = {name: answering_method(self._campaign.problems[name]) for names in own for name in names}
+        methods = {name: method for name, method in methods.items() if METHODS[method].stops(self._stage)}
+        if len(own) != 1 or methods.pop(wildcards.problem, None) != wildcards.method:
+            return []
+        return [f"<results>/{name}/{method}/adaptation/{SUMMARY}" for name, method in methods.items()]
+
+    def has_lost(self, wildcards: Any) -> bool:
+        """Whether the stored run was stopped because it was far behind a rival."""
+        with suppress(DamagedFileError):
+            folder = self._campaign.results_dir / wildcards.problem / wildcards.method / self._stage
+            return (read_summary(folder).get("stopping") or {}).get("cause") == "lost"
+        return False
 
     def warm_start(self, wildcards: Any) -> list[str]:
         """The plan lists the files that a rule has to make. A folder that is simply there is looked into."""
