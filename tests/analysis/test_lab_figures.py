@@ -35,6 +35,15 @@ def test_limits_are_triangles_and_units_label_the_axes(tmp_path):
     assert {row["measurements"] for row in coverage_rows(bands)} == {2}
 
 
+def test_noise_that_cannot_be_drawn_leaves_the_models_own_band_and_a_word(tmp_path):
+    observations = {"A": {"noise": {"log_density": "-abs(value - expected)"}}}
+    (axes,), _ = drawn(build_entry(tmp_path, "time,A\n1,7\n2,5\n4,3\n", observations=observations))
+    assert axes.get_title() == "(without noise)" and all(
+        len(band.get_paths()[0]) > 6 for band in axes.collections
+    )
+    assert len(axes.collections) == 10
+
+
 def test_a_column_of_doses_makes_one_curve(tmp_path):
     table = "dose (mg),time,A\n1,2,0.5\n2,2,1\n3,2,1.6\n4,2,2\n"
     (axes,), _ = drawn(build_entry(tmp_path, table, "A -> ; k * A\ndose = 1; A = dose; k = 1"))

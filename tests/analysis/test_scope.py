@@ -39,8 +39,8 @@ def test_a_run_covers_what_it_asks_for_and_what_has_finished(tmp_path, targets, 
 
 def test_no_two_groups_share_a_panel_and_each_has_one_rule(tmp_path):
     found = scope(tmp_path)
-    panels = [path for group in found.by_prefix.values() for path in found.panels(group)]
-    assert len(panels) == len(set(panels)) == 2 * (3 * 8 + 6 * 10)
+    panels = [f"{group.prefix}_{letter}" for group in found.by_prefix.values() for letter in group.letters]
+    assert len(panels) == len(set(panels)) == 2 * (3 * 4 + 6 * 5)
     for prefix, group in found.by_prefix.items():
         assert [n for n in (1, 2) if re.fullmatch(found.prefixes(n), prefix)] == [len(group.methods)]
 

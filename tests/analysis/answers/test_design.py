@@ -88,6 +88,12 @@ def test_the_gain_about_the_model_is_the_exact_mutual_information(line):
     assert abs(table["information"].item() - exact) < 4 * table["standard_error"].item() < 0.3 * exact
 
 
+def test_once_the_evidence_has_decided_no_candidate_is_recommended(line):
+    rival = run_of(chainwright.load_problem(line_entry(False)), Line(False).theta(), Line().log_evidence - 25)
+    findings = ask([line, rival], candidates={"far": {"set": {"x": 6}}}).findings
+    assert findings[0].startswith("No candidate would teach anything about which model is right")
+
+
 def test_errors_that_correlate_in_time_make_close_samples_worth_less():
     observed = {"y": {"formula": "a + b * time", "noise": {"normal": 1, "correlation_time": 2}}}
     data = pd.DataFrame({"time": [0, 1, 2], "y": 0.0})

@@ -161,7 +161,7 @@ def _on_evidence(table: pd.DataFrame) -> Iterator[str]:
         table.dropna(subset="log_evidence").sort_values("log_evidence", ascending=False).to_dict("records")
     )
     for row in ranked[1:]:
-        size, error = -row["log_bayes_factor"], row["log_bayes_factor_error"]
+        size, error = abs(row["log_bayes_factor"]), row["log_bayes_factor_error"]
         best, other = ranked[0]["problem"], row["problem"]
         strength = next((words for least, words in _STRENGTHS if size >= max(least, 2 * error)), None)
         said = f"{strength} favours {best} over {other}" if strength else f"does not tell {best} from {other}"
@@ -171,7 +171,7 @@ def _on_evidence(table: pd.DataFrame) -> Iterator[str]:
 def _on_prediction(table: pd.DataFrame) -> Iterator[str]:
     best, *others = table.sort_values("elpd_loo", ascending=False).to_dict("records")
     for row in others:
-        size, error = -row["elpd_difference"], row["elpd_difference_error"]
+        size, error = abs(row["elpd_difference"]), row["elpd_difference_error"]
         how = "better than" if size > max(_SMALL_ELPD, 2 * error) else "about as well as"
         pair = f"{best['problem']} predicts left-out measurements {how} {row['problem']}"
         yield f"{pair}: the difference in ELPD is {size:.1f} ± {error:.1f}."

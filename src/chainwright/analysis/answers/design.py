@@ -32,6 +32,7 @@ MAX_ROWS = 20_000
 
 _VALUES_OF_A_RANGE, _LOG_SPAN = 7, 30
 _LEAST_DRAWS = 100
+_NOTHING = 0.001  # nats
 _SAME_GEL = (
     "The gains assume that the new samples share a scale with the old ones. On a new gel or plate, load "
     "some old samples beside them."
@@ -104,7 +105,8 @@ def answer(asked: Asked) -> Answer:
         return {"design": design_figure(asked.problem, table, curves, subject, asked.look)}
 
     unit = asked.look.get("time_unit") or asked.problem.units.get("time")
-    notes = next(one.notes for one in own if one.name == table["candidate"][0])
+    best = next(one for one in own if one.name == table["candidate"][0])
+    notes = best.notes if table["information"][0] >= _NOTHING else []
     findings = [*_findings(table, subject, unit), *_on_models(asked, probabilities), *notes]
     return Answer(findings, {"design": table}, draw)
 
@@ -132,7 +134,9 @@ def _candidates(
         with located(problem, "design", "candidates", name):
             known = scenario.observation_names
             wanted = [one.name for one in like[index].series] if like else spec["observations"]
-            wanted = list(dict.fromkeys(wanted or [one.name for one in scenario.series] or known))
+            usual = [one.name for one in scenario.series] or known
+            usual = [one for one in usual if scenario.series_of(one).log_density is None] or usual
+            wanted = list(dict.fromkeys(wanted or usual))
             for unknown in (one for one in wanted if one not in known):
                 raise InputError(f"'{unknown}' is not an observation.{suggest(unknown, known)}")
             for own in (one for one in wanted if scenario.series_of(one).log_density is not None):
@@ -284,6 +288,9 @@ def _condition(spec: Mapping[str, Any]) -> str:
 
 def _findings(table: pd.DataFrame, subject: str, unit: str | None) -> Iterator[str]:
     best, *others = table.to_dict("records")
+    if best["information"] < _NOTHING:
+        yield f"No candidate would teach anything about {subject}: each gives under {_NOTHING} nats."
+        return
     repeated = f", in {best['replicates']} replicates" * (best["replicates"] > 1)
     gain = f"{best['information']:.2f} ± {number(best['standard_error'], 1)} nats about {subject}"
     when = f"{best['times']} {unit}" if unit and "steady" not in best["times"] else f"time {best['times']}"

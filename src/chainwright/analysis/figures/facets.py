@@ -42,6 +42,11 @@ class Facet:
     """In a plot against the experiment, `x` indexes these names."""
 
     @property
+    def has_known_noise(self) -> bool:
+        """Nothing can be drawn from a user's own `log_density`, so the bands then leave the noise out."""
+        return any(series.log_density is None for series in self.series)
+
+    @property
     def is_curve(self) -> bool:
         """Whether the prediction is a function of `x` alone, so that a band may join its rows."""
         covariates = any(_other_covariates(series) for series in self.series)
@@ -195,14 +200,15 @@ def curves_of(problem: Problem, facets: Sequence[Facet], result: Result, with_no
         theta = spread_points(result.sample.columns, problem.parameter_names, count)
         found = smooth_curves(problem, [facet.series for facet in new], theta)
         result.smooth.update(zip((facet.series for facet in new), found, strict=True))
-    at_rows, curves = result.quantiles(with_noise), []
+    at_rows, curves = [result.quantiles(noisy) for noisy in (False, True)], []
     for facet in facets:
         smooth = result.smooth.get(facet.series) if facet.against == "time" else None
-        quantiles = smooth and (smooth.noisy if with_noise else smooth.expected)
+        is_noisy = with_noise and facet.has_known_noise
+        quantiles = smooth and (smooth.noisy if is_noisy else smooth.expected)
         curve = (
             Curve(smooth.times, quantiles, True)
             if smooth and quantiles is not None
-            else Curve(facet.x, at_rows[:, facet.rows], facet.is_curve)
+            else Curve(facet.x, at_rows[is_noisy][:, facet.rows], facet.is_curve)
         )
         known = ~np.isnan(curve.quantiles).all(axis=0)  # a row without its own SD has no noise
         curves.append(Curve(curve.x[known], curve.quantiles[:, known], curve.joined))

@@ -95,7 +95,7 @@ class _Plotter:
     def plot(self, facet: Facet, expected: Curve, noisy: Curve) -> Figure:
         frame, (figure, axes) = self.frame, one_plot(*self.size)
         has_errors = np.isfinite(frame.errors[facet.rows]).any()
-        if not has_errors and len(noisy.x):
+        if not has_errors and facet.has_known_noise and len(noisy.x):
             # Between the rows, noise that is known only at them would not follow the model's curve.
             joined = noisy.joined and np.array_equal(noisy.x, expected.x)
             low, _, high = noisy.quantiles[_SHOWN]
@@ -125,7 +125,7 @@ class _Plotter:
 
     def sketch(self, facet: Facet, expected: Curve, noisy: Curve) -> str:
         has_errors = np.isfinite(self.frame.errors[facet.rows]).any()
-        with_noise = not has_errors and np.array_equal(noisy.x, expected.x)
+        with_noise = not has_errors and facet.has_known_noise and np.array_equal(noisy.x, expected.x)
         bands = expected.quantiles[_SHOWN], noisy.quantiles[_SHOWN] if with_noise else None
         picture = sketch(self.frame, facet, expected.x, *bands)
         self.key |= {"noise"} if with_noise else set()

@@ -75,6 +75,8 @@ class _Panel:
         if len(self.scene.results) > 1 and not named:
             named = [result.sample.method]
         title = ": ".join(filter(None, [*named, self.frame.heading(facet)]))
+        if self.with_noise and not facet.has_known_noise:
+            title = f"{title} (without noise)".lstrip()
         axes.set_title(fitted(title, 0.72 * self.frame.width, lines=2))
 
     def _key(self) -> list[Artist]:
