@@ -11,7 +11,7 @@ from chainwright.core.expressions import Expr
 from chainwright.core.problem import Observation, Period, ProblemSpec
 
 
-@dataclass
+@dataclass(eq=False)
 class ReadPeriod:
     period: Period
     following: list["ReadPeriod"] = field(default_factory=list)
@@ -25,19 +25,29 @@ class ReadPeriod:
         """How far the period has to be run."""
         return self.period.last_time if self.following else self.times.max(initial=self.period.start)
 
-    def formulas(self) -> list[Expr]:
+    def branch(self) -> list["ReadPeriod"]:
+        """This period and all that follow, with parents first. There may be too many to recurse through."""
+        found = [self]
+        for step in found:
+            found += step.following
+        return found
+
+    def formulas(self) -> Iterator[Expr]:
         """Every formula that this period and the following ones set or read."""
-        table = self.period.timetable
-        own = [*self.period.changes.values(), *(table.changes.values() if table else ())]
-        own += [part for series, _ in self.observations for part in (series.formula, series.scale)]
-        return own + [formula for step in self.following for formula in step.formulas()]
+        for step in self.branch():
+            table = step.period.timetable
+            yield from (*step.period.changes.values(), *(table.changes.values() if table else ()))
+            yield from (part for series, _ in step.observations for part in (series.formula, series.scale))
 
     def refined(self, count: int) -> "ReadPeriod":
         """This and the following periods, each read at `count` more times."""
-        start, finite = self.period.start, self.times[np.isfinite(self.times)]
-        end = self.horizon if np.isfinite(self.horizon) else finite.max(initial=start + 1)
-        times = np.union1d(self.times, np.linspace(start, end, count))
-        return replace(self, times=times, following=[step.refined(count) for step in self.following])
+        copies: dict[ReadPeriod, ReadPeriod] = {}
+        for step in reversed(self.branch()):
+            start, finite = step.period.start, step.times[np.isfinite(step.times)]
+            end = step.horizon if np.isfinite(step.horizon) else finite.max(initial=start + 1)
+            times = np.union1d(step.times, np.linspace(start, end, count))
+            copies[step] = replace(step, times=times, following=[copies[one] for one in step.following])
+        return copies[self]
 
     def stretches(self) -> Iterator[tuple["ReadPeriod", dict[str, float] | None]]:
         """The period cut at the times of its timetable, each part with the row that ends it, if one does."""
