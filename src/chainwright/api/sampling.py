@@ -60,7 +60,8 @@ def sample(
         method: `tempered` needs no settings, and runs until it has converged.
         folder: Store the run there, laid out like a folder of results, and go on from what is there already.
             A second call for the same problem waits for the first. Without one, nothing is written.
-        cores: How many chains to run at once; by default, as many as there are cores. No draw depends on it.
+        cores: How many to use; by default all. Those beyond the number of chains share a slow model's
+            simulations. No draw depends on it.
         progress: Whether to show a bar. By default it shows in a terminal and in Jupyter.
         log_likelihood, posterior_predictive, prior, max_draws: As for `load_posterior`.
         settings: Keys of the method's section of an entry, such as `chains=8` or `ess=2000`.

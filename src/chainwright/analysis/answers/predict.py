@@ -79,12 +79,12 @@ class Predictor:
             key: np.where(np.isfinite(one), one, np.nan) for key, one in zip(self._courses, read, strict=True)
         }
 
-    def measurements(self, draws: Mapping[str, Array]) -> pd.DataFrame:
-        """The data of the scenarios' experiments, in the units of each output that they measure."""
+    def measurements(self, draws: Mapping[str, Array], most: int) -> pd.DataFrame:
+        """The data behind the first `most` scenarios, in the units of each output that they measure."""
         point = {name: float(np.median(draws[name])) for name in self.problem.parameter_names}
         conditions, parts, done = self._scenarios.conditions, [], set()
         # An unchanged scenario comes first, and lends the data its name.
-        for name in sorted(self.shown, key=lambda name: self._scenarios.source_of(name)[1]):
+        for name in sorted(self.shown[:most], key=lambda name: self._scenarios.source_of(name)[1]):
             source, is_changed = self._scenarios.source_of(name)
             if source is None or source in done:
                 continue
@@ -179,10 +179,11 @@ def predictions(
     def draw() -> dict[str, Any]:
         from chainwright.analysis.figures.scenarios import scenarios_figure
         from chainwright.analysis.figures.scene import Scene
+        from chainwright.analysis.figures.style import SERIES
 
         return {
             "predictions": scenarios_figure(
-                Scene(problem, (), dict(look)), shown, predictor.measurements(draws)
+                Scene(problem, (), dict(look)), shown, predictor.measurements(draws, len(SERIES))
             )
         }
 

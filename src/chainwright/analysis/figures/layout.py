@@ -14,7 +14,7 @@ from chainwright.analysis.figures.style import PAGE_WIDTH, new_figure
 _CHARACTERS_PER_INCH = 15
 _UNIT = re.compile(r"\(.{1,12}\)$")  # kept on one line
 _GLUE = "\N{NO-BREAK SPACE}"
-_FRAME_HEIGHT = 0.6  # inches for the heading and the key
+_FRAME_HEIGHT, _KEY_LINE = 0.6, 0.17  # inches for the heading and a short key, and for each further line
 
 
 def grid(
@@ -49,6 +49,7 @@ def add_key(figure: Figure, handles: Sequence[Artist]) -> None:
     labels = [str(handle.get_label()) for handle in handles]
     room = _CHARACTERS_PER_INCH * figure.get_figwidth() * 1.05
     columns = len(labels) if sum(len(label) + 7 for label in labels) <= room else 2
+    figure.set_figheight(figure.get_figheight() + _KEY_LINE * max(0, math.ceil(len(labels) / columns) - 2))
     figure.legend(handles, labels, loc="outside lower center", ncols=columns, columnspacing=1.4)
 
 

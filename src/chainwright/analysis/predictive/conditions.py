@@ -23,13 +23,13 @@ class FittedConditions:
     def __init__(self, problem: ProblemSpec) -> None:
         self.problem = problem
         changes = [period.changes for periods in problem.experiments.values() for period in periods]
-        simulated = {*problem.model.names, *symbols_in(*(new for one in changes for new in one.values()))}
+        model = problem.model
+        formulas = (model.rates, model.assignments, model.initial, *changes)
+        simulated = {*model.rates, *symbols_in(*(formula for one in formulas for formula in one.values()))}
         self.scales = set(problem.parameter_names) - simulated
-        """The parameters that only observations and priors use."""
+        """The parameters that no equation or experiment uses."""
         self._changed = {name for one in changes for name in one}
-        labels = (
-            {name.partition("[")[2][:-1] for name in self.scales} - {""} if problem.model.rates else set()
-        )
+        labels = {name.partition("[")[2][:-1] for name in self.scales} - {""} if model.rates else set()
         self._gels: dict[str, dict[str, str]] = {}
         groups: dict[str, list[str]] = {}
         for name in whole_experiments(problem):

@@ -28,6 +28,7 @@ _DOUBTS = {
     "evidence": "The chains' estimates of the evidence differ.",
     "best_fit": "One chain has not found fits as good as the others have.",
     "modes": "A chain has no draws of a mode that may matter.",
+    "reference": "The chains stay too long in parts of the posterior that they have not learned well.",
     "round_trips": "A chain made too few round trips through the temperatures.",
     "divergences": "Too many trajectories diverged.",
 }

@@ -4,7 +4,8 @@ import math
 from typing import NamedTuple
 
 from chainwright.analysis.export.petab.language import cannot_express, estimated
-from chainwright.core.expressions import Expr, number, resolve, substitute, symbol, symbols_in
+from chainwright.core.experiments import starting_values
+from chainwright.core.expressions import Expr, number, substitute, symbol, symbols_in
 from chainwright.core.problem import Period, ProblemSpec
 
 
@@ -33,7 +34,7 @@ def _doses(period: Period) -> list[TimedChange]:
 def changes_of(problem: ProblemSpec, experiment: str, until: float = math.inf) -> list[TimedChange]:
     """An experiment's changes in order. The last period's doses from `until` on are left out."""
     periods, model = problem.experiments[experiment], problem.model
-    rules = resolve(model.assignments)
+    rules = model.resolved_assignments
     start = _starting_values(problem, periods[0])
     settles = len(periods) > 1 and math.isinf(periods[0].end)
     if settles and (periods[0].start != 0 or periods[0].timetable):
@@ -89,9 +90,9 @@ def _is_due(problem: ProblemSpec, start: dict[str, Expr], time: float) -> bool:
 def _starting_values(problem: ProblemSpec, first: Period) -> dict[str, Expr]:
     """Every name's value as the experiment starts, from the free parameters alone, as PEtab demands."""
     model = problem.model
-    initial = model.initial | {name: symbol(estimated(name)) for name in problem.parameter_names}
-    own = {n: substitute(f, {n: initial[n]} if n in initial else {}) for n, f in first.changes.items()}
-    return resolve(initial | own | model.assignments | {"time": number(first.start)})
+    free = {name: symbol(estimated(name)) for name in problem.parameter_names}
+    values = free | starting_values(model, first, free) | {"time": number(first.start)}
+    return values | {name: substitute(rule, values) for name, rule in model.resolved_assignments.items()}
 
 
 def _joined(
