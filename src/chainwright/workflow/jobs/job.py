@@ -66,9 +66,22 @@ def run(words: Sequence[str]) -> None:
 def _job(name: str) -> Callable[..., None]:
     module, _, function = name.partition(".")
     if module.isidentifier() and Path(__file__).with_name(f"{module}.py").is_file():
+        if module in ("answers", "charts", "figures"):
+            _import_seaborn_without_scipy()
         with suppress(KeyError):
             return vars(import_module(f"{__package__}.{module}"))[function]
     sys.exit(f"{FAILURE_MARK}'{name}' is no job. `snakemake --printshellcmds` shows the command of each.")
+
+
+def _import_seaborn_without_scipy() -> None:
+    """SciPy is optional to seaborn, and our plots need none of it, but it takes most of a second to load."""
+    hidden = [name for name in ("scipy.stats", "scipy.cluster") if name not in sys.modules]
+    sys.modules.update(dict.fromkeys(hidden))  # type: ignore[arg-type]
+    try:
+        import_module("seaborn")
+    finally:
+        for name in hidden:
+            del sys.modules[name]
 
 
 def _arguments(job: Callable[..., None], words: Sequence[str]) -> dict[str, Any]:
