@@ -38,6 +38,15 @@ def test_the_printed_commands_run_by_hand_and_give_the_draws_of_a_run(tmp_path):
     assert_same_draws(*(project.folder / top / "mine/am/stationary" for top in (results, "results")))
 
 
+def test_local_jobs_share_all_the_cores_among_the_chains(tmp_path):
+    project = Project(tmp_path)
+    project.add_patient_files()
+    project.configure({"chains_per_job": 1, "models": {"mine": patient() | {"methods": ["tempered"]}}})
+    commands = "\n".join(printed_commands(project, "draws", "--cores=16"))
+    threads = re.findall(r"--receipt \S+/(\w+)/_state/batch_0.json \\\s+--threads (\d+)", commands)
+    assert dict(threads) == {"burn_in": "4", "mixing": "4", "adaptation": "4", "stationary": "16"}
+
+
 def test_a_command_that_fails_by_hand_says_why(tmp_path):
     files = ("--problem", "absent.json", "--output", "petab", "--log", "petab.log")
     failed = subprocess.run([*JOB, "exports.petab", *files], cwd=tmp_path, capture_output=True, text=True)

@@ -89,10 +89,13 @@ class StageJobs:
         )
 
     def threads(self, wildcards: Any) -> int:
-        """Each chain that runs alone gets a core, unless other problems can fill the cores."""
+        """Chains that run alone get a core each on a cluster, and here their part of the problem's share."""
+        if not METHODS[wildcards.method].chains_run_alone:
+            return 1
         chains, cores = len(self._task(wildcards).chains), self._snakemake.shared_cores
-        share = max(1, cores // len(self._campaign.problems)) if cores else chains
-        return min(chains, share) if METHODS[wildcards.method].chains_run_alone else 1
+        if cores is None:
+            return chains
+        return max(1, cores // len(self._campaign.problems) * chains // self._plan(wildcards).chains)
 
     def runtime(self, wildcards: Any, attempt: int) -> int:
         """The minutes to ask of a cluster."""
