@@ -284,8 +284,8 @@ def apart(data, doses, **keys):
         *((apart(ONE, f"time,amount,{name}\n0,10,1\n", time_unit="h"), f"'{name}'.*may say how they were",
            {"doses": {"columns": {"duration": name}}}, [20 * (np.exp(-0.5) - np.exp(-1))])
           for name in ("over", "pump time", "hours")),
-        ({"data": "ID,TIME,AMT,DV,Dauer\n1,0,10,.,1\n1,2,0,1,0\n"}, "'Dauer'.*may say how",
-         {"doses": {"columns": {"duration": "Dauer"}}}, [20 * (np.exp(-0.5) - np.exp(-1))]),
+        ({"data": "ID,TIME,AMT,DV,over\n1,0,10,.,1\n1,2,0,1,0\n"}, "'over'.*may say how",
+         {"doses": {"columns": {"duration": "over"}}}, [20 * (np.exp(-0.5) - np.exp(-1))]),
         *((apart(ONE, f"time,amount,how\n0,10,{cell}\n"), "'how'.*may say how", {"ignore": ["how"]},
            [10 / np.e]) for cell in ("30 min", "IV infusion", "q12h")),
         (apart("time,A,,,SD\n2,3,9,6,9\n", "time,amount\n0,10\n"), "column 4 has no heading",
@@ -321,6 +321,7 @@ def test_a_refusal_names_the_setting_that_gives_the_right_value(tmp_path, keys, 
         apart("mouse,time,A\nm1,4,1\n", "time,amount,frequency\n0,10,twice\n2,10,twice\n"),
         *(apart("time,A\n4,1\n", f"time,amount,{name}\n0,10,{cell}\n2,10,{cell}\n") for name, cell in [
             ("FED", 1), ("temperature", 37), ("day", 1), ("spare", 0), ("vehicle", "saline"), ("how", "BID"),
+            ("freezer", 4),
         ]),
         apart("pH,time,A\n7,4,1\n", "pH,time,amount\n7,0,10\n7,2,10\n"),
         {"data": "ID,TIME,AMT,DV,pH\n1,0,10,.,7\n1,2,10,.,7\n1,4,.,1,7\n"},

@@ -342,15 +342,11 @@ def _describes_dosing(column: _Column, histories: Histories) -> tuple[str, str] 
 def _may_describe_doses(column: _Column, everywhere: _Column, histories: Histories) -> bool:
     """Whether a column of no known kind, which only the doses fill, could be a duration, a count or a rate.
 
-    One that differs between doses is judged by that, unless it is named like a time.
+    Numbers count only under a name like a time's, and words only if they are the same for all doses.
     """
     table, name, values = histories.table, column.name, column.values
-    is_a_time = named.is_time(name) and values is not None
-    if (
-        not (len(column.labels) == 1 or is_a_time)
-        or column.is_among(*named.DESCRIPTIVE)
-        or named.is_clock(name)
-    ):
+    is_suspect = len(column.labels) == 1 if values is None else named.is_time(name) or name in named.SPAN
+    if not is_suspect or column.is_among(*named.DESCRIPTIVE) or named.is_clock(name):
         return False
     others = (cell for row, cell in enumerate(everywhere.cells) if row not in table.doses)
     if any(cell and numbers.readings(cell).get(".") != 0 for cell in others) or table.is_also_measured(name):

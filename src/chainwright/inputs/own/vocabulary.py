@@ -73,6 +73,7 @@ DESCRIPTIVE = (
     *(AMOUNT, ROUTE, DELAY_OR_SHARE, SCHEDULE, MODELLED_INFUSION, CIRCUMSTANCE),
 )
 """A name of one of these kinds says what its column holds."""
+SPAN = Kind(words="over during hours minutes seconds")
 INFUSED = Kind(words="infusion infused drip")
 REPEATED = Kind(r"[bqt]id|[bt]ds|qd|q\d+[hdw]|every\w+", "daily weekly twice")
 """These two kinds are of cells, and not of headings."""
