@@ -159,7 +159,8 @@ def stans(study: Study, records: pd.DataFrame, centred: int, folder: Path) -> Re
     }
     data.write_text(json.dumps(given | {"centred": centred}))
     (folder / "start.json").write_text(json.dumps(start))
-    began, files = cpu_seconds(), [folder / f"chain{chain}.csv" for chain in range(CHAINS)]
+    chains = 1 if study.kind == 4 else CHAINS  # on its ODE solver a chain takes many minutes
+    began, files = cpu_seconds(), [folder / f"chain{chain}.csv" for chain in range(chains)]
     for chain, file in enumerate(files):
         command = [program, "sample", f"id={chain + 1}", "data", f"file={data}", "random", f"seed={SEED}"]
         run([*command, f"init={folder / 'start.json'}", "output", f"file={file}"], folder / "stan.log")

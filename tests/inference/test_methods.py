@@ -46,7 +46,7 @@ import numpy as np
 from chainwright.campaign.build import build_problem
 from chainwright.campaign.config.resolve import plan_campaign
 from chainwright.campaign.stages.run import run_to_verdict
-from chainwright.analysis.report.scope import Scope
+from chainwright.analysis.report.scope import ReportScope
 from chainwright.inference.convergence import mean_ess
 from pathlib import Path
 
@@ -58,7 +58,7 @@ plan = campaign.problems["mean"]
 problem = build_problem("mean", plan.definition)
 theta = run_to_verdict(problem, "from_prior", plan.methods["from_prior"], 1, Path(sys.argv[1], "run")).theta
 assert abs(theta.mean() - 2) < 4 / np.sqrt(mean_ess(theta)[0])
-assert [group.methods for group in Scope(campaign, "results").groups(["all"])] == [("from_prior",)]
+assert [group.methods for group in ReportScope(campaign, "results").groups(["all"])] == [("from_prior",)]
 """
 
 

@@ -11,7 +11,7 @@ from chainwright.core.priors import JointPrior, Prior
 from chainwright.inference.base import STAGES, SamplingError, Seed, Target
 from chainwright.inference.metropolis import AdaptiveMetropolis, FixedStep, learned_proposal
 from chainwright.inference.metropolis.adaptation import SCALE_GAIN
-from chainwright.inference.metropolis.memory import Learning
+from chainwright.inference.metropolis.memory import Adaptation
 from chainwright.inference.metropolis.walk import RandomWalk
 from chainwright.inference.target import target_for
 
@@ -71,7 +71,7 @@ def test_adaptation_learns_scales_that_span_many_decades():
     assert np.median(covariances[:, 0, 1] / np.sqrt(covariances[:, 0, 0] * covariances[:, 1, 1])) < -0.95
 
 
-@pytest.mark.parametrize("learning", list(Learning))
+@pytest.mark.parametrize("learning", list(Adaptation))
 def test_the_generated_loop_is_the_textbook_algorithm(decay, learning):
     rng, count = np.random.default_rng(1), 400
     noise, thresholds = rng.normal(size=(count, 2)), np.log(rng.random(count))
@@ -91,7 +91,7 @@ def test_the_generated_loop_is_the_textbook_algorithm(decay, learning):
         simulated, failed = simulated + (0.8 <= proposal[0] <= 5), failed + (1.5 < proposal[0] <= 5)
         u = proposal if thresholds[n - 1] < log_ratio else u
         visited.append(u)
-        if learning == Learning.PROPOSAL:
+        if learning == Adaptation.PROPOSAL:
             gain, e = 1 / (earlier + n), u - mean
             mean, covariance = mean + gain * e, covariance + gain * (np.outer(e, e) - covariance)
             log_scale += SCALE_GAIN / (n + SCALE_GAIN) * (math.exp(min(log_ratio, 0)) - 0.234)

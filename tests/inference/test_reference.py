@@ -10,7 +10,7 @@ from support.posteriors import HIV_303_QUANTILES, assert_quantiles, stationary_d
 from chainwright.campaign.build import build_problem
 from chainwright.inference.base import Seed
 from chainwright.inference.reference.covid19 import Covid19
-from chainwright.inference.reference.posterior import Posterior
+from chainwright.inference.reference.posterior import WrittenPosterior
 from chainwright.inference.reference.sampler import Ensembles, build
 from chainwright.store.fingerprint import source_files
 
@@ -23,7 +23,7 @@ def test_covid_gives_every_published_log_likelihood(tmp_path, shared_data):
         rows = list(csv.DictReader(file))
     assert len(rows) == 15
     for row in rows:
-        posterior = Posterior(paper_problem(tmp_path, row["region"], shared_data)[1], "covid19")
+        posterior = WrittenPosterior(paper_problem(tmp_path, row["region"], shared_data)[1], "covid19")
         value = posterior.equations.log_likelihood(np.array([[float(row[name]) for name in posterior.names]]))
         assert value[0] == pytest.approx(float(row["log_likelihood"]), abs=0.01), row["region"]
 
@@ -32,7 +32,7 @@ def test_covid_agrees_with_the_model_file_for_three_distancing_periods(tmp_path)
     plan, _ = paper_problem(tmp_path, "example_region")
     problem = build_problem("three", plan.definition | {"n": 2})
     point = [25, 30, 40.3, 20.4, 0.55, 0.3, 0.45, 9.5, 0.47, 0.05, 0.4, 0.3, 15]
-    value = Posterior(problem, "covid19").equations.log_likelihood(np.array([point]))
+    value = WrittenPosterior(problem, "covid19").equations.log_likelihood(np.array([point]))
     assert value[0] == pytest.approx(problem.log_likelihood([point], "roadrunner")[0], abs=0.01)
 
 
@@ -86,7 +86,7 @@ def test_draws_do_not_depend_on_how_calls_are_split_and_carry_their_densities(tm
 def test_without_data_it_samples_the_prior_and_its_ess_predicts_the_error_of_a_mean(tmp_path):
     """This checks the Jacobian of the log coordinates too."""
     plan, problem = paper_problem(tmp_path, "hiv_303")
-    posterior = Posterior(problem, "hiv")
+    posterior = WrittenPosterior(problem, "hiv")
     posterior.equations.log_likelihood = lambda points: np.zeros(len(points))
     settings = plan.methods["reference"].settings | {"walkers": 24, "warm_up": 400, "sweeps": 400}
     sampler = Ensembles(posterior, problem.parameter_names, SEED, settings)

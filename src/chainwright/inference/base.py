@@ -135,7 +135,7 @@ class Learning(Sampler, Protocol):
         """States that learn from the draws for the rule's `learning_length`, and then `begin` again."""
 
 
-class Verdict(Protocol):
+class Decision(Protocol):
     """A named tuple of plain data, which the stage's summary stores."""
 
     @property
@@ -149,7 +149,7 @@ class Verdict(Protocol):
     def _asdict(self) -> dict[str, Any]: ...
 
 
-class StoppingRule(Protocol):
+class Stopping(Protocol):
     def lengths(self, states: Sequence[ChainState]) -> Iterable[int]:
         """The lengths at which to judge the chains, the same however far they have got."""
 
@@ -165,5 +165,5 @@ class StoppingRule(Protocol):
     def conditions(self, states: Sequence[ChainState], length: int) -> list[float]:
         """What the states of the next round keep for `can_resume`."""
 
-    def judge(self, theta: Array, states: Sequence[ChainState], names: Sequence[str]) -> Verdict:
+    def judge(self, theta: Array, states: Sequence[ChainState], names: Sequence[str]) -> Decision:
         """`theta` has the shape (chains, draws, d)."""

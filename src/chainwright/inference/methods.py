@@ -8,7 +8,7 @@ from dataclasses import dataclass, field, replace
 from pkgutil import resolve_name
 from typing import Any, Literal
 
-from chainwright.inference.base import STAGES, Sampler, StoppingRule
+from chainwright.inference.base import STAGES, Sampler, Stopping
 
 
 @dataclass(frozen=True)
@@ -60,7 +60,7 @@ class Method:
             _imported(self.effective_settings)(settings, dimension) if self.effective_settings else settings
         )
 
-    def rule(self, settings: Mapping[str, Any]) -> StoppingRule:
+    def rule(self, settings: Mapping[str, Any]) -> Stopping:
         assert self.stopping_rule is not None
         return _imported(self.stopping_rule)(**settings, section=self.section)
 

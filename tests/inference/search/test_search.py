@@ -59,8 +59,8 @@ def test_the_solver_for_derivatives_is_as_loose_as_its_error_allows(error, chose
     exact = toys.banana()
 
     def gradient(theta, looseness):
-        values, slopes = exact.derivatives.gradient(theta)
-        return values + error * looseness, slopes
+        values, gradients = exact.derivatives.gradient(theta)
+        return values + error * looseness, gradients
 
     target = replace(exact, derivatives=exact.derivatives._replace(gradient=gradient))
     posterior = Posterior(target, Space(target.prior))

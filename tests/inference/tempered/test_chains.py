@@ -50,7 +50,8 @@ def history(chains, slices, seed=1):
 @pytest.mark.parametrize("ladder", [False, True])
 def test_draws_depend_on_neither_slices_nor_companions(ladder, monkeypatch):
     if ladder:
-        monkeypatch.setattr("chainwright.inference.tempered.tune.lowest_power", lambda *_: 0.1)
+        monkeypatch.setattr("chainwright.inference.tempered.tune.lowest_inverse_temperature", lambda *_: 0.1)
+        monkeypatch.setattr("chainwright.inference.tempered.learn._LONE_EFFICIENCY", 2)
     whole, counts = history([2], [1000])
     sliced, sliced_counts = history([0, 2], [1, 2, 7, 1, 30, 215])
     np.testing.assert_array_equal(sliced, whole)

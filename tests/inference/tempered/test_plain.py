@@ -89,4 +89,4 @@ def test_hmc_keeps_to_plain_chains_and_starts_from_either_method(tmp_path):
 
 def test_hmc_does_not_call_a_funnel_converged_that_it_cannot_enter():
     verdict = run_tempered(toys.funnel(), method="hmc", effort=0.25, max_evaluations=200_000).verdict
-    assert not verdict["converged"] and verdict["slowest"][0] == "x0"
+    assert not verdict["converged"] and "rhat" in verdict["failed"] and "x0" in verdict["slowest"]

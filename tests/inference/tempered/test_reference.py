@@ -12,11 +12,11 @@ from chainwright.inference.tempered.fit import first_fit
 KINDS = {
     "logit": Prior("uniform", 0, 1),
     "free": Prior("normal"),
-    "walls": Prior("uniform", 0, 1, log_scale=True),
+    "bounds": Prior("uniform", 0, 1, log_scale=True),
 }
 
 
-@pytest.mark.parametrize("kinds", [("logit", "logit"), ("free", "walls"), ("walls", "logit")], ids=str)
+@pytest.mark.parametrize("kinds", [("logit", "logit"), ("free", "bounds"), ("bounds", "logit")], ids=str)
 def test_the_density_is_normalised_and_matches_the_draws(kinds):
     space, rng = (
         Space(JointPrior(dict(zip("xy", map(KINDS.get, kinds), strict=True)))),
@@ -25,7 +25,7 @@ def test_the_density_is_normalised_and_matches_the_draws(kinds):
     x, noise = rng.uniform(-2.1, 2.1, 2000), rng.standard_normal(2000)
     mixture = first_fit(space, np.column_stack([x, np.minimum(0.4 * x**2 + 0.3 * noise, 2.1)]), rng)
     z = mixture.draw(rng, 80_000)
-    # The mean of 1 / density over the draws in a box is its area. This one is in the corner of the walls.
+    # The mean of 1 / density over the draws in a box is its area. This one is in the corner of the bounds.
     inside = ((z > [1.66, 1.16]) & (z < 2.16)).all(axis=1)
     assert_mean((inside * np.exp(-mixture.log_density(z))).reshape(4, -1), 0.5)
 

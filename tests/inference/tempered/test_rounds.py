@@ -12,8 +12,12 @@ from chainwright.campaign.stages import loop
 from chainwright.campaign.stages.run import run_to_verdict
 from chainwright.inference.base import Seed
 from chainwright.inference.tempered import build, stopping
+from chainwright.inference.tempered.pool import Pool
+from chainwright.inference.tempered.relearn import remembered
 from chainwright.inference.tempered.route import is_plain
 from chainwright.inputs.config.tempered import TemperedSettings
+
+TWO_MODES = toys.gaussian_modes([0.7, 0.3], [[-4, 0, 1], [4, 2, 0]], [0.3, 0.6])
 
 
 def fail_first_round(monkeypatch):
@@ -27,13 +31,15 @@ def fail_first_round(monkeypatch):
     monkeypatch.setattr(stopping.StoppingRule, "judge", failing)
 
 
-@pytest.mark.parametrize("first", ["plain chains", "a reference"])
+@pytest.mark.parametrize("first", ["plain chains", "one rung", "a ladder"])
 def test_a_second_round_has_the_exact_posterior(first, monkeypatch):
     fail_first_round(monkeypatch)
     monkeypatch.setattr(
         "chainwright.inference.tempered.sampler.suits_plain_chains", lambda _: first == "plain chains"
     )
-    run = run_tempered(toys.gaussian_modes([0.7, 0.3], [[-4, 0, 1], [4, 2, 0]], [0.3, 0.6]), effort=0.25)
+    if first == "a ladder":
+        monkeypatch.setattr("chainwright.inference.tempered.learn._LONE_EFFICIENCY", 2)
+    run = run_tempered(TWO_MODES, effort=0.25)
     assert run.verdict["converged"] and run.verdict["attempts"] == 2 and not is_plain(run.states[0])
     assert_mean(run.theta[..., 0] < 0, 0.7)
 
@@ -49,6 +55,48 @@ def test_a_chain_learns_from_its_own_half_alone():
         for pair in zip(before, after, strict=True)
     ]
     assert same == [False, False, True, True]
+
+
+def test_a_ladder_learns_from_its_half_and_not_from_draws_after_the_rounds_end(monkeypatch):
+    monkeypatch.setattr("chainwright.inference.tempered.learn._LONE_EFFICIENCY", 2)
+    run = run_tempered(TWO_MODES, effort=0.25)
+    sampler = build(TWO_MODES, Seed(1, "target", "tempered"), {"effort": 0.25})
+
+    def pools(states):
+        return [
+            Pool.load(one.arrays, "pool") for one in sampler.next_round(states, run.theta, [1.01, 400, 0])
+        ]
+
+    def same_as_usual(states):
+        return [
+            np.array_equal(a.point, b.point) for a, b in zip(pools(run.states), pools(states), strict=True)
+        ]
+
+    assert all(same_as_usual(sampler.advance(run.states, 256)[0]))
+    moved = replace(
+        run.states[1], arrays=run.states[1].arrays | {"seen_point": -run.states[1].arrays["seen_point"]}
+    )
+    assert same_as_usual([run.states[0], moved, *run.states[2:]]) == [False, False, True, True]
+
+
+def test_a_chain_remembers_few_scans_and_every_round_finds_evenly_spaced_ones():
+    scans = np.arange(100_000)
+    kept = scans[remembered(scans, rungs=8, room=800)]
+    assert len(kept) < 1_000
+    for length, stride in [(100, 1), (101, 2), (5_000, 64), (100_000, 1_024)]:
+        assert np.isin(np.arange(0, length, stride), kept).all()
+
+
+def test_a_plain_chain_takes_a_mode_that_only_its_partner_found():
+    runs = [
+        run_tempered(toys.gaussian_modes([1], [centre], [width]), method="hmc")
+        for centre, width in (([-4, 0, 1], 0.3), ([4, 2, 0], 0.6))
+    ]
+    states = [runs[chain == 1].states[chain] for chain in range(4)]
+    theta = np.array([runs[chain == 1].theta[chain, :256] for chain in range(4)])
+    sampler = build(TWO_MODES, Seed(1, "target", "hmc"), {}, only_plain=True)
+    learners = sampler.next_round(states, theta, [1.01, 400, 0])
+    assert [len(one.arrays["log_ratios"]) for one in learners] == [2, 2, 1, 1]
 
 
 @pytest.fixture(scope="module")

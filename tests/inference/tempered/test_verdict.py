@@ -51,6 +51,7 @@ def test_a_parameter_that_misses_the_bar_is_named(sound, fault):
         ({"log_ratios": lambda x: x - 0.2}, "log evidence differs.*different modes"),
         ({"warm_up_best": lambda x: x - 9, "tally_log_likelihood": lambda x: x - 9}, "chain 2 has found"),
         ({"tally_round_trips": np.zeros_like}, "Chain 2 made only 0 round trips"),
+        ({"log_weights": np.sort}, "draws that the reference covers worst have an ESS of only"),
         ({"tally_divergences": np.ones_like}, "diverged.*sharp corner"),
     ],
 )

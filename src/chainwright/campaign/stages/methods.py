@@ -20,7 +20,8 @@ def name_of(problem: Subject) -> str:
     return (problem.sampled_as or problem.name) if isinstance(problem, Problem) else "target"
 
 
-def build_sampler(problem: Subject, task: StageTask) -> Sampler:
+def build_sampler(problem: Subject, task: StageTask, cores: int = 1) -> Sampler:
+    """`cores` are those that each chain may use."""
     method, seed = METHODS[task.method], Seed(task.seed, name_of(problem), task.method)
     settings, earlier = dict(task.settings), None
     for own in task.shaping_settings.values():
@@ -34,13 +35,13 @@ def build_sampler(problem: Subject, task: StageTask) -> Sampler:
         settings |= {key: _in_order(key, value, problem) for key, value in given.items()}
     elif folder and (warm_start_files(folder) or not settings.get("cold_if_empty")):
         earlier = earlier_states(folder, problem.prior)
-    return method.build(_target(problem), seed, settings, earlier)
+    return method.build(_target(problem, cores if method.chains_run_alone else 1), seed, settings, earlier)
 
 
-def _target(problem: Subject) -> Target:
+def _target(problem: Subject, cores: int) -> Target:
     from chainwright.inference.target import target_for
 
-    return target_for(problem) if isinstance(problem, Problem) else problem
+    return target_for(problem, cores) if isinstance(problem, Problem) else problem
 
 
 def _in_order(key: str, value: Any, problem: Subject) -> Any:

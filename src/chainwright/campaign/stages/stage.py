@@ -17,7 +17,7 @@ from chainwright.campaign.stages.solver_check import with_solver_checked
 from chainwright.campaign.stages.task import StageTask
 from chainwright.core.arrays import Array
 from chainwright.core.progress import VERDICT, progress
-from chainwright.inference.base import ChainState, Learning, Sampler, StoppingRule, Verdict
+from chainwright.inference.base import ChainState, Decision, Learning, Stopping
 from chainwright.inference.methods import METHODS
 from chainwright.store.layout import VALUE_COLUMNS
 
@@ -43,7 +43,7 @@ class Stage:
         self.problem, self.task = problem, task
         self.stores, self._before = chains
         # A job whose chains are all finished never builds its sampler.
-        self.sampler = cache(self._build_sampler)
+        self.sampler = cache(lambda: build_sampler(problem, task, max(1, cores // len(self.stores))))
         label = f"{name_of(problem)} {task.method} {task.stage}"
         width = len(problem.prior.names) + len(VALUE_COLUMNS)
         method = METHODS[task.method]
@@ -87,7 +87,7 @@ class Stage:
                 self._restart(store)
         self.loop.advance_to(length)
 
-    def until_stopped(self, rule: StoppingRule) -> dict[str, Any]:
+    def until_stopped(self, rule: Stopping) -> dict[str, Any]:
         """A resumed job repeats the earlier checks on the same first rows, and so stops at the same one."""
         loop = self.loop
         if not rule.can_resume(loop.states):
@@ -101,7 +101,7 @@ class Stage:
         progress.log(level, "%s: %s", loop.progress.label, stopping["message"], extra=VERDICT)
         return stopping
 
-    def _rounds(self, rule: StoppingRule) -> tuple[Verdict, int]:
+    def _rounds(self, rule: Stopping) -> tuple[Decision, int]:
         """Run, judge, and if that falls short learn from the draws and run again. Also the last length."""
         loop = self.loop
         while True:
@@ -151,9 +151,6 @@ class Stage:
         self.loop.progress.finish(self.loop.states)
         length, chains = self.loop.states[0].iteration, [store.describe() for store in self.stores]
         return identity | {"iterations": length, "stopping": stopping, "chains": chains}
-
-    def _build_sampler(self) -> Sampler:
-        return build_sampler(self.problem, self.task)
 
     def _restart(self, store: Chain) -> None:
         last, sampler = self._before.get(store.chain), self.sampler()

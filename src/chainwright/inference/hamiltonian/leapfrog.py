@@ -90,29 +90,29 @@ def _add_kinetic_energy(code: Frame, own: dict[str, Pointer]) -> None:
 
 
 def _define_travel(module: ir.Module, width: int) -> None:
-    """A whole step of one replica's position, reflected at the walls (Afshar and Domke 2015)."""
+    """A whole step of one replica's position, reflected at the bounds (Afshar and Domke 2015)."""
     code = _Frame(module, "travel", width, [INT])
     own = _replica(code, code.arguments[0])
     z, velocity, lower, upper = own["z"], own["velocity"], code.floats("lower"), code.floats("upper")
     left, bounces = code.variable(own["step"].value), code.variable(code.integer(0))
     with code.loop() as leave_if:
-        time, wall = code.variable(left.value), code.variable(code.integer(-1))
+        time, bound = code.variable(left.value), code.variable(code.integer(-1))
         with code.each(code.dimension) as j:
             reached = velocity[j].multiply_add(time.value, z[j])
             with code.when((reached < lower[j]) | (reached > upper[j])):
                 time.value = ((velocity[j] > 0).choose(upper[j], lower[j]) - z[j]) / velocity[j]
-                wall.value = j
+                bound.value = j
         with code.each(code.dimension) as j:
             z[j] = velocity[j].multiply_add(time.value, z[j]).at_least(lower[j]).at_most(upper[j])
-        leave_if(wall.value < 0)
+        leave_if(bound.value < 0)
         bounces.value += 1
         trapped = bounces.value > code.dimension * _BOUNCES_PER_COORDINATE + 16
         own["status"].value = trapped.choose(code.integer(DIVERGED), own["status"].value)
         leave_if(trapped)
         left.value -= time.value
-        row = own["covariance"] + code.integers("row_of")[wall.value] * code.padded
-        impulse = -2 * velocity[wall.value] / row[wall.value]
-        own["momentum"][wall.value] += impulse
+        row = own["covariance"] + code.integers("row_of")[bound.value] * code.padded
+        impulse = -2 * velocity[bound.value] / row[bound.value]
+        own["momentum"][bound.value] += impulse
         with code.each(code.dimension) as j:
             velocity[j] = row[j].multiply_add(impulse, velocity[j])
     code.finish()

@@ -48,16 +48,16 @@ class Metric:
         deviation = np.where(spread * steepness > 0, (spread / (steepness + 1e-300)) ** 0.25, self.deviation)
         deviation[shared] = 1
         # In the last metric's coordinates, where it is the identity.
-        draws, slopes = (
+        draws, gradients = (
             np.linalg.solve(self.root, (z - centre)[:, shared].T).T,
             gradients[:, shared] @ self.root,
         )
-        norms = np.vecdot(slopes, slopes)
-        slopes *= np.sqrt(_clipped_squares(np.sqrt(norms)) / (norms + 1e-300))[:, None]
+        norms = np.vecdot(gradients, gradients)
+        gradients *= np.sqrt(_clipped_squares(np.sqrt(norms)) / (norms + 1e-300))[:, None]
         bounded = self.root[is_bounded[shared]]
         last = _PSEUDO_DRAWS * np.eye(len(shared))
         covariance = draws.T @ draws + last
-        precision = slopes.T @ slopes + last + len(z) * _BOUNDS_PRECISION * bounded.T @ bounded
+        precision = gradients.T @ gradients + last + len(z) * _BOUNDS_PRECISION * bounded.T @ bounded
         outer = _power(covariance, 0.5)
         return Metric(centre, deviation, self.root @ outer @ _power(outer @ precision @ outer, -0.25), shared)
 

@@ -4,8 +4,8 @@ from llvmlite import ir
 
 from chainwright.engines.native.elementary import exp
 from chainwright.engines.native.values import FLOAT, INT
-from chainwright.inference.metropolis.frame import Frame
-from chainwright.inference.metropolis.memory import Learning
+from chainwright.inference.metropolis.frame import MetropolisFrame
+from chainwright.inference.metropolis.memory import Adaptation
 
 TARGET_ACCEPTANCE = 0.234
 SCALE_GAIN = 10.0
@@ -16,7 +16,7 @@ RIDGE = 1e-10
 
 def define_factorise(module: ir.Module) -> None:
     """`factor` becomes the Cholesky factor of f Σ."""
-    code = Frame(module, "factorise", [INT])
+    code = MetropolisFrame(module, "factorise", [INT])
     chain, d = code.chain(code.arguments[0]), code.dimension
     scale = exp(chain["log_scale"].value)
     with code.each(d) as i, code.each(i + 1) as j:
@@ -34,11 +34,11 @@ def define_factorise(module: ir.Module) -> None:
 
 def define_learn(module: ir.Module) -> None:
     """`learn(chain, ln of the posterior ratio)`, after each decision. Σ is kept in its lower triangle."""
-    code = Frame(module, "learn", [INT, FLOAT])
+    code = MetropolisFrame(module, "learn", [INT, FLOAT])
     index, log_ratio = code.arguments
     chain, d = code.chain(index), code.dimension
     position, mean, covariance = chain["position"], chain["mean"], chain["covariance"]
-    adapting = code.learning.equals(Learning.PROPOSAL)
+    adapting = code.learning.equals(Adaptation.PROPOSAL)
     chain["moment_count"].value += 1
     gain = 1 / chain["moment_count"].value
     weight = adapting.choose(1.0, 1 - gain)  # the second makes it the plain covariance of the draws

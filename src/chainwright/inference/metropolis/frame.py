@@ -9,7 +9,7 @@ from chainwright.engines.native.values import INT, POINTER, VOID, Pointer, Value
 from chainwright.inference.metropolis import memory
 
 
-class Frame(Function):
+class MetropolisFrame(Function):
     def __init__(
         self, module: ir.Module, name: str, arguments: Sequence[ir.Type] = (), result: ir.Type = VOID
     ) -> None:

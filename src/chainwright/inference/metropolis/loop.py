@@ -15,8 +15,8 @@ from chainwright.engines.native.formulas import Emitter
 from chainwright.engines.native.functions import Function
 from chainwright.engines.native.values import FLOAT, INT, POINTER, VOID, Pointer, Value
 from chainwright.inference.metropolis.adaptation import define_factorise, define_learn
-from chainwright.inference.metropolis.frame import Frame
-from chainwright.inference.metropolis.memory import Learning
+from chainwright.inference.metropolis.frame import MetropolisFrame
+from chainwright.inference.metropolis.memory import Adaptation
 
 _POINT = ("position", "theta")
 _DENSITIES = ("log_likelihood", "log_prior")
@@ -43,7 +43,7 @@ def generate_prior(prior: JointPrior) -> ir.Module:
 
 def _decide(module: ir.Module) -> None:
     """Accept or reject a chain's next proposal, whose log-likelihood is known."""
-    code = Frame(module, "decide", [INT])
+    code = MetropolisFrame(module, "decide", [INT])
     (index,) = code.arguments
     chain = code.chain(index)
     row = code.row(index, chain["decided"].value)
@@ -64,12 +64,12 @@ def _decide(module: ir.Module) -> None:
             owner.value = owner.value.equals(index).choose(code.integer(-1), owner.value)
     with code.when(~accepted):
         _copy_point(code, proposal, chain)
-    with code.when(code.learning > Learning.NOTHING):
+    with code.when(code.learning > Adaptation.NOTHING):
         code.run("learn", index, log_ratio)
     code.finish()
 
 
-def _copy_point(code: Frame, target: dict[str, Pointer], source: dict[str, Pointer]) -> None:
+def _copy_point(code: MetropolisFrame, target: dict[str, Pointer], source: dict[str, Pointer]) -> None:
     for name in _POINT:
         code.copy(target[name], source[name], code.dimension)
     for name in _DENSITIES:
@@ -78,7 +78,7 @@ def _copy_point(code: Frame, target: dict[str, Pointer], source: dict[str, Point
 
 def _settle(module: ir.Module) -> None:
     """Decide all that a chain can, in order."""
-    code = Frame(module, "settle", [INT])
+    code = MetropolisFrame(module, "settle", [INT])
     (index,) = code.arguments
     chain = code.chain(index)
     with code.loop() as leave_if:
@@ -88,7 +88,7 @@ def _settle(module: ir.Module) -> None:
     code.finish()
 
 
-def _neediest_chain(code: Frame) -> Value:
+def _neediest_chain(code: MetropolisFrame) -> Value:
     """Of those that can propose, the one with the fewest proposals in flight, then the furthest behind."""
     iterations = code.at["iterations"].value
     best, lowest = code.variable(code.integer(-1)), code.variable(code.integer(2**62))
@@ -104,7 +104,7 @@ def _neediest_chain(code: Frame) -> Value:
 
 def _propose(module: ir.Module) -> None:
     """Find a free lane a proposal to simulate. One outside the prior is rejected without taking a lane."""
-    code = Frame(module, "propose", [INT])
+    code = MetropolisFrame(module, "propose", [INT])
     lane, d = code.lane(code.arguments[0]), code.dimension
     with code.loop() as leave_if:
         index = _neediest_chain(code)
@@ -132,7 +132,7 @@ def _propose(module: ir.Module) -> None:
 
 def _deliver(module: ir.Module) -> None:
     """`deliver(lane, log-likelihood)` frees the lane."""
-    code = Frame(module, "deliver", [INT, FLOAT])
+    code = MetropolisFrame(module, "deliver", [INT, FLOAT])
     lane, value = code.lane(code.arguments[0]), code.arguments[1]
     index = lane["lane_chain"].value
     with code.when(index >= 0):
@@ -147,7 +147,7 @@ def _deliver(module: ir.Module) -> None:
 
 def _drive(module: ir.Module) -> None:
     """Run every chain to the end on an engine's lanes and return -1, or return the first lane that fails."""
-    code = Frame(module, "drive", [], INT)
+    code = MetropolisFrame(module, "drive", [], INT)
     engine = code.at["engine"].follow()
     with code.loop() as leave_if:
         busy = code.variable(code.integer(0))

@@ -5,7 +5,7 @@ from enum import IntEnum
 from chainwright.engines.native.layout import Layout
 
 
-class Learning(IntEnum):
+class Adaptation(IntEnum):
     NOTHING = 0
     MOMENTS = 1
     """The mean and covariance of the draws, while the proposal stays as it is."""

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from chainwright.core.arrays import Array
 from chainwright.core.errors import InputError
 from chainwright.inference.base import STAGES, ChainState, Draws, SamplingError, Seed, Target
-from chainwright.inference.metropolis.memory import Learning
+from chainwright.inference.metropolis.memory import Adaptation
 from chainwright.inference.metropolis.walk import RandomWalk
 
 _BLOCK = 512
@@ -92,8 +92,8 @@ class _Metropolis:
     def _shape(self, noise: Array) -> Array:
         return noise
 
-    def _learning(self, stage: str) -> Learning:
-        return Learning.NOTHING
+    def _learning(self, stage: str) -> Adaptation:
+        return Adaptation.NOTHING
 
 
 class FixedStep(_Metropolis):
@@ -155,10 +155,10 @@ class AdaptiveMetropolis(_Metropolis):
         except np.linalg.LinAlgError:
             raise InputError("the warm start's covariance is not positive definite") from None
 
-    def _learning(self, stage: str) -> Learning:
+    def _learning(self, stage: str) -> Adaptation:
         if stage == "adaptation" or (stage == "stationary" and self.keep_adapting):
-            return Learning.PROPOSAL
-        return Learning.MOMENTS if stage == "mixing" else Learning.NOTHING
+            return Adaptation.PROPOSAL
+        return Adaptation.MOMENTS if stage == "mixing" else Adaptation.NOTHING
 
 
 def learned_proposal(state: ChainState) -> tuple[Array, float]:

@@ -14,7 +14,7 @@ from chainwright.engines.native.cache import load_library
 from chainwright.engines.native.layout import Memory
 from chainwright.inference.base import ChainState, Draws, Target
 from chainwright.inference.metropolis import memory
-from chainwright.inference.metropolis.memory import Learning
+from chainwright.inference.metropolis.memory import Adaptation
 
 _STATE = (*memory.CHAIN_NUMBERS, *memory.CHAIN_VECTORS, *memory.CHAIN_MATRICES)
 _OUTCOME = [name for name in memory.ARRAYS if name not in memory.LANE_COUNTS]
@@ -39,7 +39,7 @@ class RandomWalk:
         self._drive = self._loop.function("drive", c_int64, c_void_p)
 
     def advance(
-        self, states: Sequence[ChainState], noise: Array, thresholds: Array, learning: Learning
+        self, states: Sequence[ChainState], noise: Array, thresholds: Array, learning: Adaptation
     ) -> tuple[list[ChainState], list[Draws]]:
         """`noise` has shape (chains, iterations, d). A move is accepted if ln α is over its threshold."""
         lanes, (chains, iterations, dimension) = self._target.lanes, noise.shape
@@ -55,14 +55,14 @@ class RandomWalk:
         shared.link(**arrays)
         shared.set(chains=chains, iterations=iterations, dimension=dimension, width=width, learning=learning)
         shared.set(prior=self._prior.address("prior"))
-        if learning == Learning.PROPOSAL:
+        if learning == Adaptation.PROPOSAL:
             for chain in range(chains):
                 self._factorise(shared.address, chain)
         if lanes is None:
             self._drive_in_batches(shared, arrays)
         else:
             # While the proposal adapts, the next one depends on the last one's value and cannot be guessed.
-            shared.set(speculates=learning != Learning.PROPOSAL, engine=lanes.memory)
+            shared.set(speculates=learning != Adaptation.PROPOSAL, engine=lanes.memory)
             shared.set(submit=lanes.submit, wait=lanes.wait, collect=lanes.collect)
             lanes.clear()
             while (lane := self._drive(shared.address)) >= 0:

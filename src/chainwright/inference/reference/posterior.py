@@ -36,7 +36,7 @@ def equations_for(problem: Problem, equations: str) -> Equations:
     raise InputError(f"the reference equations '{equations}' need {needs}", place=problem.name)
 
 
-class Posterior:
+class WrittenPosterior:
     """The log density at walkers' coordinates, which counts its evaluations and failures."""
 
     def __init__(self, problem: Problem, equations: str) -> None:

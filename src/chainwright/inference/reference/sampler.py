@@ -17,7 +17,7 @@ from chainwright.core.arrays import Array
 from chainwright.engines.problem import Problem
 from chainwright.inference.base import ChainState, Draws, SamplingError, Seed
 from chainwright.inference.reference.layout import DRAWS_PER_WALKER
-from chainwright.inference.reference.posterior import Posterior
+from chainwright.inference.reference.posterior import WrittenPosterior
 
 _PATH = DRAWS_PER_WALKER // 2
 _BALL = 1e-3
@@ -26,7 +26,9 @@ _BALL_ATTEMPTS = 1_000
 
 
 def build(problem: Problem, seed: Seed, settings: Mapping[str, Any], earlier: None = None) -> "Ensembles":
-    return Ensembles(Posterior(problem, settings["equations"]), problem.parameter_names, seed, settings)
+    return Ensembles(
+        WrittenPosterior(problem, settings["equations"]), problem.parameter_names, seed, settings
+    )
 
 
 class _WholeArraySampler(emcee.EnsembleSampler):
@@ -40,7 +42,7 @@ class Ensembles:
     """A state holds the ensemble, and the half of the chain that it has run and is handing out."""
 
     def __init__(
-        self, posterior: Posterior, names: list[str], seed: Seed, settings: Mapping[str, Any]
+        self, posterior: WrittenPosterior, names: list[str], seed: Seed, settings: Mapping[str, Any]
     ) -> None:
         self.posterior, self.seed = posterior, seed
         self.columns = [posterior.names.index(name) for name in names]

@@ -1,7 +1,7 @@
 """Bounded trust-region ascent from many points at once.
 
 A step is one of Fisher scoring with Levenberg-Marquardt damping. Coleman and Li's (1996) scaling slows a
-coordinate as it nears a wall, so that a climb does not stick to the first that it meets.
+coordinate as it nears a bound, so that a climb does not stick to the first that it meets.
 """
 
 from dataclasses import dataclass, replace
@@ -19,7 +19,7 @@ PRIOR_PRECISION = 0.3
 _FIRST_DAMPING, _LEAST_DAMPING, _HOPELESS_DAMPING = 30.0, 1e-3, 1e14
 _DAMPINGS_TRIED = np.array([1 / 6, 1, 6])
 _LONGEST_STEP = 1.5
-_SHARE_OF_WAY_TO_WALL = 0.95
+_SHARE_OF_WAY_TO_BOUND = 0.95
 
 
 class Landscape(Protocol):
@@ -85,7 +85,7 @@ def ascend(posterior: Landscape, climbers: Climbers, prior_weight: float = 1.0) 
     steps = np.linalg.solve(matrices, (gradient * free)[:, None, :, None])[..., 0]
     undamped, steps, dampings = steps[:, -1].copy(), steps[:, :-1], dampings[:, :-1]
     steps /= np.maximum(1, np.abs(steps).max(axis=2, keepdims=True) / _LONGEST_STEP)
-    limits = (_SHARE_OF_WAY_TO_WALL * (wall - z[:, None]) for wall in (space.lower, space.upper))
+    limits = (_SHARE_OF_WAY_TO_BOUND * (bound - z[:, None]) for bound in (space.lower, space.upper))
     trials = z[:, None] + np.clip(steps, *limits)
     values = height(posterior, trials.reshape(-1, space.dimension), prior_weight).reshape(dampings.shape)
     best = np.arange(len(z)), values.argmax(axis=1)
@@ -107,7 +107,7 @@ def ascend(posterior: Landscape, climbers: Climbers, prior_weight: float = 1.0) 
 def precision(space: Space, z: Array, gradient: Array, fisher: Array) -> Array:
     """Of the Gaussian that stands for the posterior around each point.
 
-    Where the slope presses a coordinate against a wall, its law is exponential with that rate.
+    Where the gradient presses a coordinate against a bound, its law is exponential with that rate.
     """
     room = np.where(gradient > 0, space.upper - z, z - space.lower)
     return _plus_diagonal(fisher, PRIOR_PRECISION + np.where(room < 1e-2, gradient**2, 0))

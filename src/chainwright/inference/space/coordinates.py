@@ -67,14 +67,14 @@ class _Axis(NamedTuple):
 class Space:
     """It starts from the prior's non-centred coordinates, and `with_centring` moves towards centred ones.
 
-    A parameter that is sampled in logs keeps its bounds, as walls: a logit would bend the ridges along which
+    A parameter that is sampled in logs keeps its bounds: a logit would bend the ridges along which
     a product of rates is constant. Any other is unfolded by a logit between two bounds or a log beside one,
-    so that a rate far below its upper bound is seen in logs too. With `walls=False`, all are unfolded.
+    so that a rate far below its upper bound is seen in logs too. With `keeps_bounds=False`, all are unfolded.
     """
 
     groups: Groups
 
-    def __init__(self, prior: JointPrior, walls: bool = True) -> None:
+    def __init__(self, prior: JointPrior, keeps_bounds: bool = True) -> None:
         self.prior, self.dimension = prior, len(prior.names)
         medians = prior.to_natural(prior.quantile(np.full(self.dimension, 0.5)))
         axes: dict[Prior, _Axis] = {}
@@ -85,7 +85,7 @@ class Space:
         for plate in prior.plates:
             if (own := plate.prior) not in axes:
                 coordinate = non_centred(own)
-                axis = _Axis(*coordinate.box, unfolded=not (own.log_scale and walls))
+                axis = _Axis(*coordinate.box, unfolded=not (own.log_scale and keeps_bounds))
                 parents = {name: values[0] for name, values in plate.parent_values(medians).items()}
                 given = parents | {OWN.name: own.quantile(_LANDMARKS, parents)}
                 low, middle, high = evaluate(axis.unfold(coordinate.v), given).tolist()

@@ -28,7 +28,7 @@ def bridge_sums(rungs: Rungs, guesses: Array, of_proposals: Array, of_rungs: Arr
     between 0 and 1, so the means have honest standard errors however poor the overlap.
     """
     first = _logistic(rungs.log_weights(of_proposals, 0) - guesses[0]).mean()
-    rises = np.diff(rungs.powers) * rungs.capped(of_rungs[:, :-1])
+    rises = np.diff(rungs.inverse_temperatures) * rungs.capped(of_rungs[:, :-1])
     upward = np.append(first, _logistic(rises - guesses[1:]).mean(axis=0))
     return np.array([upward, _logistic(guesses - _over_lower(rungs, of_rungs)).mean(axis=0)])
 
@@ -77,7 +77,7 @@ def log_prior_mass(prior: JointPrior, rng: np.random.Generator) -> Estimate:
 
 def _over_lower(rungs: Rungs, of_rungs: Array) -> Array:
     """At each rung's states, the log ratio of its density to that of the rung below, or of the reference."""
-    above = np.diff(rungs.powers) * rungs.capped(of_rungs[:, 1:])
+    above = np.diff(rungs.inverse_temperatures) * rungs.capped(of_rungs[:, 1:])
     return np.column_stack([rungs.log_weights(of_rungs[:, 0], 0), above])
 
 

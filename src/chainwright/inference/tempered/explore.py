@@ -8,20 +8,20 @@ from dataclasses import replace
 import numpy as np
 
 from chainwright.core.arrays import Array
-from chainwright.inference.search.peaks import Gaussians, Peaks
+from chainwright.inference.search.peaks import Peaks
 from chainwright.inference.space import Posterior
 from chainwright.inference.tempered.anchors import scatter
 from chainwright.inference.tempered.fit import Sample, first_fit, refit
 from chainwright.inference.tempered.importance import fit_by_importance
-from chainwright.inference.tempered.kernel import Kernel
-from chainwright.inference.tempered.ladder import Tuning
-from chainwright.inference.tempered.learn import Learner, wander
-from chainwright.inference.tempered.metric import Curvatures, Slopes
-from chainwright.inference.tempered.points import Replicas
-from chainwright.inference.tempered.pool import Pool, emphasised
+from chainwright.inference.tempered.ladder import Tuning, scan
+from chainwright.inference.tempered.learn import Learner
+from chainwright.inference.tempered.local_move import Hamiltonian
+from chainwright.inference.tempered.metric import Curvatures, Gradients
+from chainwright.inference.tempered.points import Points, Replicas
+from chainwright.inference.tempered.pool import Pool
 from chainwright.inference.tempered.ridges import trace_ridges
 from chainwright.inference.tempered.schedule import Rounds, Schedule
-from chainwright.inference.tempered.tune import ceiling, paced
+from chainwright.inference.tempered.tune import ACCEPTANCE, ceiling, paced
 from chainwright.inference.tempered.weights import choose, spread_out
 
 _REPLICAS = 32
@@ -29,7 +29,6 @@ _FIRST_STEP, _FIRST_SCANS = 0.2, 4
 _GROWTH = 2
 _ANCHOR_SHARE = 0.2
 _POINTS_PER_COORDINATE = 150
-_DRAWS_PER_FOLD, _SLOPES_PER_COORDINATE, _USUAL_REJECTION = 8, 60, 0.25
 _MIXED_VARIANCE_RATIO = 1.5
 """Replicas have mixed when, in every coordinate, all their points vary at most this much more than one's."""
 
@@ -44,7 +43,7 @@ def begin_exploring(
     earlier = Pool.independent(inherited, posterior(inherited).log_density)
     anchors += earlier[earlier.log_density > np.quantile(anchors.log_density, 0.05)]
     if fitted := fit_by_importance(posterior, anchors, schedule.round_size // 2, rng):
-        mixture, pool, rounds = fitted
+        (mixture, pool), rounds = fitted, Rounds.one(scans=0)
         starts = pool.point[choose(pool.weight, rng.random(_REPLICAS))]
         anchors = anchors[:0]  # nothing is fitted again, and they would be most of the stored state
     else:
@@ -53,45 +52,14 @@ def begin_exploring(
     replicas = Replicas.at(posterior, starts, rng)
     posterior.loosen(replicas.point)
     replicas.differentiate(posterior)
-    tuning = _first_tuning()
+    tuning = first_tuning()
     if fitted:
         tuning.ceiling = ceiling(replicas.log_likelihood + replicas.log_prior - mixture.log_density(starts))
-    slopes = Slopes(replicas.point.copy(), replicas.gradient.copy())
-    return Learner(mixture, anchors, pool, slopes, replicas, tuning, rounds)
+    gradients = Gradients(replicas.point.copy(), replicas.gradient.copy())
+    return Learner(mixture, anchors, pool, gradients, replicas, tuning, rounds)
 
 
-def learner_from(
-    posterior: Posterior,
-    z: Array,
-    peaks: Peaks,
-    kernel: Kernel | None,
-    schedule: Schedule,
-    rng: np.random.Generator,
-) -> Learner:
-    """From a failed round's draws, of shape (chains, draws, d), and its kernel if it had one."""
-    space, points = posterior.space, z.reshape(-1, z.shape[-1])
-    rows = np.sort(
-        rng.permutation(len(points))[: _POINTS_PER_COORDINATE * space.dimension + schedule.anchors]
-    )
-    fold = rows // _DRAWS_PER_FOLD % 2 == 1
-    anchors = Pool(points[rows], posterior(points[rows]).log_density, np.ones(len(rows)), fold)
-    if kernel is None:
-        anchors += scatter(posterior, Gaussians.at(posterior, peaks), schedule.anchors // 4, rng)
-        mixture = first_fit(space, anchors.point, rng)
-    else:
-        mixture = refit(
-            space, kernel.reference, emphasised(anchors, anchors, kernel.reference, leaning=True), rng
-        )
-    tuning = kernel.tuning if kernel and len(kernel.tuning.powers) > 1 else _first_tuning()
-    starts = anchors.point[spread_out(anchors.point, max(len(tuning.powers), _REPLICAS), rng)[0]]
-    replicas = Replicas.at(posterior, starts[: len(tuning.powers)], rng)
-    probes = anchors.point[rng.permutation(len(anchors))[: _SLOPES_PER_COORDINATE * space.dimension]]
-    slopes = Slopes(probes, posterior.gradient(probes)[1])
-    rejection = np.full(len(tuning.powers) - 1, _USUAL_REJECTION)
-    return Learner(mixture, anchors, anchors[:0], slopes, replicas, tuning, Rounds.none(), rejection)
-
-
-def _first_tuning() -> Tuning:
+def first_tuning() -> Tuning:
     return Tuning(np.ones(_REPLICAS), np.full(_REPLICAS, _FIRST_STEP), leapfrogs=4, persistence=0.5)
 
 
@@ -104,11 +72,14 @@ def explore(learner: Learner, posterior: Posterior, allowance: float, rng: np.ra
     wanted = round(_GROWTH * learner.rounds.scans[-1]) if number else _FIRST_SCANS
     if (scans := int(min(wanted, allowance // cost))) < _FIRST_SCANS:
         return False
-    curvatures, mixture = Curvatures.fit(learner.mixture, learner.slopes, rng), learner.mixture
-    learner.replicas, trace, hamiltonian = wander(
-        posterior, mixture, curvatures, learner.replicas, tuning, scans, rng
+    curvatures, mixture = Curvatures.fit(learner.mixture, learner.gradients, rng), learner.mixture
+    hamiltonian, nothing = (
+        Hamiltonian(posterior, mixture, curvatures, tuning.rungs),
+        Points.drawn(posterior, mixture, 0, rng),
     )
-    learner.slopes = learner.slopes.renewed(trace.states.point, trace.gradient, mixture, rng)
+    # Every replica is on the posterior itself, and tunes a step of its own.
+    learner.replicas, trace = scan(learner.replicas, hamiltonian, tuning, nothing, scans, rng, ACCEPTANCE)
+    learner.gradients = learner.gradients.renewed(trace.states.point, trace.gradient, mixture, rng)
     found = Pool.of_paths(trace.states)
     learner.pool = found[np.sort(rng.permutation(len(found))[: _POINTS_PER_COORDINATE * space.dimension])]
     learner.rounds += Rounds.one(scans)

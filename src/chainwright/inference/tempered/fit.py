@@ -87,13 +87,6 @@ def alternating(count: int) -> Array:
     return np.arange(count) % 2 == 1
 
 
-def seed_components(mixture: Mixture, z: Array) -> Components:
-    """For each point, a copy of the component that suits it best, moved to be centred on it."""
-    copies = mixture.components[mixture.log_joint(z).argmax(axis=0)]
-    offset = -copies.diagonal * z - np.matvec(copies.slope, mixture.basis.curves(z))
-    return replace(copies, log_weight=np.zeros(len(z)), offset=offset)
-
-
 def typical_draws(mixture: Mixture, chosen: Array, count: int, rng: np.random.Generator) -> Array:
     """`count` draws of each chosen component in turn, without its heavy tails."""
     residuals = 1.05 * rng.standard_normal((len(chosen) * count, len(mixture.basis)))

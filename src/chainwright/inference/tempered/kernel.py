@@ -20,8 +20,8 @@ from chainwright.inference.tempered.weights import log_sum, normalised
 BLOCK = 32
 """Draws that are computed together."""
 
-# A single rung leaves the other lanes empty when it flies, so it does that seldom and briefly.
-_LONE_SCANS_PER_FLIGHT, LONE_LEAPFROGS = (4, 32), 4
+# A single rung leaves the other lanes empty when it makes a local move, so it does that seldom and briefly.
+_LONE_SCANS_PER_TRAJECTORY, LONE_LEAPFROGS = (4, 32), 4
 _LONE_PROPOSALS = (8, 32)
 _LEAST_OVERLAP = 10
 """In draws. A plain chain that shares fewer with its normal law cannot give the evidence an honest error."""
@@ -75,10 +75,10 @@ class Kernel:
         cls, reference: Mixture, curvatures: Curvatures, tuning: Tuning, log_ratios: Array, efficiency: float
     ) -> "Kernel":
         tuning = replace(tuning, proposals=PROPOSALS_PER_SCAN)
-        if len(tuning.powers) == 1:
+        if len(tuning.inverse_temperatures) == 1:
             proposals = int(np.clip(1.5 / efficiency, *_LONE_PROPOSALS))
-            scans_per_flight = int(np.clip(100 * efficiency, *_LONE_SCANS_PER_FLIGHT))
-            tuning = replace(tuning, proposals=proposals, scans_per_flight=scans_per_flight)
+            scans_per_trajectory = int(np.clip(100 * efficiency, *_LONE_SCANS_PER_TRAJECTORY))
+            tuning = replace(tuning, proposals=proposals, scans_per_trajectory=scans_per_trajectory)
         return cls(reference, curvatures, tuning, log_ratios)
 
     def hamiltonian(self, posterior: Posterior) -> Hamiltonian:
@@ -87,15 +87,24 @@ class Kernel:
     def block(
         self, posterior: Posterior, hamiltonian: Hamiltonian, replicas: Replicas, rng: np.random.Generator
     ) -> tuple[Replicas, Points, Tallies]:
+        """Also the states by scan and rung, of which `draws` picks the block's draws."""
         every = self.tuning.scans_per_draw
         proposals = Points.drawn(posterior, self.reference, BLOCK * every * self.tuning.proposals, rng)
         replicas, trace = scan(replicas, hamiltonian, self.tuning, proposals, BLOCK * every, rng)
         bridge = bridge_sums(self.tuning.rungs, self.log_ratios, proposals.log_ratio, trace.states.log_ratio)
-        draws = trace.states[every - 1 :: every, -1]
+        draws = self.draws(trace.states)
         trips, divergences, spent = np.array(
             [[trace.round_trips], [trace.divergences], [posterior.evaluations]]
         )
-        return replicas, draws, Tallies(bridge[None], trips, divergences, spent, draws.log_likelihood[None])
+        return (
+            replicas,
+            trace.states,
+            Tallies(bridge[None], trips, divergences, spent, draws.log_likelihood[None]),
+        )
+
+    def draws(self, states: Points) -> Points:
+        every = self.tuning.scans_per_draw
+        return states[every - 1 :: every, -1]
 
     def store(self) -> dict[str, Array]:
         tables = self.reference.store("reference") | self.curvatures.store("curvature") | self.tuning.store()

@@ -1,16 +1,17 @@
 """Non-reversible parallel tempering (Syed et al. 2022) from the reference to the posterior.
 
-The lowest rung takes independent proposals from the reference, so a ladder of the one power 1 is an
+The lowest rung takes independent proposals from the reference, so a ladder of one rung is an
 independence sampler.
 """
 
 import math
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from chainwright.core.arrays import Array
+from chainwright.inference.record import key_of
 from chainwright.inference.tempered.local_move import Hamiltonian
 from chainwright.inference.tempered.points import Points, Replicas
 from chainwright.inference.tempered.rungs import Rungs
@@ -23,35 +24,37 @@ scan, the ESS misses it and is up to 1.6 times too high. Fewer draws would waste
 
 @dataclass
 class Tuning:
-    powers: Array
-    """Rising to 1."""
+    inverse_temperatures: Array = field(metadata={"stored_as": "powers"})
+    """They rise to 1."""
     steps: Array
     leapfrogs: int
     persistence: float
     proposals: int = 0
     """In each scan."""
-    scans_per_flight: int = 1
+    scans_per_trajectory: int = field(default=1, metadata={"stored_as": "scans_per_flight"})
     ceiling: float = math.inf
 
     @property
     def rungs(self) -> Rungs:
-        return Rungs(self.powers, self.ceiling)
+        return Rungs(self.inverse_temperatures, self.ceiling)
 
     @property
     def scans_per_draw(self) -> int:
-        return _SCANS_PER_DRAW if len(self.powers) > 1 else 1
+        return _SCANS_PER_DRAW if len(self.inverse_temperatures) > 1 else 1
 
     def scan_cost(self, gradient_cost: int) -> int:
         """At most, in evaluations."""
-        flight = len(self.powers) * ((self.leapfrogs + 2) * gradient_cost + 1) + 2 * gradient_cost
-        return self.proposals + -(-flight // self.scans_per_flight)
+        trajectory = (
+            len(self.inverse_temperatures) * ((self.leapfrogs + 2) * gradient_cost + 1) + 2 * gradient_cost
+        )
+        return self.proposals + -(-trajectory // self.scans_per_trajectory)
 
     def store(self) -> dict[str, Array]:
-        return {f"tuning_{name}": np.array(value) for name, value in vars(self).items()}
+        return {key_of(one, "tuning"): np.array(getattr(self, one.name)) for one in fields(self)}
 
     @classmethod
     def load(cls, arrays: dict[str, Array]) -> "Tuning":
-        values = (arrays[f"tuning_{field.name}"] for field in fields(cls))
+        values = (arrays[key_of(one, "tuning")] for one in fields(cls))
         plain: list[Any] = [value.copy() if value.ndim else value.item() for value in values]
         return cls(*plain)
 
@@ -79,20 +82,24 @@ def scan(
     acceptance: float | None = None,
 ) -> tuple[Replicas, Trace]:
     """`count` scans. With a goal for the `acceptance` of trajectories, `tuning.steps` adapts in place."""
-    replicas, rungs, gaps = replicas[np.arange(len(replicas))], tuning.rungs, np.diff(tuning.powers)
-    names = [field.name for field in fields(Points)]
+    replicas, rungs, gaps = (
+        replicas[np.arange(len(replicas))],
+        tuning.rungs,
+        np.diff(tuning.inverse_temperatures),
+    )
+    names = [one.name for one in fields(Points)]
     seen = {name: np.empty((count, *getattr(replicas, name).shape)) for name in (*names, "gradient")}
     log_weights = rungs.log_weights(proposals.log_ratio, 0)
     # A proposal is accepted if the current log weight is below its threshold.
     thresholds = (log_weights + rng.standard_exponential(len(proposals))).tolist()
     weights, rejection, round_trips, divergences = log_weights.tolist(), np.zeros(len(gaps)), 0, 0
     for number in range(count):
-        if number % tuning.scans_per_flight == 0:
-            flight = hamiltonian.fly(replicas, tuning.steps, tuning.leapfrogs, tuning.persistence, rng)
-            divergences += int(flight.stuck[-1])
+        if number % tuning.scans_per_trajectory == 0:
+            outcome = hamiltonian.move(replicas, tuning.steps, tuning.leapfrogs, tuning.persistence, rng)
+            divergences += int(outcome.stuck[-1])
             if acceptance:
                 gain = _ADAPTATION_GAIN / np.sqrt(1 + number / 16)
-                excess = np.nan_to_num(flight.acceptance - acceptance)
+                excess = np.nan_to_num(outcome.acceptance - acceptance)
                 # Rungs share a step, or one replica that is stuck for a while would decide its rung's.
                 tuning.steps *= np.exp(gain * (excess.mean() if gaps.any() else excess))
                 np.minimum(tuning.steps, 2, out=tuning.steps)

@@ -28,7 +28,7 @@ _SLOW_PACE = 0.04
 """Its step is a fifth of the local size. A trajectory that diverges even so has met a jump or a corner."""
 
 
-class Flight(NamedTuple):
+class Outcome(NamedTuple):
     acceptance: Array
     """Each replica's probability by the energy alone; NaN where it left the prior or a simulation failed."""
     stuck: Array
@@ -39,11 +39,11 @@ class Hamiltonian:
     def __init__(
         self, posterior: Posterior, reference: Mixture, curvatures: Curvatures, rungs: Rungs
     ) -> None:
-        self._rungs, powers = rungs, rungs.powers
+        self._rungs, inverse_temperatures = rungs, rungs.inverse_temperatures
         self._posterior, self._reference, self._memory = posterior, reference, reference.memory()
-        distinct, self._level = np.unique(powers, return_inverse=True)
+        distinct, self._level = np.unique(inverse_temperatures, return_inverse=True)
         self.roots, self.inverse_roots = curvatures.roots(distinct)
-        count, dimension = len(powers), posterior.space.dimension
+        count, dimension = len(inverse_temperatures), posterior.space.dimension
         self._covariances, self._softness = self.inverse_roots @ self.inverse_roots, 1 / np.sqrt(dimension)
         potential = routines().library.address("potential"), self._memory.address
         self._integrator = Integrator([posterior.space] * count, np.arange(dimension), potential)
@@ -53,14 +53,16 @@ class Hamiltonian:
         }
         shared = ("z", "log_likelihood", "log_prior", "gradient", "force", "energy")
         self._memory.link(
-            **own, **{name: self._integrator.padded[name] for name in shared}, power=powers.copy()
+            **own,
+            **{name: self._integrator.padded[name] for name in shared},
+            inverse_temperature=inverse_temperatures.copy(),
         )
         self._memory.set(softness=self._softness, ceiling=rungs.ceiling)
         self._at = self._integrator.at | own
 
-    def fly(
+    def move(
         self, replicas: Replicas, steps: Array, leapfrogs: int, persistence: float, rng: np.random.Generator
-    ) -> Flight:
+    ) -> Outcome:
         """One trajectory of each replica, in place."""
         at, count = self._at, len(replicas)
         replicas.differentiate(self._posterior)
@@ -112,7 +114,7 @@ class Hamiltonian:
         replicas.rough_log_likelihood[moved] = at["log_likelihood"][moved]
         replicas.gradient[moved], replicas.pace[moved] = at["gradient"][moved], pace[moved]
         self._posterior.notice(replicas.point, replicas.log_likelihood)
-        return Flight(acceptance, stuck)
+        return Outcome(acceptance, stuck)
 
     def _with_exact_ends(self, fall: Array, starts: Replicas, ends: Points) -> Array:
         """The rough likelihood has guided the trajectory, and the exact one judges it (Duane et al. 1987)."""

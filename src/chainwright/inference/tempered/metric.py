@@ -1,4 +1,4 @@
-"""The local metrics of the Hamiltonian move: one for each component of the reference, at each power.
+"""The local metrics of the Hamiltonian move: one for each component of the reference, on each rung.
 
 A precision is the mean outer product of the gradient, which equals the mean curvature (Titsias 2023).
 """
@@ -10,32 +10,46 @@ import numpy as np
 
 from chainwright.core.arrays import Array
 from chainwright.inference.record import Table
+from chainwright.inference.space import Posterior
 from chainwright.inference.tempered.fit import typical_draws
 from chainwright.inference.tempered.mixture import Mixture
 from chainwright.inference.tempered.native.memory import CURVES
 from chainwright.inference.tempered.weights import log_sum
 
 _DRAWS_PER_COMPONENT = 16
-_SLOPES_PER_COORDINATE = 20
+_GRADIENTS_PER_COORDINATE = 20
 _CLIPPED_SHARE = 0.03
 """The largest gradients are cut down, or a rare stiff corner would slow the move everywhere."""
 
 
 @dataclass(eq=False)
-class Slopes(Table):
+class Gradients(Table):
     """Points of the posterior, with the gradient of its log density."""
 
     point: Array
     gradient: Array
 
-    def renewed(self, z: Array, gradients: Array, mixture: Mixture, rng: np.random.Generator) -> "Slopes":
+    @classmethod
+    def at(cls, posterior: Posterior, z: Array, mixture: Mixture, rng: np.random.Generator) -> "Gradients":
+        """At some of the points of each component."""
+        z = rng.permutation(z)
+        z = z[_first_of_each(z, mixture)]
+        gradient = posterior.gradient(z)[1]
+        return cls(z, gradient)[np.isfinite(gradient).all(axis=1)]
+
+    def renewed(self, z: Array, gradients: Array, mixture: Mixture, rng: np.random.Generator) -> "Gradients":
         """The newest for each component, so that one which is seldom visited keeps its metric."""
         dimension = z.shape[-1]
-        fresh = Slopes(z.reshape(-1, dimension), gradients.reshape(-1, dimension))
-        fresh, quota = fresh[~np.isnan(fresh.gradient[:, 0])], _SLOPES_PER_COORDINATE * dimension
+        fresh = Gradients(z.reshape(-1, dimension), gradients.reshape(-1, dimension))
+        fresh, quota = fresh[~np.isnan(fresh.gradient[:, 0])], _GRADIENTS_PER_COORDINATE * dimension
         both = fresh[rng.permutation(len(fresh))[: quota * len(mixture.components)]] + self
-        owner = mixture.log_joint(both.point).argmax(axis=0)
-        return both[np.concatenate([np.flatnonzero(owner == k)[:quota] for k in np.unique(owner)])]
+        return both[_first_of_each(both.point, mixture)]
+
+
+def _first_of_each(z: Array, mixture: Mixture) -> Array:
+    """The rows of the first points that belong to each component."""
+    owner, quota = mixture.log_joint(z).argmax(axis=0), _GRADIENTS_PER_COORDINATE * z.shape[1]
+    return np.concatenate([np.flatnonzero(owner == k)[:quota] for k in np.unique(owner)])
 
 
 @dataclass(eq=False)
@@ -46,24 +60,24 @@ class Curvatures(Table):
     posterior: Array
 
     @classmethod
-    def fit(cls, mixture: Mixture, slopes: Slopes, rng: np.random.Generator) -> "Curvatures":
+    def fit(cls, mixture: Mixture, known: Gradients, rng: np.random.Generator) -> "Curvatures":
         reference = _own_curvatures(mixture, rng)
         posterior = reference.copy()
-        joint = mixture.log_joint(slopes.point)
+        joint = mixture.log_joint(known.point)
         for k, shares in enumerate(np.exp(joint - log_sum(joint))):
             if (rows := shares > 0.02).any():
-                gradients, weights = slopes.gradient[rows], shares[rows]
+                gradients, weights = known.gradient[rows], shares[rows]
                 squares = np.vecdot(gradients, np.linalg.solve(reference[k], gradients.T).T) + 1e-300
                 clipped = weights * np.minimum(1, np.quantile(squares, 1 - _CLIPPED_SHARE) / squares)
                 posterior[k] = (reference[k] + (gradients.T * clipped) @ gradients) / (1 + weights.sum())
         return cls(reference, posterior)
 
-    def roots(self, powers: Array) -> tuple[Array, Array]:
-        """The symmetric square roots of the precisions, and their inverses, of shape (powers, k, d, d).
+    def roots(self, inverse_temperatures: Array) -> tuple[Array, Array]:
+        """The symmetric square roots of the precisions, and their inverses, of shape (rungs, k, d, d).
 
         Symmetric roots keep a momentum's direction best when it is carried from one metric to another.
         """
-        precisions = powers[:, None, None, None] * self.posterior + self.reference
+        precisions = inverse_temperatures[:, None, None, None] * self.posterior + self.reference
         return _roots(precisions.tobytes(), precisions.shape)
 
 

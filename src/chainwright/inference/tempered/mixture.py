@@ -2,7 +2,7 @@
 
 In a component, each coordinate is a regression on curves of the coordinates before it, plus a Student-t
 residual. The map from a point to its residuals is triangular, so the density is exact. The residuals are
-independent, so a draw can go far along a ridge without also falling off it. What would fall beyond a wall is
+independent, so a draw can go far along a ridge without also falling off it. What would fall beyond a bound is
 mirrored in it, which suits a parameter that is flat up to its bound.
 """
 
@@ -24,7 +24,7 @@ from chainwright.inference.tempered.weights import choose, log_sum
 
 @dataclass(eq=False)
 class Basis(Table):
-    """For each coordinate, its walls and where its curves bend."""
+    """For each coordinate, its bounds and where its curves bend."""
 
     lower: Array
     upper: Array
@@ -66,9 +66,9 @@ class Components(Table):
     """Shape (k, d, d * CURVES), and zero for all but the earlier coordinates."""
     offset: Array
 
-    def with_share(self, share: float, power: float = 1.0) -> "Components":
-        """The same, with weights that sum to `share`. A power below 1 first evens them out."""
-        log_weight = power * self.log_weight
+    def with_share(self, share: float, exponent: float = 1.0) -> "Components":
+        """The same components, with weights that sum to `share`. An exponent below 1 first evens them out."""
+        log_weight = exponent * self.log_weight
         return replace(self, log_weight=log_weight - log_sum(log_weight) + math.log(share))
 
 
@@ -98,7 +98,7 @@ class Mixture:
         return log_sum(self.log_joint(z))
 
     def draw(self, rng: np.random.Generator, count: int) -> Array:
-        """Independent draws. The few that are beyond a wall even when mirrored have no posterior density."""
+        """Independent draws. The few that are beyond a bound even when mirrored have no posterior density."""
         chosen = choose(np.exp(self.components.log_weight), rng.random(count))
         return self.place(chosen, rng.standard_t(self.degrees_of_freedom, (count, len(self.basis))))
 

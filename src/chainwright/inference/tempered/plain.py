@@ -20,6 +20,7 @@ from chainwright.inference.tempered.schedule import WARM_UP_ITERATIONS, Schedule
 from chainwright.inference.tempered.walkers import (
     Walker,
     distinct,
+    has_left_out_modes,
     load_walkers,
     part_cells,
     store_walkers,
@@ -124,10 +125,12 @@ class Plain:
             for walkers, own, drawn in zip(chains, tallies, rows, strict=True)
         ]
 
-    def relearn(self, turn: Turn, z: Array) -> Arrays:
-        """The tuning is fitted to all the draws. Divergences call for a higher rate of acceptance."""
+    def relearn(self, turn: Turn, z: Array, half: Sequence[Arrays]) -> Arrays:
+        """The chain takes the modes of its whole half, and fits their tuning to all the half's draws."""
         posterior, arrays, points = turn.posterior, turn.state.arrays, z.reshape(-1, z.shape[-1])
-        walkers = load_walkers(arrays, posterior, turn.generator(WARM_UP_ITERATIONS))
+        rng = turn.generator(WARM_UP_ITERATIONS)
+        walkers = _without_negligible([one for own in half for one in load_walkers(own, posterior, rng)])
+        part_cells(walkers)
         for walker in walkers:
             dynamics, inside = walker.dynamics, np.flatnonzero(walker.dynamics.contains(points))
             walker.z = dynamics.metric.centre
@@ -139,11 +142,12 @@ class Plain:
                 posterior.record(values, self._gradient_cost)
                 walker.dynamics, own = adapted(dynamics, dynamics.space.from_sampling(located.u), by_theta)
                 walker.z = own[-1]
+        # Divergences call for shorter steps.
         has_diverged = arrays["tally_divergences"][: z.shape[1] // BLOCK].any()
         acceptance = (1 + arrays["acceptance"]) / 2 if has_diverged else arrays["acceptance"]
-        return (
-            self.begin("adaptation", arrays) | store_walkers(walkers) | {"acceptance": np.array(acceptance)}
-        )
+        left_out = arrays["mode_centres"][: None if has_left_out_modes(arrays) else 0]
+        changes = {"acceptance": np.array(acceptance), "mode_centres": left_out}
+        return self.begin("adaptation", arrays) | store_walkers(walkers) | changes
 
     def _search(self, turn: Turn) -> Arrays:
         posterior, state, _ = turn
@@ -249,7 +253,8 @@ def _learn(walkers: Sequence[Walker], window: int) -> list[Array]:
     for walker, path in zip(walkers, walk(walkers, window, [_ACCEPTANCE] * len(walkers)), strict=True):
         walker.dynamics, z = adapted(path.dynamics, path.z, path.by_theta)
         density = path.log_likelihood + walker.dynamics.space.locate(z).log_prior
-        log_mass = float(np.mean(density - walker.dynamics.metric.log_density(z)))
+        # The mean log density plus the metric's entropy, which a metric that is too narrow cannot inflate.
+        log_mass = float(density.mean() + walker.dynamics.metric.log_volume + z.shape[1] / 2)
         walker.z, walker.log_mass, walker.change = z[-1], log_mass, abs(log_mass - walker.log_mass)
         found.append(z)
     return found

@@ -35,7 +35,7 @@ class Points(Table):
 @dataclass(eq=False)
 class Replicas(Points):
     rough_log_likelihood: Array
-    """That of which `gradient` is the slope."""
+    """The loose solver computed this together with `gradient`."""
     gradient: Array
     """Of the posterior's log density; NaN until a move needs it."""
     momentum: Array

@@ -38,8 +38,11 @@ class Route(Protocol):
     def sample(self, turns: Sequence[Turn], blocks: range) -> list[tuple[Arrays, Array]]:
         """For each chain its changes, and rows of z and the log-likelihood."""
 
-    def relearn(self, turn: Turn, z: Array) -> Arrays:
-        """The start of a further warm-up, from a round's draws of shape (chains, draws, d)."""
+    def relearn(self, turn: Turn, z: Array, half: Sequence[Arrays]) -> Arrays:
+        """The start of a further warm-up, from the draws and the arrays of the chains that share a round.
+
+        `z` has the shape (chains, draws, d). The turn's own chain comes first.
+        """
 
 
 def draw_at(z: Array, log_likelihood: float) -> Arrays:

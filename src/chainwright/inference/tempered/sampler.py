@@ -14,12 +14,12 @@ from chainwright.inference.tempered.kernel import BLOCK
 from chainwright.inference.tempered.plain import Plain, suits_plain_chains
 from chainwright.inference.tempered.route import Arrays, Route, Turn, draw_at, is_learning, is_plain, spent
 from chainwright.inference.tempered.schedule import LARGEST_MIXTURE, WARM_UP_ITERATIONS, Schedule
-from chainwright.inference.tempered.walkers import unreached_modes
+from chainwright.inference.tempered.walkers import has_left_out_modes, unreached_modes
 from chainwright.inference.tempered.warm_start import WarmStart
 from chainwright.inference.tempered.with_ladder import WithLadder
 
 _OF_POSTERIOR = ("best_point", "best_log_likelihood", "looseness")
-_CARRIED = ("z", "log_likelihood", "position", "is_plain", "round", "round_bar", *_OF_POSTERIOR)
+_CARRIED = ("z", "log_likelihood", "position", "is_plain", "round", "round_bar", "searched", *_OF_POSTERIOR)
 
 
 class Tempered:
@@ -53,6 +53,8 @@ class Tempered:
             stage, before
         )
         arrays["earlier_evaluations"] = np.array(spent(state))
+        if stage == "mixing":
+            arrays["searched"] = arrays["earlier_evaluations"]
         if stage == "stationary":
             arrays |= {
                 "warm_up_best": before["best_log_likelihood"],
@@ -81,9 +83,9 @@ class Tempered:
                 }
                 phase = {"round": np.array(states[row].round + 1), "is_learning": np.array(True)}
                 turn = self._turn(ChainState(states[row].chain, "stationary", before | best | phase))
-                arrays = (
-                    route.relearn(turn, z[[row, *half[half != row]]]) | phase | {"round_bar": np.array(bar)}
-                )
+                sharing = [row, *half[half != row]]
+                arrays = route.relearn(turn, z[sharing], [states[one].arrays for one in sharing])
+                arrays |= phase | {"round_bar": np.array(bar), "searched": before["searched"]}
                 arrays |= {"is_plain": np.array(True)} if stays_plain else {}
                 arrays["earlier_evaluations"] = np.array(_spent_in(before, theta.shape[1]))
                 arrays |= self._at(z[row, -1], before["tally_log_likelihood"][blocks - 1, -1])
@@ -106,11 +108,12 @@ class Tempered:
         return [results[state.chain][0] for state in states], [results[state.chain][1] for state in states]
 
     def _needs_ladder(self, states: Sequence[ChainState], theta: Array) -> bool:
-        """Plain chains give way if they have missed a mode, or have cost what a ladder's warm-up would."""
+        """Plain chains give way if they have cost what a ladder's warm-up would, or lack a mode for good."""
         if self._only_plain or self.space.dimension > LARGEST_MIXTURE:
             return False
         work = min(_spent_in(state.arrays, theta.shape[1]) for state in states)
-        return work >= self._schedule.exploration or bool(unreached_modes(states, theta))
+        can_share = not states[0].round and not any(has_left_out_modes(state.arrays) for state in states)
+        return work >= self._schedule.exploration or (bool(unreached_modes(states, theta)) and not can_share)
 
     def _route(self, state: ChainState) -> Route:
         return self._plain if is_plain(state) else self._with_ladder

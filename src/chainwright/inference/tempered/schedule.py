@@ -14,23 +14,17 @@ from chainwright.inference.tempered.route import Arrays, Turn, draw_at
 WARM_UP_ITERATIONS = 100
 """The length of each warm-up stage. Those left when its work is done repeat the last draw, at no cost."""
 
-LONG_ROUND = 32
-"""From so many scans on, scouts cost little beside a round."""
-
 IMPORTANCE_ROUNDS = 8
 
 LARGEST_MIXTURE = 100
 """With more parameters the ladder is never taken up: fitting its reference grows with their cube."""
 
-_LONG_ROUNDS, _EFFECTIVE_IN_LONG_ROUNDS = 3, 120
-"""Long rounds cost what sampling does, so they end with about the effective draws that a chain will need."""
-_FEWEST_SCANS, _MOST_SCANS = 4, 2048
+_ROUNDS = 9
+"""Of the adaptation. More can spare a round of the stationary stage, where the chains learn together."""
+_FEWEST_SCANS, _GROWTH = 4, 1.5
 _EFFECTIVE_PER_ROUND = 40
-"""Rounds double until they give this many effective draws of the slowest coordinate."""
-_EFFECTIVE_IN_ALL = 200
-_STEADY_ROUNDS, _FEWEST_ROUNDS, _USUAL_ROUNDS = 4, 8, 12
-"""Efficiency cannot see a corner that no draw has reached, so a good one does not end the stage at once."""
-GOOD_EFFICIENCY = 0.15
+"""Rounds grow until they give this many effective draws of the slowest coordinate."""
+_POINTS_PER_COORDINATE = 200
 _LEAST_EVALUATIONS, _COST_OF_A_LADDER = 3_000, 150_000
 
 
@@ -56,29 +50,14 @@ class Rounds(Table):
     scans: Array
     effective: Array
     """The independent draws of the slowest coordinate that it was worth."""
-    efficiency: Array
-    """Of the reference, as an importance sampler of the posterior."""
-    lowest_power: Array
 
     @classmethod
-    def one(
-        cls, scans: int, effective: float = 0, efficiency: float = 0, lowest_power: float = 0
-    ) -> "Rounds":
-        return cls(*np.array([[scans], [effective], [efficiency], [lowest_power]], dtype=float))
+    def one(cls, scans: int, effective: float = 0) -> "Rounds":
+        return cls(*np.array([[scans], [effective]], dtype=float))
 
     @classmethod
     def none(cls) -> "Rounds":
-        return cls(*np.empty((4, 0)))
-
-    @property
-    def long(self) -> "Rounds":
-        return self[self.scans >= LONG_ROUND]
-
-    @property
-    def scans_per_effective(self) -> float:
-        """In the last long rounds, or 0 if none was needed."""
-        last = self.long[-_LONG_ROUNDS:]
-        return float(np.median(last.scans / np.maximum(1, last.effective))) if len(last) else 0.0
+        return cls(*np.empty((2, 0)))
 
     @property
     def needed_no_moves(self) -> bool:
@@ -123,6 +102,10 @@ class Schedule:
     def anchors(self) -> int:
         return 2 * self.round_size
 
+    def pool_size(self, dimension: int) -> int:
+        """The most points that a reference is fitted to. More give a better fit, and a slower one."""
+        return _POINTS_PER_COORDINATE * dimension + self.anchors
+
     def search_on(self, turn: Turn, starts: Array) -> Arrays:
         """An iteration spends its share of the search's budget, and its draw is the best fit so far."""
         posterior, state, rng = *turn[:2], turn.generator(turn.state.iteration)
@@ -137,16 +120,10 @@ class Schedule:
         """The length of the adaptation's next round, or None when it is done."""
         if not len(rounds):
             return _FEWEST_SCANS
-        if rounds.needed_no_moves:
+        if rounds.needed_no_moves or len(rounds) >= _ROUNDS:
             return None
-        is_even = np.mean(1 / rounds.efficiency[-_STEADY_ROUNDS:]) < 1 / GOOD_EFFICIENCY
-        is_known = rounds.effective[-_STEADY_ROUNDS * 2 :].sum() >= _EFFECTIVE_IN_ALL
-        if len(rounds) >= (_FEWEST_ROUNDS if is_even else _USUAL_ROUNDS) and is_known:
-            return None
-        if len(rounds.long) >= _LONG_ROUNDS and rounds.long.effective.sum() >= _EFFECTIVE_IN_LONG_ROUNDS:
-            return None
-        growth = np.clip(_EFFECTIVE_PER_ROUND / max(rounds.effective[-1], 1), 0.5, 2)
-        scans = int(np.clip(growth * rounds.scans[-1], _FEWEST_SCANS, _MOST_SCANS))
-        scans = max(_FEWEST_SCANS, min(scans, self.adaptation // (8 * scan_cost)))
-        fits = spent + 2 * max(scans * scan_cost, self.round_size) <= self.adaptation
-        return scans if fits and len(rounds) < WARM_UP_ITERATIONS - 1 else None
+        growth = np.clip(
+            self.effort * _EFFECTIVE_PER_ROUND / max(rounds.effective[-1], 1), 1 / _GROWTH, _GROWTH
+        )
+        scans = max(_FEWEST_SCANS, min(round(growth * rounds.scans[-1]), self.adaptation // (8 * scan_cost)))
+        return scans if spent + 2 * max(scans * scan_cost, self.round_size) <= self.adaptation else None

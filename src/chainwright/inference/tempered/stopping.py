@@ -15,7 +15,7 @@ from chainwright.inference.tempered.route import is_learning, is_plain, spent
 from chainwright.inference.tempered.schedule import WARM_UP_ITERATIONS, default_cap
 from chainwright.inference.tempered.weights import log_sum
 
-_FEWEST_SCANS, _FEWEST_DRAWS, _MOST_DRAWS = 512, 256, 1_000_000
+_FEWEST_DRAWS, _MOST_DRAWS = 256, 1_000_000
 _SHARE_OF_WARM_UP = 0.15
 """A posterior that was hard to learn has rare corners, and a short chain can pass without seeing them."""
 _GROWTH = 1.25
@@ -25,6 +25,8 @@ _PLAIN_DRAWS, _PLAIN_WORK = 1024, 64_000
 _WORTH_LEARNING, _WORTH_RETUNING = 2.0, 10.0
 """A round ends if it would have to grow by more; a smaller shortfall is made up sooner by drawing on. The
 second is for plain chains, which have less to gain from a new tuning than a ladder has."""
+_LEAST_ROUND = 50_000
+"""A chain draws for at least so many evaluations before its round fails. Learning costs about as much."""
 _ROOM_FOR_A_ROUND = 2
 """A further round is begun only if the cap is this many times the work so far."""
 _CLEARLY_BEHIND = 10.0
@@ -41,7 +43,7 @@ _CAUSES = {
 }
 
 
-class Verdict(NamedTuple):
+class Judgement(NamedTuple):
     """R-hat and ESS are those of the worst parameter, or None if the draws cannot give them."""
 
     stop: bool
@@ -107,7 +109,7 @@ class StoppingRule:
         """The lengths at which to judge the chains. The last is the longest that the cap allows."""
         last, lengths = _blocks_within(self._cap(states, len(states)), states), []
         warm_up, block = _costs(states)
-        planned = max(_first_blocks(state, self.round_bar[1] / len(states)) for state in states)
+        planned = max(map(_first_blocks, states))
         blocks = max(planned, math.ceil(_SHARE_OF_WARM_UP * warm_up / block))
         while blocks < last:
             lengths.append(blocks * BLOCK)
@@ -119,9 +121,9 @@ class StoppingRule:
         if states[0].round:
             return 0
         affordable = _blocks_within(self._cap(states, chains) * len(states) // chains, states)
-        return BLOCK * min(affordable, max(_first_blocks(state, self.ess / chains) for state in states))
+        return BLOCK * min(affordable, max(map(_first_blocks, states)))
 
-    def judge(self, theta: Array, states: Sequence[ChainState], names: Sequence[str]) -> Verdict:
+    def judge(self, theta: Array, states: Sequence[ChainState], names: Sequence[str]) -> Judgement:
         """`theta` has the shape (chains, draws, d)."""
         found, evaluations = Findings.of(theta, states), sum(map(spent, states))
         rhat, bulk, tail = found.worst
@@ -152,7 +154,7 @@ class StoppingRule:
             )
         else:
             message = f"going on after {evaluations:,} evaluations, with {measures}. {sentences}"
-        return Verdict(
+        return Judgement(
             stop=capped or not doubts or cause == "lost",
             converged=not doubts,
             rhat=_known(rhat),
@@ -186,14 +188,16 @@ class StoppingRule:
     def _ends_round(
         self, found: Findings, states: Sequence[ChainState], names: Sequence[str], length: int
     ) -> bool:
-        """A round lasts as long as all the work before it, so that work doubles as in Syed et al. (2022)."""
+        """A round lasts as long as all the work since the search, which so doubles (Syed et al. 2022)."""
         warm_up, block = _costs(states)
         is_affordable = self.conditions(states, length)[-1] <= self._cap(states, len(states))
         if not (is_affordable and found.doubts(names, *self.round_bar)):
             return False
         bearable = _WORTH_RETUNING if is_plain(states[0]) else _WORTH_LEARNING
         falls_short = found.cause in ("modes", "jump") or found.growth_needed(*self.round_bar) > bearable
-        return falls_short and (block * length / BLOCK >= warm_up or bool(found.unreached))
+        since_search = warm_up - sum(int(state.arrays["searched"]) for state in states)
+        has_lasted = block * length / BLOCK >= max(since_search, _LEAST_ROUND * len(states))
+        return falls_short and (has_lasted or bool(found.unreached))
 
     def _advice(self, cause: str, cap: int, used: int, needed: float) -> dict[str, float]:
         if cause == "jump":
@@ -214,13 +218,9 @@ def rough_evidence(states: Sequence[ChainState]) -> float:
     return min(float(log_sum(ratios) if by_mode else ratios.sum()) for ratios, by_mode in guesses)
 
 
-def _first_blocks(state: ChainState, ess: float) -> int:
-    """What one chain's warm-up says that it will need for this ESS of its own."""
-    if is_plain(state):
-        draws = min(_PLAIN_DRAWS, _PLAIN_WORK / _draw_cost(state))
-    else:
-        scans = max(_FEWEST_SCANS, float(state.arrays["scans_per_effective"]) * ess)
-        draws = scans / Tuning.load(state.arrays).scans_per_draw
+def _first_blocks(state: ChainState) -> int:
+    """The least that a chain draws before it is judged."""
+    draws = min(_PLAIN_DRAWS, _PLAIN_WORK / _draw_cost(state)) if is_plain(state) else 0
     return math.ceil(max(_FEWEST_DRAWS, draws) / BLOCK)
 
 

@@ -23,18 +23,18 @@ _RUNGS_AT_ONCE = 8
 _MOST_RUNGS = 48
 _RUNGS_PER_BARRIER = 2.6
 _LEAPFROGS = (3, 12)
-_FLIGHTS_PER_CROSSING = 4
-_MOST_PERSISTENT_FLIGHTS = 6
+_TRAJECTORIES_PER_CROSSING = 4
+_MOST_PERSISTENT_TRAJECTORIES = 6
 """More would cross a long ridge sooner, and leave the energy to change too slowly."""
 
 
-def efficiency(log_ratios: Array, power: float = 1.0) -> float:
-    """The effective share of the reference's draws, as an importance sample of the rung of that power."""
-    return effective_size(normalised(power * log_ratios)) / len(log_ratios)
+def efficiency(log_ratios: Array, inverse_temperature: float = 1.0) -> float:
+    """The effective share of the reference's draws, as an importance sample of that rung."""
+    return effective_size(normalised(inverse_temperature * log_ratios)) / len(log_ratios)
 
 
-def lowest_power(log_ratios: Array, least_efficiency: float = LEAST_EFFICIENCY) -> float:
-    """The highest power that independent proposals from the reference can serve."""
+def lowest_inverse_temperature(log_ratios: Array, least_efficiency: float = LEAST_EFFICIENCY) -> float:
+    """The highest inverse temperature that independent proposals from the reference can serve."""
     goal = min(least_efficiency, np.isfinite(log_ratios).mean() / 2)
     if efficiency(log_ratios) >= goal:
         return 1.0
@@ -52,7 +52,7 @@ def ceiling(log_ratios: Array) -> float:
 
 def placed(before: Tuning, rejection: Array, lowest: float) -> tuple[Tuning, Array]:
     """A ladder from `lowest` with equal rejection between rungs, and the old rung nearest to each new one."""
-    old = np.log(before.powers)
+    old = np.log(before.inverse_temperatures)
     if lowest == 1:
         new = np.zeros(1)
     else:
@@ -63,14 +63,20 @@ def placed(before: Tuning, rejection: Array, lowest: float) -> tuple[Tuning, Arr
             np.linspace(0, barrier[-1], min(count, _MOST_RUNGS)), barrier, shape
         )
     nearest = np.abs(new[:, None] - old).argmin(axis=1) if old[0] else np.arange(len(new)) % len(old)
-    return replace(before, powers=np.exp(new), steps=np.full(len(new), np.median(before.steps))), nearest
+    return replace(
+        before, inverse_temperatures=np.exp(new), steps=np.full(len(new), np.median(before.steps))
+    ), nearest
 
 
 def paced(tuning: Tuning, hamiltonian: Hamiltonian, log_weights: Array, z: Array) -> Tuning:
     """Momentum should last while the slowest coordinate crosses the points `z` of the posterior."""
     variances = np.vecdot(hamiltonian.inverse_roots[-1], hamiltonian.inverse_roots[-1])
-    speeds = np.median(tuning.steps[tuning.powers == 1]) * normalised(log_weights) @ np.sqrt(variances)
+    speeds = (
+        np.median(tuning.steps[tuning.inverse_temperatures == 1])
+        * normalised(log_weights)
+        @ np.sqrt(variances)
+    )
     crossing = max(1.0, float(2 * (z.std(axis=0) / speeds).max()))
-    leapfrogs = int(np.clip(round(crossing / _FLIGHTS_PER_CROSSING), *_LEAPFROGS))
-    flights = min(crossing / leapfrogs, _MOST_PERSISTENT_FLIGHTS)
-    return replace(tuning, leapfrogs=leapfrogs, persistence=math.exp(-1 / flights))
+    leapfrogs = int(np.clip(round(crossing / _TRAJECTORIES_PER_CROSSING), *_LEAPFROGS))
+    trajectories = min(crossing / leapfrogs, _MOST_PERSISTENT_TRAJECTORIES)
+    return replace(tuning, leapfrogs=leapfrogs, persistence=math.exp(-1 / trajectories))

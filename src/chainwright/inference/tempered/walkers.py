@@ -96,6 +96,11 @@ def unreached_modes(states: Sequence[ChainState], theta: Array) -> list[int]:
     return np.flatnonzero(beyond.any(axis=(0, 1))).tolist()
 
 
+def has_left_out_modes(arrays: Arrays) -> bool:
+    """Whether a chain knows of modes that it could not weigh, and so has no walkers for."""
+    return len(arrays["mode_centres"]) > len(arrays["log_ratios"])
+
+
 def store_walkers(walkers: Sequence[Walker]) -> Arrays:
     arrays = {"log_ratios": np.array([one.log_mass for one in walkers])}
     arrays["windows"] = np.array([one.window for one in walkers])

@@ -34,12 +34,12 @@ def _of_chain(arrays: dict[str, Array], space: Space) -> tuple[Array, Array]:
     if "summary_peaks" in arrays:
         peaks, draws = arrays["summary_peaks"], arrays["summary_draws"]
     else:
-        peaks, draws = _of_format_1(arrays, Space(space.prior, walls=False))
+        peaks, draws = _of_format_1(arrays, Space(space.prior, keeps_bounds=False))
     return space.from_sampling(peaks), space.from_sampling(draws)
 
 
 def _of_format_1(arrays: dict[str, Array], space: Space) -> tuple[Array, Array]:
-    """Its coordinates have no walls. Besides peaks, it kept the draws that held a chain longest."""
+    """Its coordinates have no bounds. Besides peaks, it kept the draws that held a chain longest."""
     rare = arrays.get("trap_point", np.empty((0, space.dimension)))
     peaks = np.concatenate([Peaks.load(arrays, "peak").varied().point, rare])
     return space.to_sampling(peaks), space.to_sampling(np.concatenate([arrays["block"][:, :-1], rare]))

@@ -8,24 +8,26 @@ from chainwright.core.arrays import Array
 from chainwright.inference.search.multistart import Search
 from chainwright.inference.search.peaks import Peaks
 from chainwright.inference.space import Space
-from chainwright.inference.tempered.explore import begin_exploring, end_exploring, explore, learner_from
+from chainwright.inference.tempered.explore import begin_exploring, end_exploring, explore
 from chainwright.inference.tempered.kernel import Kernel, Tallies
 from chainwright.inference.tempered.learn import Learner
-from chainwright.inference.tempered.points import Replicas
+from chainwright.inference.tempered.points import Points, Replicas
 from chainwright.inference.tempered.pool import Pool
+from chainwright.inference.tempered.relearn import after_ladder, after_plain_chains, fit_again, remembered
 from chainwright.inference.tempered.route import Arrays, Turn, draw_at, is_plain
-from chainwright.inference.tempered.schedule import Rounds, Schedule
+from chainwright.inference.tempered.schedule import WARM_UP_ITERATIONS, Schedule
 from chainwright.inference.tempered.warm_start import WarmStart
 from chainwright.inference.tempered.weights import choose
 
 _SUMMARY_DRAWS = 500
-_FEWEST_TUNING_SCANS = 12
+_LONE_ROUNDS = 2
+"""After so many failed rounds a chain takes a ladder, however efficient its reference looks."""
 
 
 class WithLadder:
     def __init__(self, space: Space, schedule: Schedule, warm_start: WarmStart, gradient_cost: int) -> None:
         self._space, self._schedule, self._warm_start = space, schedule, warm_start
-        self._gradient_cost = gradient_cost
+        self._gradient_cost, self._room = gradient_cost, schedule.pool_size(space.dimension) // 2
 
     def begin(self, stage: str, before: Arrays) -> Arrays:
         peaks = Search.load(before).result() if stage == "mixing" else Peaks.load(before, "peak")
@@ -37,7 +39,8 @@ class WithLadder:
             arrays |= kernel.store() | Tallies.none(len(kernel.log_ratios)).store("tally")
             arrays |= Replicas.load(before, "replicas").store("replicas")
             arrays["gradient_cost"] = np.array(self._gradient_cost)
-            arrays["scans_per_effective"] = np.array(Rounds.load(before, "rounds").scans_per_effective)
+            arrays |= Pool.load(before, "anchors").store("anchors") | {"rejection": before["rejection"]}
+            arrays["log_weights"] = np.empty(0)
             rows = np.unique(choose(pool.weight, np.linspace(0, 1, _SUMMARY_DRAWS)))
             arrays["summary_draws"] = self._space.to_sampling(pool.point[rows])
         return arrays
@@ -50,15 +53,12 @@ class WithLadder:
     def sample(self, turns: Sequence[Turn], blocks: range) -> list[tuple[Arrays, Array]]:
         return [self._sample(turn, blocks) for turn in turns]
 
-    def relearn(self, turn: Turn, z: Array) -> Arrays:
-        """The draws become the anchors, with the peaks of any modes that plain chains left out."""
-        posterior, state, _ = turn
-        peaks, kernel = (
-            Peaks.load(state.arrays, "peak"),
-            None if is_plain(state) else Kernel.load(state.arrays),
-        )
-        learner = learner_from(posterior, z, peaks, kernel, self._schedule, turn.generator(0))
-        return peaks.store("peak") | learner.store()
+    def relearn(self, turn: Turn, z: Array, half: Sequence[Arrays]) -> Arrays:
+        posterior, state, rng = *turn[:2], turn.generator(WARM_UP_ITERATIONS)
+        peaks = Peaks.load(state.arrays, "peak")
+        if is_plain(state):
+            return peaks.store("peak") | after_plain_chains(posterior, z, peaks, self._schedule, rng).store()
+        return peaks.store("peak") | after_ladder(posterior, half, z.shape[1], self._room, rng).store()
 
     def _explore(self, turn: Turn) -> Arrays:
         """The first iteration follows the ridges. Each later one is a round, and its draw is a replica."""
@@ -76,22 +76,30 @@ class WithLadder:
         posterior, state, schedule, rng = *turn[:2], self._schedule, turn.generator(turn.state.iteration)
         learner = Learner.load(state.arrays)
         cost = learner.tuning.scan_cost(self._gradient_cost)
-        if scans := schedule.next_scans(learner.rounds, posterior.evaluations, cost):
+        if len(learner.pool) and not len(learner.rounds):  # the pool is that of a stationary round
+            fit_again(learner, posterior, schedule, rng)
+        elif scans := schedule.next_scans(learner.rounds, posterior.evaluations, cost):
             learner.round(posterior, scans, schedule, rng)
             return _after_round(learner)
-        scans = max(_FEWEST_TUNING_SCANS, int(learner.rounds.scans[-1]) // 2)
-        kernel = learner.freeze(posterior, scans, schedule, rng)
+        kernel = learner.freeze(posterior, state.round >= _LONE_ROUNDS, schedule, rng)
         return _after_round(learner) | kernel.store() | {"is_done": np.array(True)}
 
     def _sample(self, turn: Turn, blocks: range) -> tuple[Arrays, Array]:
         posterior, arrays = turn.posterior, turn.state.arrays
-        kernel, replicas, rows = Kernel.load(arrays), Replicas.load(arrays, "replicas"), []
+        kernel, replicas, drawn = Kernel.load(arrays), Replicas.load(arrays, "replicas"), []
         hamiltonian, tallies = kernel.hamiltonian(posterior), [Tallies.load(arrays, "tally")]
+        seen = [Points.load(arrays, "seen")] if blocks[0] else []
         for number in blocks:
-            replicas, draws, tally = kernel.block(posterior, hamiltonian, replicas, turn.generator(number))
-            rows.append(np.column_stack([draws.point, draws.log_likelihood]))
+            replicas, states, tally = kernel.block(posterior, hamiltonian, replicas, turn.generator(number))
+            scans = number * len(states) + np.arange(len(states))
+            seen.append(states[remembered(scans, len(replicas), self._room)])
+            drawn.append(kernel.draws(states))
             tallies.append(tally)
-        return replicas.store("replicas") | Tallies.joined(tallies).store("tally"), np.concatenate(rows)
+        draws, changes = Points.joined(drawn), replicas.store("replicas") | Points.joined(seen).store("seen")
+        changes["log_weights"] = np.append(arrays["log_weights"], draws.log_ratio)
+        return changes | Tallies.joined(tallies).store("tally"), np.column_stack(
+            [draws.point, draws.log_likelihood]
+        )
 
 
 def _after_round(learner: Learner) -> Arrays:

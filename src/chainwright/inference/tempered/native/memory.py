@@ -11,7 +11,7 @@ BY_COORDINATE = ("lower", "upper", "is_logit", "floor", "centre", "spread")
 BY_COMPONENT = ("log_constant", "order", "diagonal", "slope", "offset")
 SCRATCH = ("features", "feature_slopes", "by_regression", "by_own", "joint", "pull", "own_pull")
 BY_POINT = ("z", "table", "log_joint", "chosen", "residual")
-BY_REPLICA = ("power", "log_likelihood", "log_prior", "gradient", "force", "energy")
+BY_REPLICA = ("inverse_temperature", "log_likelihood", "log_prior", "gradient", "force", "energy")
 
 LAYOUT = Layout()
 LAYOUT.add(*NUMBERS)

@@ -9,9 +9,9 @@ from chainwright.engines.native.values import INT, POINTER, Pointer, Value, gath
 from chainwright.inference.hamiltonian.frame import Frame
 from chainwright.inference.tempered.native.memory import CURVES, LAYOUT
 
-_WALLS = ("lower", "upper")
+_BOUNDS = ("lower", "upper")
 _FAR = 1e15
-"""No residual counts as larger, so that no density underflows. An infinite wall's image is this far."""
+"""No residual counts as larger, so that no density underflows. An infinite bound's image is this far."""
 
 
 class MixtureFrame(Frame):
@@ -94,12 +94,12 @@ def _define_components(module: ir.Module, width: int) -> None:
 
 
 def _folded_density(code: MixtureFrame, cell: Value, i: Value, z: Value) -> Value:
-    """Student's t, summed over a coordinate and its mirror images in the walls.
+    """Student's t, summed over a coordinate and its mirror images in the bounds.
 
     It finds the regression's value in `by_regression`, and leaves the derivatives of its logarithm.
     """
     diagonal, squarings = code.floats("diagonal")[cell], code.at["squarings"].value
-    regression, (lower, upper) = code.vectors("by_regression")[cell], (code.floats(w)[i] for w in _WALLS)
+    regression, (lower, upper) = code.vectors("by_regression")[cell], (code.floats(w)[i] for w in _BOUNDS)
     images = z, 2 * lower - z, 2 * upper - z
     residuals = [one.multiply_add(diagonal, regression).at_least(-_FAR).at_most(_FAR) for one in images]
     a, b, c = (residual.multiply_add(residual, 1.0) for residual in residuals)
@@ -170,7 +170,7 @@ def _define_log_joint(module: ir.Module, width: int) -> None:
 
 
 def _define_place(module: ir.Module, width: int) -> None:
-    """The points that have the given residuals, each coordinate mirrored once if it falls beyond a wall."""
+    """The points that have the given residuals, each coordinate mirrored once if it falls beyond a bound."""
     code = MixtureFrame(module, "place", width, [INT], exported=True)
     d, features = code.dimension, code.floats("features")
     with code.each(code.arguments[0]) as point:

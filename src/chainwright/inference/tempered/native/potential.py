@@ -36,7 +36,7 @@ def _define_potential(module: ir.Module, width: int) -> None:
     with code.each(code.groups(count)) as group:
         code.run("components", group, count, code.padded)
         members = code.members(group, count)
-        power = gather([code.floats("power")[r] for r in members])
+        inverse_temperature = gather([code.floats("inverse_temperature")[r] for r in members])
         label = gather([code.integers("chosen")[r] for r in members])
         (top, total), (soft_top, soft_total) = _softmax(code, code.number(1)), _softmax(code, softness)
         log_reference = top + ln(total)
@@ -46,7 +46,7 @@ def _define_potential(module: ir.Module, width: int) -> None:
         # Of the posterior's part in the defensive mixture: the log odds, and then its share. See `Rungs`.
         odds = (log_posterior - log_reference - code.at["ceiling"].value).at_least(-100.0)
         log_gain = odds.at_least(0.0) + ln(1 + exp((-abs(odds)).at_least(-100.0)))
-        exponent = power + (1 - power) * exp(odds - log_gain)
+        exponent = inverse_temperature + (1 - inverse_temperature) * exp(odds - log_gain)
         log_label = code.variable(-(soft_top + ln(soft_total)))
         with code.each(code.components) as k:
             share = exp((joint[k] - top).at_least(-100.0)) / total
@@ -55,7 +55,11 @@ def _define_potential(module: ir.Module, width: int) -> None:
             weight = (1 - exponent) * share + (label.equals(k).choose(1.0, 0.0) - soft_share) * softness
             joint[k] = (abs(weight) < _NEGLIGIBLE).choose(0.0, weight)
         code.run("pull", joint)
-        energy = -(power * log_posterior + (1 - power) * (log_reference + log_gain) + log_label.value)
+        energy = -(
+            inverse_temperature * log_posterior
+            + (1 - inverse_temperature) * (log_reference + log_gain)
+            + log_label.value
+        )
         for lane, r in enumerate(members):
             code.floats("energy")[r] = energy.lane(lane)
             force, gradient = (code.floats(name) + r * code.padded for name in ("force", "gradient"))
