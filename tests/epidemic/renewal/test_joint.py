@@ -41,7 +41,7 @@ def dense(weeks, kept, first_sd, sd):
 
 def test_drawn_paths_have_the_mean_and_covariance_of_the_exact_gaussian():
     values, pushes = np.array([0.1, 0.3, np.nan, 0.5, 0.9, 0.8]), np.linspace(0.05, -0.1, 8)
-    known, dynamics = np.isfinite(values), kalman.Dynamics(0.7, 0.1, 0.08, 1e3)
+    known, dynamics = np.isfinite(values), kalman.GrowthDynamics(0.7, 0.1, 0.08, 1e3)
     rows = zip(np.nan_to_num(values), known, pushes, strict=False)
     weeks = [kalman.Week(value, 1.0 * seen, 0.01, 0.0, push) for value, seen, push in rows]
     beliefs = list(kalman.filtered(kalman.diffuse(0.2), weeks, dynamics))
