@@ -1,6 +1,7 @@
 """The loop of rounds: what it learns, what it shares, and that it goes on from stored work."""
 
 from dataclasses import replace
+from itertools import count
 
 import numpy as np
 import pytest
@@ -11,7 +12,7 @@ import chainwright
 from chainwright.campaign.stages import loop
 from chainwright.campaign.stages.run import run_to_verdict
 from chainwright.inference.base import Seed
-from chainwright.inference.tempered import build, stopping
+from chainwright.inference.tempered import build, plain, stopping
 from chainwright.inference.tempered.pool import Pool
 from chainwright.inference.tempered.relearn import remembered
 from chainwright.inference.tempered.route import is_plain
@@ -87,16 +88,22 @@ def test_a_chain_remembers_few_scans_and_every_round_finds_evenly_spaced_ones():
         assert np.isin(np.arange(0, length, stride), kept).all()
 
 
-def test_a_plain_chain_takes_a_mode_that_only_its_partner_found():
-    runs = [
-        run_tempered(toys.gaussian_modes([1], [centre], [width]), method="hmc")
-        for centre, width in (([-4, 0, 1], 0.3), ([4, 2, 0], 0.6))
-    ]
-    states = [runs[chain == 1].states[chain] for chain in range(4)]
-    theta = np.array([runs[chain == 1].theta[chain, :256] for chain in range(4)])
-    sampler = build(TWO_MODES, Seed(1, "target", "hmc"), {}, only_plain=True)
-    learners = sampler.next_round(states, theta, [1.01, 400, 0])
-    assert [len(one.arrays["log_ratios"]) for one in learners] == [2, 2, 1, 1]
+@pytest.mark.parametrize("weight", [1e-9, 0.3])
+def test_a_chain_that_found_only_a_lesser_mode_takes_its_partners(weight, monkeypatch):
+    target = toys.gaussian_modes([1 - weight, weight], [[-4, 0, 1], [4, 2, 0]], [0.3, 0.6])
+    separate, calls = plain._separate, count()
+
+    def first_chain_astray(posterior, peaks):
+        return (
+            separate(posterior, peaks)
+            if next(calls)
+            else posterior.space.from_natural(np.array([[4.0, 2, 0]]))
+        )
+
+    monkeypatch.setattr(plain, "_separate", first_chain_astray)
+    run = run_tempered(target, method="hmc", effort=0.25)
+    assert run.verdict["converged"] and run.verdict["attempts"] == 2
+    assert_mean(run.theta[..., 0], -4 + 8 * weight)
 
 
 @pytest.fixture(scope="module")

@@ -129,11 +129,12 @@ class Plain:
         """The chain takes the modes of its whole half, and fits their tuning to all the half's draws."""
         posterior, arrays, points = turn.posterior, turn.state.arrays, z.reshape(-1, z.shape[-1])
         rng = turn.generator(WARM_UP_ITERATIONS)
-        walkers = _without_negligible([one for own in half for one in load_walkers(own, posterior, rng)])
+        walkers = distinct([one for own in half for one in load_walkers(own, posterior, rng)])
         part_cells(walkers)
         for walker in walkers:
             dynamics, inside = walker.dynamics, np.flatnonzero(walker.dynamics.contains(points))
-            walker.z = dynamics.metric.centre
+            # Several modes get a window each, which shows whether one is negligible.
+            walker.z, walker.window = dynamics.metric.centre, 2 * _SECOND_WINDOW * (len(walkers) > 1)
             if len(inside) >= _SECOND_WINDOW:
                 located = self._space.locate(
                     points[[*walker.rng.permutation(inside)[:_MOST_FITTED_DRAWS], inside[0]]]
