@@ -41,7 +41,9 @@ _LEAST_OVERLAP = 2
 """The draws that a walker must share with its normal law, for its mode to be weighed."""
 _NOTABLE_WEIGHT, _LONGEST_PERIOD = 0.02, 16
 _FIRST_WINDOWS, _FIRST_LEAPFROGS = (8, 8, 16, 16, 32), 16
-_SECOND_WINDOW, _TUNING_WINDOW = 64, 48
+_SECOND_WINDOW = 64
+_TUNING_WINDOW, _RETUNING_WINDOW = 48, 192
+"""A short window can miss the stiff places and leave too long a step, so later rounds get a longer one."""
 _SETTLED_ESS, _SLOW_SHARE = 20, 0.1
 """Windows double until one is worth this many draws of all but this share of the coordinates. The slowest few
 are often a subject with two modes of its own, which no metric helps."""
@@ -225,10 +227,11 @@ class Plain:
             for t, walkers in zip(turns, chains, strict=True)
             for _ in walkers
         ]
-        paths = dict(zip(everyone, walk(everyone, _TUNING_WINDOW, goals), strict=True))
+        window = _RETUNING_WINDOW if any(turn.state.round for turn in turns) else _TUNING_WINDOW
+        paths = dict(zip(everyone, walk(everyone, window, goals), strict=True))
         for turn, walkers in zip(turns, chains, strict=True):
             sums = np.array([walker.bridge(paths[walker], guess=True) for walker in walkers]).T
-            is_weighed = len(walkers) == 1 or _TUNING_WINDOW * sums.min() >= _LEAST_OVERLAP
+            is_weighed = len(walkers) == 1 or window * sums.min() >= _LEAST_OVERLAP
             weights = normalised(np.array([walker.log_mass for walker in walkers]))
             centres = self._space.to_natural(np.array([one.rows[:, :-1].mean(axis=0) for one in walkers]))
             centres[:, self._space.groups.local] = np.nan
