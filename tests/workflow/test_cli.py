@@ -1,3 +1,4 @@
+import subprocess
 from dataclasses import replace
 
 import pytest
@@ -106,3 +107,11 @@ def test_check_and_status_give_a_hub_s_locations_one_line(tmp_path, monkeypatch,
     assert " ".join(capsys.readouterr().out.split()).endswith(
         "flu tempered - 1 of 2 locations fitted 1 converged"
     )
+
+
+@pytest.mark.parametrize("arguments", [[], ["--configfile", "config.yaml"]])
+def test_a_config_in_the_wrong_place_is_pointed_out(tmp_path, arguments):
+    (tmp_path / "config.yaml").write_text("seed: 5\n")
+    command = Invocation(["--dry-run", "--config", "problems=[linear]", *arguments]).command()
+    said = subprocess.run(command, capture_output=True, text=True, check=True).stderr
+    assert ("config.yaml is not read" in said) == (not arguments)

@@ -36,6 +36,16 @@ def default_config() -> str:
     return str(path)
 
 
+def _unread_config(files: list[Path]) -> Iterator[str]:
+    """A config in the wrong place would otherwise start the whole paper without a word."""
+    stray = Path(CONFIG.name)
+    if stray.is_file() and not CONFIG.is_file() and len(files) == 1:
+        yield (
+            f"{stray} is not read, and without {CONFIG} the problems are the paper's. "
+            f"To use it, move it there or add `--configfile {stray}`."
+        )
+
+
 def is_running(results_dir: Path) -> bool:
     try:
         with (results_dir / _LOCK).open("r+b") as file:
@@ -76,7 +86,7 @@ class Session:
         os.environ[EXEC_VARIABLE] = "exec"
         snakemake.ignore_rewording_of_commands()
         if snakemake.is_main_process:
-            _say(self.campaign.notices)
+            _say([*_unread_config(snakemake.config_files), *self.campaign.notices])
             self._withdraw_broken_stages()
             atexit.register(self._close)
 
