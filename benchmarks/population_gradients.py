@@ -14,10 +14,11 @@ from chainwright.engines.compiled.engine import CompiledEngine
 from chainwright.engines.problem import Problem
 
 TIMES = np.array([0.25, 0.5, 1, 2, 3.5, 5, 7, 9, 12, 24])
-TYPICAL = {"ka": 1.5, "CL": 3.0, "V": 30.0, "Q": 5.0, "V2": 50.0, "Km": 5.0}
+TYPICAL = {"ka": 1.5, "CL": 3.0, "V": 30.0, "Q": 5.0, "V2": 50.0, "Km": 5.0, "tlag": 0.4}
 LINEAR = "blood -> ; CL * blood / V"
 MODELS = {
     "one compartment": (LINEAR, ("ka", "CL", "V")),
+    "one compartment, with a lag": (LINEAR, ("ka", "CL", "V", "tlag")),
     "two compartments": (
         f"{LINEAR}\nblood -> tissue; Q * (blood / V - tissue / V2)",
         ("ka", "CL", "V", "Q", "V2"),
@@ -42,7 +43,7 @@ def population(model: str, subjects: int, folder: Path) -> Problem:
         {
             "model": folder / "population.ant",
             "data": pd.DataFrame(rows, columns=["ID", "TIME", "DV", "AMT", "EVID"]),
-            "doses": {"into": "gut"},
+            "doses": {"into": "gut"} | ({"lag": "tlag"} if "tlag" in own else {}),
             "parameters": {
                 x: {"lognormal": {"median": TYPICAL[x], "log10_sd": 0.15}, "per": "ID"} for x in own
             },

@@ -89,6 +89,8 @@ def allocate(setup: Setup, library: Library, copies: int = 1) -> Memory:
     if setup.lockstep:
         derivatives = aligned_zeros(len(stops) * len(program.recorded) * len(subject.fitted) * lanes)
         memory.link(subjects=entries, stops=stops, stop_counts=counts, stop_derivatives=derivatives)
+        if subject.has_delays:
+            memory.link(planned_stops=stops, stops=stops.copy())
         memory.set(group_count=len(counts))
     return memory
 

@@ -2,6 +2,7 @@
 
 Where the table alone says when, a timetable's rows give them. Where the model has a say, as with a fitted
 lag, a row only books a dose, and events with delays deliver it. Either way the doses themselves are data.
+The compiled engine knows these events by their form, in `lockstep/deliveries.py`.
 """
 
 import math
@@ -140,7 +141,7 @@ class DoseRoute:
         changes = {amount.name: available, lag.name: formulas["lag"]}
         added = self.formulas["scale"] * arrived / driven.size_of(self.target)
         settled = {self.target: symbol(self.target) + added, due.name: number(0), arrived.name: number(0)}
-        pending = apply("or", apply("lt", 0, due), apply("not", apply("eq", arrived, 0)))
+        pending = apply("or", *(apply("not", apply("eq", signal, 0)) for signal in (due, arrived)))
         driven.add_event(apply("eq", due, _BOLUS), {arrived.name: amount}, lag)
         if self._has_infusions:
             span, step = self._variable(driven, "duration"), self._variable(driven, "step")

@@ -23,10 +23,12 @@ from chainwright.engines.compiled.lockstep.flows import (
     LENGTH,
     SPAN,
     ExactFlow,
+    effect_of_lateness,
     exact_flow,
     moving_states,
     solver_step,
 )
+from chainwright.engines.compiled.lockstep.ordering import define_order_stops
 from chainwright.engines.compiled.lockstep.plan import STOP_COLUMNS, Subject
 from chainwright.engines.compiled.program import FAILED
 from chainwright.engines.compiled.scope import Scope
@@ -44,8 +46,11 @@ class LockstepGenerator:
         self.method = method
         self.kernel, self.subject, self.width, self.vector = kernel, subject, width, widen(FLOAT, width)
         names = [state.name for state in subject.states]
-        given = zip(names, subject.rates, subject.changes, subject.initial, strict=True)
-        sources = {name: rate + change + start for name, rate, change, start in given}
+        lateness = dict(zip(subject.states, effect_of_lateness(subject), strict=True))
+        given = zip(names, subject.rates, subject.changes, subject.initial, lateness.values(), strict=True)
+        sources = {
+            name: rate + change + start + late * subject.delay for name, rate, change, start, late in given
+        }
         self.derivatives = {
             (state, name): symbol(f"derivative of {state.name} in {name.name}")
             for name in (subject.fitted if kernel.taped else ())
@@ -62,6 +67,8 @@ class LockstepGenerator:
         self.stepped = self._with_derivatives(trial)
         self.fed, self.unfed = map(self._with_derivatives, self.exact[:2]) if self.exact else ([], [])
         self.changed = self._with_derivatives(subject.changes)
+        for place, (state, name) in enumerate(self.derivatives, len(names)):
+            self.changed[place] += lateness[state] * push_forward([subject.delay], {name: number(1)})[0]
         moving = moving_states(subject)
         self.poles = find_poles(subject.rates, moving)
         # What stays the same for a whole course is computed once, and the rest after each row.
@@ -89,6 +96,8 @@ class LockstepGenerator:
         self._define_parts("constant", self.constant)
         self._define_parts("between_rows", self.between_rows)
         self._define_solve()
+        if self.subject.has_delays:
+            define_order_stops(kernel, self.subject, width)
         self._define_group()
         self._define_simulate()
         if kernel.taped:
@@ -203,6 +212,9 @@ class LockstepGenerator:
         code = Routine(self.kernel, "run_group", [POINTER, INT, INT], ir.IntType(1))
         (inputs, first, count), at, subject = code.arguments, code.at, self.subject
         code.copy(at["own"], inputs.view(width=self.width), len(subject.inputs))
+        if subject.has_delays:
+            with code.when(failed := code.run("order_stops", first, count)):
+                code.finish(failed)
         at["span"].value = at["taken"].value = at["log_error"].value = 0
         with code.each(count) as i:
             at["span"].value += self._stop(code, first + i)[0]["length"]

@@ -11,6 +11,7 @@ import numpy as np
 from chainwright.core.expressions import TIME, Expr, apply, evaluate, number, symbol, symbols_in, walk
 from chainwright.core.expressions.calculus import dependents, gradients
 from chainwright.core.expressions.graph import replace_nodes
+from chainwright.core.expressions.linearise import push_forward
 from chainwright.core.expressions.steps import has_steps
 from chainwright.engines.compiled.dormand_prince import ERROR, NODES, WEIGHTS
 from chainwright.engines.compiled.equations import gather_terms
@@ -41,6 +42,15 @@ class ExactFlow(NamedTuple):
 
 def moving_states(subject: Subject) -> list[Expr]:
     return [state for state, rate in zip(subject.states, subject.rates, strict=True) if not rate.equals(0)]
+
+
+def effect_of_lateness(subject: Subject) -> list[Expr]:
+    """How the states after a stop move with its time: the old rates hold for longer, and the new for less."""
+    if not subject.has_delays:
+        return [_ZERO] * len(subject.states)
+    before = dict(zip(subject.states, subject.rates, strict=True)) | {TIME: number(1)}
+    after = replace_nodes(subject.rates, dict(zip(subject.states, subject.changes, strict=True)))
+    return [old - new for old, new in zip(push_forward(subject.changes, before), after, strict=True)]
 
 
 def solver_step(subject: Subject) -> tuple[list[Expr], list[Expr]]:

@@ -6,17 +6,31 @@ from dataclasses import dataclass
 import numpy as np
 
 from chainwright.core.arrays import Array
-from chainwright.core.expressions import TIME, Expr, substitute, symbol, walk
+from chainwright.core.expressions import (
+    TIME,
+    Expr,
+    apply,
+    evaluate,
+    number,
+    substitute,
+    symbol,
+    symbols_in,
+    walk,
+)
 from chainwright.core.expressions.calculus import dependents, independent_parts
 from chainwright.core.expressions.graph import replace_nodes
+from chainwright.engines.compiled.lockstep.deliveries import Delivery, deliveries_of, only_if
 from chainwright.engines.compiled.program import Program
 from chainwright.engines.compiled.rows import RowTables
 from chainwright.engines.compiled.schedule import Leg, LegSchedule, row_symbols
 from chainwright.engines.compiled.templates import Template, make_template
+from chainwright.engines.settling import causes_of
 
 STOP_COLUMNS = ("time", "length", "slot", "has_row")
 """A stop ends a stretch of `length` from `time`. It records in `slot`, unless that is -1, and then applies
-its row of the timetable, whose numbers follow."""
+its row of the timetable, whose numbers follow. Where rows have deliveries, so do the two below."""
+_KIND, _DUE = symbol("stop:kind"), symbol("stop:due")
+"""Which of a row's deliveries a stop is, and its time before any delay."""
 
 _FEWEST_SUBJECTS = 4
 _MOST_OPERATIONS = 1_500
@@ -36,9 +50,15 @@ class Subject:
     rates: list[Expr]
     changes: list[Expr]
     """Each state after a row of the timetable."""
+    delay: Expr
+    """How long after its planned time a stop comes. It is 0 unless the model times the doses."""
     columns: list[Expr]
     entries: list[Template]
     """The ways in which subjects get their inputs."""
+
+    @property
+    def has_delays(self) -> bool:
+        return _DUE in self.columns
 
 
 @dataclass(frozen=True)
@@ -77,7 +97,7 @@ def plan_lockstep(
         for leg in legs
         if leg.timetable
     }
-    located = program.switches or program.watched or program.events or program.reaches_steady_state
+    located = program.switches or program.watched or program.reaches_steady_state
     in_one_period = not any(leg.parent or leg.repeats for leg in legs)
     if located or not (
         program.moving and in_one_period and len(legs) >= _FEWEST_SUBJECTS and len(tables) <= 1
@@ -85,10 +105,14 @@ def plan_lockstep(
         return None
     changed, column_count = tables.pop() if tables else (frozenset(), 0)
     columns, rates = row_symbols(column_count), list(schedule.rates.values())
-    changes = [dict(changed).get(state.name, state) for state in states]
-    parts = independent_parts([*rates, *changes], {*states, *columns, TIME})
-    shared = list(dict.fromkeys(part.args[0] if part.op == "neg" else part for part in parts))
     starts = [[leg.entry[state.name] for leg in legs] for state in states]
+    at_rest = [x.name for i, x in enumerate(states) if {rates[i], *starts[i]} == {number(0)}]
+    if not (deliveries := deliveries_of(dict(changed), schedule.events, schedule.rates, at_rest)):
+        return None
+    changes, delay = _at_any_stop(deliveries, schedule.rates, [states[i] for i in program.recorded])
+    columns += [_KIND, _DUE] * (len(deliveries) > 1)
+    parts = independent_parts([*rates, *changes, delay], {*states, *columns, TIME})
+    shared = list(dict.fromkeys(part.args[0] if part.op == "neg" else part for part in parts))
     varied = [i for i, own in enumerate(starts) if len(set(own)) > 1 or not own[0].is_number]
     values = [
         [*(substitute(part, leg.values) for part in shared), *(starts[i][place] for i in varied)]
@@ -119,16 +143,33 @@ def plan_lockstep(
         [started.get(i, own[0]) for i, own in enumerate(starts)],
         replace_nodes(rates, named),
         replace_nodes(changes, named),
+        replace_nodes([delay], named)[0],
         columns,
         list(kinds),
     )
     entries = np.array([(kinds[template], keep(data)) for template, data in templates], dtype=np.int64)
     ends = [*rows.first_slots[1:], len(rows.slot_times)]
     stops = [
-        _stops(leg, first, rows.slot_times[first : end - 1], column_count)
+        _stops(leg, first, rows.slot_times[first : end - 1], column_count, deliveries)
         for leg, first, end in zip(legs, rows.first_slots, ends, strict=True)
     ]
     return Lockstep(subject, entries, stops)
+
+
+def _at_any_stop(
+    deliveries: list[Delivery], rates: Mapping[str, Expr], recorded: list[Expr]
+) -> tuple[list[Expr], Expr]:
+    """Each state after a stop that has a row, and the stop's delay."""
+    changes, delay = {name: deliveries[0].changes.get(name, symbol(name)) for name in rates}, number(0)
+    for kind, delivery in enumerate(deliveries[1:], 1):
+        is_this = apply("eq", _KIND, kind)
+        delay = apply("if", apply("and", is_this, delivery.happens), delivery.delay, delay)
+        for name, old in changes.items():
+            new = only_if(delivery.happens, delivery.changes.get(name, symbol(name)), symbol(name))
+            changes[name] = only_if(is_this, new, old)
+    # States that only held a dose's numbers for its events would be carried with derivatives of their own.
+    needed = causes_of(recorded, {name: rates[name] + changes[name] for name in rates}, ())
+    return [new if name in needed else symbol(name) for name, new in changes.items()], delay
 
 
 def _have_their_own(values: list[list[Expr]], free: Mapping[Expr, int]) -> bool:
@@ -136,7 +177,9 @@ def _have_their_own(values: list[list[Expr]], free: Mapping[Expr, int]) -> bool:
     return len({frozenset(node for node in walk(own) if node in free) for own in values}) > 1
 
 
-def _stops(leg: Leg, first_slot: int, readings: Array, column_count: int) -> Array:
+def _stops(
+    leg: Leg, first_slot: int, readings: Array, column_count: int, deliveries: list[Delivery]
+) -> Array:
     given = np.empty((0, 1 + column_count))
     if leg.timetable:
         given = leg.timetable.cells(leg.start, readings.max(initial=leg.start))
@@ -147,4 +190,16 @@ def _stops(leg: Leg, first_slot: int, readings: Array, column_count: int) -> Arr
     length[:], slot[:], has_row[:] = times - time, -1, np.isin(times, given[:, 0])
     slot[np.searchsorted(times, readings)] = first_slot + np.arange(len(readings))
     stops[has_row > 0, len(STOP_COLUMNS) :] = given[:, 1:]
+    if len(deliveries) == 1:
+        return stops
+    numbers = {
+        x.name: own for x, own in zip(row_symbols(column_count), stops.T[len(STOP_COLUMNS) :], strict=True)
+    }
+    is_planned = np.ones((len(stops), len(deliveries)), bool)
+    for kind, (happens, *_) in enumerate(deliveries[1:], 1):
+        may_happen = evaluate(happens, numbers) if set(symbols_in(happens)) <= set(numbers) else 1
+        is_planned[:, kind] = has_row * may_happen != 0
+    places, kinds = np.nonzero(is_planned)
+    stops = np.column_stack([stops[places], kinds, times[places]])
+    stops[kinds > 0, STOP_COLUMNS.index("slot")] = -1
     return stops
