@@ -100,7 +100,10 @@ def row(name: str, records: list[Path]) -> list[str]:
         draws = (np.load(record.with_suffix(".npy")) for record in records)
         seeds = agreement(*(Run(theta, 0, run) for theta, run in zip(draws, runs, strict=True)))
     evidence = (
-        f"{r['log_evidence']:.2f} ± {r['standard_error']:.2f}" if r["converged"] else "–" for r in runs
+        f"{r['log_evidence']:.2f} ± {r['standard_error']:.2f}"
+        if r["converged"] and r["log_evidence"] is not None
+        else "–"
+        for r in runs
     )
     return [
         *(name, str(runs[0]["parameters"])),
