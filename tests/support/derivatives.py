@@ -27,3 +27,14 @@ def sensitivities(engine, theta):
     for rows, columns, *parts in found.blocks:
         dense[:, :, rows[:, :, None], columns[:, None]] = parts
     return Prediction(*dense)
+
+
+def assert_lockstep_agrees(engine, general, theta):
+    """Lanes across subjects against lanes across points, with the same bits in any batch."""
+    assert "across subjects" in engine.description and "across points" in general.description
+    values, prediction = engine.simulate(theta)
+    np.testing.assert_allclose(prediction.expected, general.predict(theta).expected, rtol=1e-7, atol=1e-7)
+    same, gradients = engine.log_likelihood_and_gradient(theta)
+    np.testing.assert_allclose(gradients, general.log_likelihood_and_gradient(theta)[1], rtol=1e-5, atol=1e-5)
+    assert same.tolist() == values.tolist()
+    assert engine.log_likelihood_and_gradient(theta[1:2])[1].tolist() == gradients[1:2].tolist()

@@ -5,15 +5,16 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
+from support.derivatives import assert_lockstep_agrees
+from support.entries import build_entry, observing
 
-import chainwright
 from chainwright.core.expressions import parse
 from chainwright.core.problem import SolverOptions
 from chainwright.engines.compiled.build import build_program
 
 SUBJECTS = 6
 LINEAR, SATURABLE = "k * blood", "4 * k * blood / (F + blood)"
-INTO = {"into": {1: "gut", 2: "blood"}}
+INTO = {"into": {"1": "gut", "2": "blood"}}
 CASES = {
     "a lag": (LINEAR, {"lag": {"gut": "tlag"}}, [0]),
     "two routes": (LINEAR, {"lag": {"gut": "tlag", "blood": "2 * F"}, "factor": {"gut": "F"}}, [0]),
@@ -36,16 +37,15 @@ def study(folder, elimination, doses, rates):
         rows += [(i, *row, 1 + row[0] // 3 / 4) for row in ordered]
     records = pd.DataFrame(rows, columns=["ID", "TIME", "EVID", "AMT", "CMT", "RATE", "DV", "WT"])
     values = "gut = 0; blood = 0; k = 1; tlag = 1; F = 1; WT = 1"
-    (folder / "model.ant").write_text(f"gut -> blood; 1.3 * gut\nblood -> ; {elimination}\n{values}")
     own = {"uniform": [-1, 4], "per": "ID"}
-    entry = {
-        "model": folder / "model.ant",
-        "data": records.drop(columns=[] if "WT" in elimination else "WT"),
-        "doses": INTO | doses,
-        "parameters": {"F": {"uniform": [0.3, 2]}, "k": own, "tlag": own},
-        "observations": {"c": {"formula": "F * blood", "column": "DV", "noise": {"normal": 1}}},
-    }
-    built = chainwright.load_problem(entry)
+    built = build_entry(
+        folder,
+        records.drop(columns=[] if "WT" in elimination else "WT"),
+        f"gut -> blood; 1.3 * gut\nblood -> ; {elimination}\n{values}",
+        doses=INTO | doses,
+        parameters={"F": {"uniform": [0.3, 2]}, "k": own, "tlag": own},
+        **observing("c", formula="F * blood", column="DV"),
+    )
     ours = replace(built, solver=SolverOptions(method="nonstiff", rtol=1e-9, atol=1e-10))
     return ours, replace(built, solver=SolverOptions(method="stiff", rtol=1e-11, atol=1e-12))
 
@@ -57,13 +57,7 @@ def points(count):
 @pytest.mark.parametrize("name", CASES)
 def test_values_and_derivatives_are_those_of_the_events(tmp_path, name):
     (engine, other), theta = (one.engine() for one in study(tmp_path, *CASES[name])), points(3)
-    assert "across subjects" in engine.description and "across points" in other.description
-    values, prediction = engine.simulate(theta)
-    np.testing.assert_allclose(prediction.expected, other.predict(theta).expected, rtol=1e-7, atol=1e-7)
-    same, gradients = engine.log_likelihood_and_gradient(theta)
-    np.testing.assert_allclose(gradients, other.log_likelihood_and_gradient(theta)[1], rtol=1e-5, atol=1e-5)
-    assert same.tolist() == values.tolist()
-    assert engine.log_likelihood_and_gradient(theta[1:2])[1].tolist() == gradients[1:2].tolist()
+    assert_lockstep_agrees(engine, other, theta)
 
 
 def test_ties_and_negative_lags_are_as_with_the_events(tmp_path):

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from support.derivatives import assert_lockstep_agrees
 from support.handmade import formulas, problem, series
 
 from chainwright.core.expressions import parse
@@ -58,16 +59,10 @@ def test_values_and_derivatives_are_those_of_the_general_solver(name):
     rates, is_exact = MODELS[name]
     built, theta = population(rates, rtol=1e-9, atol=1e-10), points()
     engine, other = built.engine(), reference(built)
-    assert "across subjects" in engine.description and "across points" in other.description
     assert ("exact steps" in engine.description) == is_exact
     if is_exact:
         assert engine.count_steps(theta, 10_000).any() == (name == "complex eigenvalues")
-    values, prediction = engine.simulate(theta)
-    np.testing.assert_allclose(prediction.expected, other.predict(theta).expected, rtol=1e-7, atol=1e-7)
-    same, gradients = engine.log_likelihood_and_gradient(theta)
-    np.testing.assert_allclose(gradients, other.log_likelihood_and_gradient(theta)[1], rtol=1e-5, atol=1e-5)
-    assert same.tolist() == values.tolist()
-    assert engine.log_likelihood_and_gradient(theta[1:2])[1].tolist() == gradients[1:2].tolist()
+    assert_lockstep_agrees(engine, other, theta)
 
 
 @pytest.mark.parametrize("gap", [0, 1e-12, 1e-6, 0.9e-3, 1.1e-3])
