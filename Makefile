@@ -48,10 +48,12 @@ rule-graph: $(ENV)  ## the picture in docs/workflow.md; needs Graphviz
 record-draws: $(ENV)  ## after raising the version of a sampler's or an engine's behaviour
 	$(BIN)/python -P tests/support/behaviour.py $(ONLY)
 
+# Some packages need a late patch release, so the pins are resolved for the oldest Python that we support.
+resolve = $(BIN)/uv pip compile --quiet --no-header --no-annotate --python-version 3.11.0 pyproject.toml
+
 pins: $(ENV)  ## resolve the two requirements files again from pyproject.toml
-	$(BIN)/uv pip compile --quiet --no-header --no-annotate --extra install pyproject.toml -o requirements.txt
-	$(BIN)/uv pip compile --quiet --no-header --no-annotate --extra dev --constraints requirements.txt \
-		pyproject.toml -o requirements-dev.txt
+	$(resolve) --extra install -o requirements.txt
+	$(resolve) --extra dev --constraints requirements.txt -o requirements-dev.txt
 
 # Third-party data that lie beside the checkout become its `data` folder, unless it has one.
 data-link:
