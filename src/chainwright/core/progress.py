@@ -61,7 +61,7 @@ def watched_by(watcher: Watcher | None) -> Iterator[None]:
 
 @contextmanager
 def quietly() -> Iterator[None]:
-    """For one of many fits: nobody hears its positions, and only its warnings go beyond the log."""
+    """Silence one of many fits: nobody hears its positions, and only its warnings go beyond the log."""
     before = _is_quiet.set(True)
     try:
         with watched_by(None):

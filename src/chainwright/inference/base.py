@@ -22,7 +22,7 @@ class SamplingError(ChainwrightError):
 
 
 class Derivatives(NamedTuple):
-    """Of a log-likelihood, for natural values of shape (n, d). Both functions give its values first.
+    """A log-likelihood's derivatives at natural values of shape (n, d). Both give its values first.
 
     They also take a looseness. Above 1, they may multiply a solver's tolerances by it.
     """
@@ -86,7 +86,7 @@ class ChainState:
 
     @property
     def round(self) -> int:
-        """Of a stage with a stopping rule, counted from 0."""
+        """The round that a stage with a stopping rule has reached, counted from 0."""
         return int(self.arrays.get("round", 0))
 
 

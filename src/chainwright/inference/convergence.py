@@ -127,7 +127,7 @@ def _rhat(draws: Array) -> Array:
 
 
 def _autocovariance(draws: Array) -> Array:
-    """By parameter and lag, averaged over the chains."""
+    """The autocovariance by parameter and lag, averaged over the chains."""
     length = draws.shape[2]
     unit = 1 << max(0, length.bit_length() - 3)
     padded = -(-2 * length // unit) * unit  # a length with small factors only

@@ -26,7 +26,7 @@ class Method:
     settings: tuple[str, ...] = ()
     """What it takes of `sampling`, besides the chains and the lengths."""
     stage_settings: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
-    """The same for what matters only from one stage on, so that an edit leaves the stages before alone."""
+    """These settings matter only from one stage on, so an edit of them leaves the stages before alone."""
     stages: tuple[str, ...] = STAGES
     needs: Literal["likelihood", "gradient", "problem"] = "likelihood"
     """One that needs the `problem` simulates by itself, and is given that in place of a `Target`."""
@@ -118,4 +118,4 @@ _TABLE += (
 METHODS = {method.name: method for method in _TABLE}
 
 DEFAULT_METHOD = "tempered"
-"""Also that of the target `converged` and of forecasts, and the judge of other methods' modes."""
+"""This method also serves the target `converged` and forecasts, and judges other methods' modes."""

@@ -40,7 +40,7 @@ class _Walk:
     end: float
     span: float
     points: list[Array]
-    """In sampling coordinates."""
+    """The points are in sampling coordinates."""
     heights: list[float]
     step: float = _FIRST_STEP
     finished: bool = False
@@ -74,7 +74,7 @@ class _Walk:
 
 
 def profiles(target: Target, best: Array, indices: Sequence[int]) -> list[Profile]:
-    """One for each of the parameters at `indices`. `best` is in natural units."""
+    """A profile for each of the parameters at `indices`. `best` is in natural units."""
     prior = target.prior
     u, height = prior.to_sampling(best), float(target.log_likelihood(best[None])[0])
     reach = _UNBOUNDED_REACH * np.ptp(

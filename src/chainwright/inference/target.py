@@ -14,7 +14,7 @@ from chainwright.engines.problem import Problem
 from chainwright.inference.base import Derivatives, Target
 
 _EXACT_GRADIENT_COST = 4
-"""In likelihoods. It is not measured on the spot, or the draws would depend on the machine's load."""
+"""A gradient counts as so many likelihoods. Timing it would make the draws depend on the machine's load."""
 _LEAST_SECONDS = 1e-3
 """A thread gets at least this much work. Less uses more cores, and loses more to starting the threads."""
 

@@ -37,7 +37,7 @@ class Group:
 
 
 def main_method(methods: Sequence[str]) -> str:
-    """The one whose draws give the answer. The others are comparisons."""
+    """The method whose draws give the answer. The others are comparisons."""
     return DEFAULT_METHOD if DEFAULT_METHOD in methods else methods[0]
 
 

@@ -22,7 +22,7 @@ _SLICE_SECONDS = 0.5
 _SLICE_VALUES = 4_000_000
 """Caps the draws held in memory, however fast the sampler."""
 _GROWTH_TOGETHER, _GROWTH_APART = 8, 2
-"""Of slices. A chain that runs alone has iterations whose cost can leap."""
+"""The most that a slice may grow. A chain that runs alone has iterations whose cost can leap."""
 
 
 class StoppedError(ChainwrightError):

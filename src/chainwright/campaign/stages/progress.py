@@ -15,9 +15,9 @@ from chainwright.inference.convergence import measure
 
 _SECONDS_BETWEEN_LINES = 10.0
 _WINDOW_SECONDS, _LEAST_SECONDS = 60.0, 2.0
-"""Of the slices that give the rate. More is steadier, and slower to follow a change of the machine's load."""
+"""The rate is taken over this span. More is steadier, and slower to follow a change of the machine's load."""
 _MOST_CHANGE = 1.25
-"""Between the rates of the window's halves. More gives a time left sooner, and a wrong one more often."""
+"""The window's halves may differ so much in rate. More gives a time left sooner, and more often wrong."""
 _SECONDS_BETWEEN_MEASURES, _SHARE_FOR_MEASURES = 5.0, 0.03
 _MOST_MEASURED_VALUES = 4_000_000
 """Caps the memory that measuring a running stage takes."""
@@ -41,7 +41,7 @@ class Pace:
 
     @property
     def steady_rate(self) -> float | None:
-        """Per second, or None while it is too early to tell or the rate is changing."""
+        """The rate per second, or None while it is too early to tell or the rate is changing."""
         first, *between, last = self._marks
         if not between or last[0] - first[0] < _LEAST_SECONDS:
             return None

@@ -30,13 +30,13 @@ def behaviour(method: str, engine: Engine | None = None) -> dict[str, int]:
 
 
 def portable_settings(task: StageTask) -> dict[str, Any]:
-    """With a digest of the warm start's content in place of its path, so that folders may move."""
+    """The settings, with a digest of the warm start in place of its path, so that folders may move."""
     folder = task.settings.get("warm_start")
     return task.settings | ({"warm_start": warm_start_digest(folder)} if folder else {})
 
 
 class Provenance:
-    """Of one stage of any chain. `last` is the chain's final checkpoint in the stage before."""
+    """What one stage's draws depend on. `last` is the chain's final checkpoint in the stage before."""
 
     def __init__(self, problem: Problem, task: StageTask) -> None:
         self._problem, self._task, self._settings = problem, task, portable_settings(task)

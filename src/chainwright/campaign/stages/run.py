@@ -36,7 +36,7 @@ class Run(NamedTuple):
 
     @property
     def theta(self) -> Array:
-        """Of shape (chains, draws, parameters)."""
+        """The draws in natural units, of shape (chains, draws, parameters)."""
         return np.stack([values for name, values in self.draws.items() if name not in VALUE_COLUMNS], axis=2)
 
 
@@ -74,7 +74,7 @@ def run_method(
     folder: Path,
     cores: int = 1,
 ) -> Path:
-    """The same without reading the draws back. Returns the last stage's folder."""
+    """Run every stage of a method, without reading the draws back. Returns the last stage's folder."""
     for stage in plan.lengths:
         receipt = folder / stage / receipt_name(0)
         run_stage(

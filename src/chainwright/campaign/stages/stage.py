@@ -51,7 +51,7 @@ class Stage:
         self.loop = Loop(self.sampler, self.stores, width, Progress(label, paced), checkpoint_seconds, cores)
 
     def run(self) -> dict[str, Any]:
-        """To the stage's length, or to the verdict of its stopping rule. Returns the receipt's content."""
+        """Run to the stage's length, or to its stopping rule's verdict. Returns the receipt's content."""
         task, method = self.task, METHODS[self.task.method]
         with self.running():
             if method.stops(task.stage):
@@ -129,7 +129,7 @@ class Stage:
             self._restart(store)
 
     def first_rows(self, length: int) -> Array:
-        """Of shape (chains, length, columns); the columns are the parameters and then `VALUE_COLUMNS`."""
+        """Each chain's first `length` rows. The columns are the parameters and then `VALUE_COLUMNS`."""
         found = np.empty((len(self.stores), length, self.loop.width))
         for chain, store in zip(found, self.stores, strict=True):
             filled = 0

@@ -14,7 +14,7 @@ from chainwright.store.state import Checkpoint, read_checkpoint
 
 
 class Standing(NamedTuple):
-    """Of one chain in one stage."""
+    """Whether one chain's stored draws of one stage can be kept."""
 
     stage: str
     chain: int
@@ -24,7 +24,7 @@ class Standing(NamedTuple):
 
 
 def standings(problem: Problem, method: str, plan: MethodPlan, seed: int, folder: Path) -> list[Standing]:
-    """Of every stage and chain of a method whose stages lie in `folder`."""
+    """The standing of every stage and chain of a method whose stages lie in `folder`."""
     tasks = {stage: stage_task(method, plan, stage, seed, range(plan.chains)) for stage in plan.lengths}
     provenances = {stage: Provenance(problem, task) for stage, task in tasks.items()}
 

@@ -24,7 +24,7 @@ def warm_start_files(folder: str | Path) -> list[Path]:
 
 
 def warm_start_digest(folder: str | Path) -> str:
-    """Of the folder's content, so that the folder may move and may not change unnoticed."""
+    """A digest of the folder's content, so that the folder may move and may not change unnoticed."""
     return digest(*(path.read_bytes() for path in warm_start_files(folder)))
 
 

@@ -160,7 +160,7 @@ class Instance:
         self._model.setTime(time - self._origin)
 
     def go_back(self, own_time: float) -> float:
-        """To a time as the document has it. Returns the clock's reading then."""
+        """Go back to a time as the document has it. Returns the clock's reading then."""
         self._model.setTime(own_time)
         return own_time + self._origin
 

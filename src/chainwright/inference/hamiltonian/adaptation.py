@@ -15,7 +15,7 @@ _FIRST_STEP = 0.1
 _QUARTER_TURN = math.pi / 2
 """The time in which a standard normal coordinate forgets where it was."""
 _WEAKEST_COUPLING = 0.02
-"""In standard deviations. Keeping weaker ones costs time in every step."""
+"""A coupling of fewer standard deviations is dropped, since keeping it costs time in every step."""
 _RIDGE = 1e-6
 
 
@@ -26,7 +26,7 @@ def first_dynamics(posterior: Posterior, z: Array, most_leapfrogs: int) -> Dynam
 
 
 def adapted(dynamics: Dynamics, z: Array, by_theta: Array) -> tuple[Dynamics, Array]:
-    """From draws and their log-likelihood's gradients. It also returns the draws in the new space."""
+    """Fit the dynamics to draws and their likelihood's gradients. Also returns the draws in its space."""
     space = dynamics.space
     if len(space.groups.local):
         located = space.locate(z)

@@ -26,7 +26,7 @@ class Metric:
 
     centre: Array
     deviation: Array
-    """Of each local coordinate, and 1 for each shared one."""
+    """The standard deviation of each local coordinate, and 1 for each shared one."""
     root: Array
     """A square root of the shared coordinates' covariance."""
     shared: Array
@@ -39,7 +39,7 @@ class Metric:
         return cls(z, deviation, root, shared)
 
     def refitted(self, space: Space, z: Array, gradients: Array) -> "Metric":
-        """From draws in rows, with the gradients of the log density."""
+        """The metric that suits these rows of draws, and the gradients of the log density at them."""
         shared, centre = self.shared, z.mean(axis=0)
         is_bounded = np.isfinite(space.lower) | np.isfinite(space.upper)
         # A mean gradient shows only that the chain is still on its way, unless a bound holds it back.
@@ -74,13 +74,13 @@ class Metric:
         return float(np.log(self.deviation).sum() + of_root + len(self.centre) * np.log(2 * np.pi) / 2)
 
     def velocities(self, standard: Array) -> Array:
-        """From standard normal rows, rows with the metric's covariance."""
+        """Turn standard normal rows into rows with the metric's covariance."""
         velocities = standard * self.deviation
         velocities[:, self.shared] = standard[:, self.shared] @ self.root.T
         return velocities
 
     def momenta(self, standard: Array) -> Array:
-        """Those that belong to the same rows' `velocities`."""
+        """The momenta that belong to the same rows' `velocities`."""
         momenta = standard / self.deviation
         momenta[:, self.shared] = np.linalg.solve(self.root.T, standard[:, self.shared].T).T
         return momenta

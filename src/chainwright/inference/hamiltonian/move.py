@@ -40,7 +40,7 @@ class Dynamics:
 
     @property
     def leapfrogs(self) -> float:
-        """On average."""
+        """The mean number of steps in a trajectory."""
         return min(max(1.0, self.duration / self.step), self.most_leapfrogs)
 
     def store(self) -> dict[str, Array]:
@@ -80,7 +80,7 @@ class Path(NamedTuple):
     """The gradient of the log-likelihood by the natural values."""
     divergences: int
     dynamics: Dynamics
-    """With the step that it ended on."""
+    """The dynamics have the step that the path ended on."""
 
 
 def move(chains: Sequence[Chain], count: int, acceptance: Sequence[float] | None = None) -> list[Path]:
@@ -163,7 +163,7 @@ def _integrator(chains: Sequence[Chain]) -> Integrator:
 
 
 def _start(chains: Sequence[Chain]) -> dict[str, Array]:
-    """By the integrator's names, and with the `exact` log-likelihood beside the rough one."""
+    """The first state, by the integrator's names, with the `exact` log-likelihood beside the rough one."""
     rows = []
     for posterior, dynamics, z, _ in chains:
         located, derivatives = dynamics.space.locate(z[None]), posterior.derivatives
@@ -195,6 +195,6 @@ def _exact(chains: Sequence[Chain], z: Array, arrived: Array) -> Array:
 
 
 def _steered(steps: Array, fall: Array, status: Array, goals: Array, number: int) -> Array:
-    """By Robbins and Monro's rule. Shorter steps would not keep a trajectory from an impossible region."""
+    """Robbins and Monro's new steps. Shorter ones would not keep a trajectory from an impossible region."""
     excess = np.where(status == STOPPED, (0.5 - goals) / 2, np.exp(np.minimum(fall, 0)) - goals)
     return np.minimum(steps * np.exp(excess / math.sqrt(1 + number / 2)), 2.0)

@@ -89,7 +89,7 @@ def _settle(module: ir.Module) -> None:
 
 
 def _neediest_chain(code: MetropolisFrame) -> Value:
-    """Of those that can propose, the one with the fewest proposals in flight, then the furthest behind."""
+    """The chain that can propose and has the fewest proposals pending; in a tie, the furthest behind."""
     iterations = code.at["iterations"].value
     best, lowest = code.variable(code.integer(-1)), code.variable(code.integer(2**62))
     with code.each(code.at["chains"].value) as index:

@@ -74,7 +74,7 @@ class RandomWalk:
         return [state for state, _ in results], [draws for _, draws in results]
 
     def _drive_in_batches(self, shared: Memory, arrays: dict[str, Array]) -> None:
-        """For a log-likelihood in Python: one proposal of every chain at a time."""
+        """Drive a log-likelihood that is written in Python, with one proposal of every chain at a time."""
         chains, rows = arrays["lane_chain"], arrays["lane_row"]
         while True:
             for lane in range(len(chains)):

@@ -154,7 +154,7 @@ def _log_gamma(z: float) -> float:
 
 @_bare
 def _negative_binomial(counts: Array, onsets: Array, detected: float, size: float) -> float:
-    """Without the factorials of the counts."""
+    """The log-likelihood of the counts, without their factorials."""
     total, log_gamma_size = 0.0, math.lgamma(size)
     for day in range(len(counts)):
         count = counts[day]

@@ -4,7 +4,7 @@ DRAWS_PER_WALKER = 200
 
 
 def parameter_names(equations: str, count: int) -> list[str]:
-    """In the order that the equations take them. The number of parameters sets that of distancing periods."""
+    """The names in the order that the equations take them. Their number sets that of distancing periods."""
     if equations == "hiv":
         return ["V0", "A", "d1", "d2", "sigma"]
     periods = range(max(1, (count - 4) // 3))

@@ -14,7 +14,7 @@ from chainwright.inference.record import Table
 from chainwright.inference.space import Space, Values
 
 PRIOR_PRECISION = 0.3
-"""About that of any prior, in the coordinates of `Space`."""
+"""Any prior has about this precision in the coordinates of `Space`."""
 
 _FIRST_DAMPING, _LEAST_DAMPING, _HOPELESS_DAMPING = 30.0, 1e-3, 1e14
 _DAMPINGS_TRIED = np.array([1 / 6, 1, 6])
@@ -71,7 +71,7 @@ def height(posterior: Landscape, z: Array, prior_weight: float = 1.0) -> Array:
 
 
 def ascend(posterior: Landscape, climbers: Climbers, prior_weight: float = 1.0) -> tuple[Climbers, Array]:
-    """One step of each, if it finds higher ground. Also the `precision` at the points that they left."""
+    """Move each climber a step, if it finds higher ground. Also returns the `precision` where they were."""
     space, z, free = posterior.space, climbers.point, ~climbers.held
     of_likelihood, of_prior, fisher = posterior.information(z)
     gradient = of_likelihood + prior_weight * of_prior
@@ -105,7 +105,7 @@ def ascend(posterior: Landscape, climbers: Climbers, prior_weight: float = 1.0) 
 
 
 def precision(space: Space, z: Array, gradient: Array, fisher: Array) -> Array:
-    """Of the Gaussian that stands for the posterior around each point.
+    """The precision of the Gaussian that stands for the posterior around each point.
 
     Where the gradient presses a coordinate against a bound, its law is exponential with that rate.
     """

@@ -28,7 +28,7 @@ _STEPS_TO_CATCH_UP = 200
 
 
 def _shortest_search(dimension: int) -> float:
-    """Up to four parameters, about 3,000 climbs: enough for a basin that is 0.2% of the prior.
+    """Up to four parameters, a search makes about 3,000 climbs: enough for a basin that is 0.2% of the prior.
 
     Beyond that, so many climbs would be most of a run, and such basins would be far smaller still.
     """
@@ -36,7 +36,7 @@ def _shortest_search(dimension: int) -> float:
 
 
 def search_budget(dimension: int, effort: float = 1.0) -> int:
-    """In evaluations. The cost of a step, the steps of a climb and the basins all grow with the dimension."""
+    """The search's evaluations. A step's cost, a climb's steps and the basins grow with the dimension."""
     return int(effort * max(_shortest_search(dimension), min(130 * dimension**3, 60_000 * dimension)))
 
 

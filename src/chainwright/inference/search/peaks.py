@@ -26,7 +26,7 @@ class Peaks(Table):
         return self[np.argsort(-self.value, kind="stable")]
 
     def varied(self) -> "Peaks":
-        """Of ranked peaks, the highest in each eighth of each parameter's prior, without repeats."""
+        """The highest of these ranked peaks in each eighth of each parameter's prior, without repeats."""
         inside = np.searchsorted(_SLICES, self.point)[:, :, None] == np.arange(len(_SLICES) + 1)
         leaders = self[np.unique(inside.argmax(axis=0))]
         return leaders[np.diff(leaders.value, prepend=np.inf) < -0.3]

@@ -19,7 +19,7 @@ _LEAST_GAIN, _MOST_STEPS = 0.05, 40
 _PUSH, _HELD_STEPS = 4.0, 8
 """In z, which is 2.5 standard deviations of a normal prior. Modes beyond that seldom have weight."""
 _NARROWING = 3.0
-"""In z. It takes a half-normal spread from its prior's mode to about a tenth of that."""
+"""This shift in z takes a half-normal spread from its prior's mode to about a tenth of that."""
 
 
 def can_pool(space: Space) -> bool:

@@ -21,7 +21,7 @@ _WIDEST_DRAW = 2.5
 
 
 def new_climbers(posterior: Posterior, peaks: Peaks, rng: np.random.Generator, count: int) -> Climbers:
-    """At most `count`, each at the best of a few candidates. `peaks` are ranked."""
+    """At most `count` climbers, each at the best of a few candidates. `peaks` are ranked."""
     space = posterior.space
     parents = peaks.varied().point if len(peaks) else np.empty((0, space.dimension))
     is_rugged = len(parents) >= _PEAKS_BEFORE_JUMPING

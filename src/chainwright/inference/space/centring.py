@@ -18,7 +18,7 @@ from chainwright.core.priors.plates import OWN
 from chainwright.inference.record import Table
 
 NORMAL_PRECISION = NormalDist().inv_cdf(1 / (1 + np.exp(-1))) ** 2
-"""That of a normal prior in z."""
+"""The precision of a normal prior in z."""
 PRECISION, PULL = symbol("centring:precision"), symbol("centring:pull")
 
 _LARGEST_GROUP = 24
@@ -93,7 +93,7 @@ def centred(location: Expr, width: Expr) -> tuple[Expr, Expr]:
 
 @dataclass(eq=False)
 class Centring(Table):
-    """By local parameter: the log density without its own prior is about pull × c − precision × c² / 2."""
+    """Without its own prior, a local parameter's log density is about pull × c − precision × c² / 2."""
 
     precision: Array
     pull: Array

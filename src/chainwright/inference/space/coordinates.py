@@ -128,7 +128,7 @@ class Space:
         return self.compiled.locate(self.memory, z)
 
     def gradient(self, located: Located, of_likelihood: Array | None = None) -> Array:
-        """That of the log prior in z, plus the log-likelihood's, which is given by the natural values."""
+        """The gradient in z of the log prior, plus the log-likelihood's, which is given by natural values."""
         return self.compiled.pull_back(self.memory, located, of_likelihood)
 
     def jacobian(self, located: Located) -> Array:

@@ -108,7 +108,7 @@ class CompiledMap:
             for name in ("locate", "pull_back")
         )
         self.addresses = {name: self._library.address(name) for name in ("locate", "pull_back")}
-        """Of `double locate(memory*, z*, theta*, tape*)`, which returns the log prior, and of
+        """The addresses of `double locate(memory*, z*, theta*, tape*)`, which returns the log prior, and of
         `void pull_back(memory*, tape*, by_theta*, gradient*)`."""
 
     def memory(self, centring: Centring) -> Memory:
@@ -209,8 +209,8 @@ def _generate(
 def _define_loop(code: _Code, loop: _Loop) -> None:
     (first, count, z, theta, tape), at, node = code.arguments, code.at, loop.node
     parents = [parent_symbol(place) for place in range(len(loop.varies))]
-    slopes = gradients(node[:3], [OWN, PULL, *parents])
-    partials = [slope.get(by, number(0)) for by in (OWN, PULL, *parents) for slope in slopes]
+    by_symbol = gradients(node[:3], [OWN, PULL, *parents])
+    partials = [gradient.get(by, number(0)) for by in (OWN, PULL, *parents) for gradient in by_symbol]
     known: dict[Expr, Value] = {}
     emit, total = Emitter(code, known.get, inline=True), code.variable(code.number(0))
 

@@ -45,7 +45,7 @@ class Posterior:
         return values
 
     def within(self, space: Space, z: Array) -> Values:
-        """At points of a space with another centring."""
+        """The log-likelihood and log prior at points of a space with another centring."""
         theta, log_prior, *_ = space.locate(z)
         log_likelihood, allowed = np.full(len(z), -np.inf), np.isfinite(log_prior)
         if allowed.any():
@@ -66,13 +66,13 @@ class Posterior:
             self.looseness = looseness
 
     def gradient(self, z: Array) -> tuple[Array, Array]:
-        """At points inside the prior: the rough log-likelihood, and the gradient of the log density."""
+        """The rough log-likelihood and the gradient of the log density, at points inside the prior."""
         located = self.space.locate(z)
         values, gradients = self.derivatives.gradient(located.theta, self.looseness)
         return self.record(values, self.derivatives.gradient_cost), self.space.gradient(located, gradients)
 
     def information(self, z: Array) -> tuple[Array, Array, Array]:
-        """At points inside the prior: the gradients of both factors' logs, and the Fisher information."""
+        """The gradients of both factors' logs, and the Fisher information, at points inside the prior."""
         located = self.space.locate(z)
         values, gradients, fisher = self.derivatives.information(located.theta, self.looseness)
         self.record(values, self.space.dimension + 1)

@@ -23,8 +23,8 @@ _EVIDENCE_GAP = 0.02
 """Chains whose evidence differs by less share all but that much of the mass, which the bar cannot resolve."""
 _BETTER_FIT, _BETTER_SHARE = 2.0, 0.01
 """A chain has missed something if this share of all draws beats its best log-likelihood by this much."""
-_NEGLECTED_SHARE = 0.05
-"""As for the tail ESS. A smaller share would need longer chains to tell anything."""
+_HIGH_WEIGHT_SHARE = 0.05
+"""The share is that of the tail ESS. A smaller one would need longer chains to tell anything."""
 _STALLED_RHAT = 1.1
 _NAMED = 3
 
@@ -41,7 +41,7 @@ class Findings:
     """For each chain, the share of all draws that fit clearly better than anything it has seen."""
     unreached: list[int]
     """See `unreached_modes`."""
-    neglected_ess: float = math.inf
+    high_weight_ess: float = math.inf
     """The ESS of the share of the draws at which their reference falls shortest."""
 
     @classmethod
@@ -51,19 +51,19 @@ class Findings:
         evidences = [chain_evidence(arrays, len(tallies[0])) for arrays in chains]
         fits = np.array([own.log_likelihood.ravel() for own in tallies])
         bests = np.maximum(fits.max(axis=1), [arrays["warm_up_best"] for arrays in chains])
-        trips, trajectories, unreached, neglected = None, length * len(chains), [], math.inf
+        trips, trajectories, unreached, weight_ess = None, length * len(chains), [], math.inf
         if is_plain(states[0]):
             unreached = unreached_modes(states, theta)
         else:
             trips = np.array([own.round_trips.sum() for own in tallies])
-            neglected = _neglected_ess(np.array([arrays["log_weights"][:length] for arrays in chains]))
+            weight_ess = _high_weight_ess(np.array([arrays["log_weights"][:length] for arrays in chains]))
             trajectories = sum(
                 length * own.scans_per_draw // own.scans_per_trajectory for own in map(Tuning.load, chains)
             )
         divergences = int(sum(own.divergences.sum() for own in tallies))
         outfitted = np.array([(fits > best + _BETTER_FIT).mean() for best in bests])
         return cls(
-            measure(theta), evidences, trips, divergences, trajectories, outfitted, unreached, neglected
+            measure(theta), evidences, trips, divergences, trajectories, outfitted, unreached, weight_ess
         )
 
     @property
@@ -103,9 +103,9 @@ class Findings:
             )
         if self.round_trips is not None and (trips := self.round_trips.min()) < _FEWEST_ROUND_TRIPS:
             doubts["round_trips"] = f"Chain {self.round_trips.argmin()} made only {trips} round trips."
-        if self.neglected_ess < ess:
+        if self.high_weight_ess < ess:
             doubts["reference"] = (
-                f"The draws that the reference covers worst have an ESS of only {self.neglected_ess:,.0f}."
+                f"The draws that the reference covers worst have an ESS of only {self.high_weight_ess:,.0f}."
             )
         if self._diverges:
             how = "" if self.round_trips is None else " at a short step"
@@ -117,7 +117,7 @@ class Findings:
     def growth_needed(self, rhat: float, ess: float) -> float:
         """How many times longer the chains must be. ESS grows, and R-hat's excess falls, in proportion."""
         of_trips = 1 if self.round_trips is None else _FEWEST_ROUND_TRIPS / max(1, self.round_trips.min())
-        shortfall = max(self._shortfalls(rhat, ess).max(), of_trips, ess / self.neglected_ess)
+        shortfall = max(self._shortfalls(rhat, ess).max(), of_trips, ess / self.high_weight_ess)
         return float(np.clip(1.2 * shortfall, 1.5, 100))
 
     @property
@@ -130,7 +130,7 @@ class Findings:
         return "ridges" if self.worst[0] > _STALLED_RHAT else "slow"
 
     def _shortfalls(self, rhat: float, ess: float) -> Array:
-        """Over 1 for a parameter that misses the bar."""
+        """Each parameter's worst ratio to the bar, which is over 1 if it misses."""
         own, bulk, tail = self.measures
         with np.errstate(all="ignore"):
             return np.nan_to_num(np.max([(own - 1) / (rhat - 1), ess / bulk, ess / tail], axis=0), nan=np.inf)
@@ -146,7 +146,7 @@ class Findings:
         return self.divergences > max(2, _DIVERGENT_SHARE * self.trajectories)
 
 
-def _neglected_ess(log_weights: Array) -> float:
+def _high_weight_ess(log_weights: Array) -> float:
     """A thin arm may lie in no parameter's tail, but it holds a chain's highest weights."""
-    is_high = log_weights >= np.quantile(log_weights, 1 - _NEGLECTED_SHARE, axis=1, keepdims=True)
+    is_high = log_weights >= np.quantile(log_weights, 1 - _HIGH_WEIGHT_SHARE, axis=1, keepdims=True)
     return float(np.nan_to_num(mean_ess(is_high[..., None].astype(float))[0], nan=1))

@@ -39,7 +39,7 @@ def corrected(guesses: Array, sums: Array) -> Array:
 
 
 def log_ratios(rungs: Rungs, of_proposals: Array, of_rungs: Array) -> Array:
-    """The same without a guess."""
+    """The log ratios between the rungs' normalising constants, found without a guess."""
     guesses = np.median(_over_lower(rungs, of_rungs), axis=0)
     for _ in range(_ITERATIONS):
         change = corrected(0 * guesses, bridge_sums(rungs, guesses, of_proposals, of_rungs))
@@ -67,7 +67,7 @@ def pooled(chains: Sequence[Estimate]) -> Estimate:
 
 
 def log_prior_mass(prior: JointPrior, rng: np.random.Generator) -> Estimate:
-    """Of the part that the constraints leave. The evidence is that under the prior normalised to it."""
+    """The log of the prior's mass within the constraints, to which the evidence's prior is normalised."""
     if not prior.constraints:
         return Estimate(0.0, 0.0)
     u = prior.quantile(rng.random((_PRIOR_DRAWS, len(prior.names))))
@@ -76,7 +76,7 @@ def log_prior_mass(prior: JointPrior, rng: np.random.Generator) -> Estimate:
 
 
 def _over_lower(rungs: Rungs, of_rungs: Array) -> Array:
-    """At each rung's states, the log ratio of its density to that of the rung below, or of the reference."""
+    """The log ratio of each rung's density to the one below, or to the reference, at the rung's states."""
     above = np.diff(rungs.inverse_temperatures) * rungs.capped(of_rungs[:, 1:])
     return np.column_stack([rungs.log_weights(of_rungs[:, 0], 0), above])
 

@@ -34,12 +34,12 @@ class Sample(Table):
 
 
 def one_component(basis: Basis, z: Array) -> Components:
-    """For independent points."""
+    """A single component, fitted to independent points."""
     return _components([Moments.of(_table(basis, z), np.ones(len(z)), alternating(len(z)))])
 
 
 def first_fit(space: Space, z: Array, rng: np.random.Generator) -> Mixture:
-    """For independent points: components for the cells around well-spread ones, and then a few refits."""
+    """Fit a mixture to independent points, from the cells around a few that are well spread."""
     dimension, basis = space.dimension, Basis.around(space, z)
     cells = spread_out(z, max(1, min(USUAL_COMPONENTS, len(z) // (6 * dimension + dimension**2 // 2))), rng)[
         1
@@ -56,7 +56,7 @@ def first_fit(space: Space, z: Array, rng: np.random.Generator) -> Mixture:
 
 
 def refit(space: Space, mixture: Mixture, sample: Sample, rng: np.random.Generator) -> Mixture:
-    """One step. The weights sum to 1."""
+    """One step of expectation-maximisation, with its splits and merges. The weights sum to 1."""
     joint, dimension, weights = mixture.log_joint(sample.point), space.dimension, sample.weight
     kept, shares = _prune(np.exp(np.maximum(joint - log_sum(joint), -100)), weights)
     typical = sample.point[choose(np.minimum(weights, np.quantile(weights, 0.99)), rng.random(500))]

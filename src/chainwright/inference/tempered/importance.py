@@ -37,7 +37,7 @@ class Importance(NamedTuple):
 def fit_by_importance(
     posterior: Posterior, anchors: Pool, size: int, rng: np.random.Generator
 ) -> Importance | None:
-    """In rounds of `size` draws. None unless two in a row do well, and the anchors are served."""
+    """Fit in rounds of `size` draws. Returns None unless two in a row do well and the anchors are served."""
     pool, efficiencies, reached = anchors[:0], list[float](), list[float]()
     few = anchors[rng.permutation(len(anchors))[:size]]
     basis = Basis.around(posterior.space, few.point)
@@ -65,7 +65,7 @@ def fit_by_importance(
 
 
 def _with_tail(mixture: Mixture, anchors: Pool) -> Mixture:
-    """With a component for the most neglected anchors, such as those in the neck of a funnel."""
+    """Add a component for the anchors of highest log weight, such as those in the neck of a funnel."""
     worst = np.argsort(-anchors.log_weights(mixture), kind="stable")[
         : max(4, int(_TAIL_SHARE * len(anchors)))
     ]

@@ -24,7 +24,7 @@ BLOCK = 32
 _LONE_SCANS_PER_TRAJECTORY, LONE_LEAPFROGS = (4, 32), 4
 _LONE_PROPOSALS = (8, 32)
 _LEAST_OVERLAP = 10
-"""In draws. A plain chain that shares fewer with its normal law cannot give the evidence an honest error."""
+"""A plain chain that shares fewer draws with its normal law cannot give the evidence an honest error."""
 
 
 @dataclass(eq=False)
@@ -36,7 +36,7 @@ class Tallies(Table):
     round_trips: Array
     divergences: Array
     evaluations: Array
-    """From the start of the round to the end of the block."""
+    """The evaluations from the start of the round to the end of the block."""
     log_likelihood: Array
 
     @classmethod
@@ -46,7 +46,7 @@ class Tallies(Table):
 
 
 def chain_evidence(arrays: dict[str, Array], blocks: int | None = None) -> Estimate:
-    """From the first blocks of a stationary state, or from all."""
+    """A chain's log evidence from the first `blocks` of its stationary state, or from all."""
     guesses, sums, of_prior = (
         arrays["log_ratios"],
         arrays["tally_bridge"][:blocks],
@@ -87,7 +87,7 @@ class Kernel:
     def block(
         self, posterior: Posterior, hamiltonian: Hamiltonian, replicas: Replicas, rng: np.random.Generator
     ) -> tuple[Replicas, Points, Tallies]:
-        """Also the states by scan and rung, of which `draws` picks the block's draws."""
+        """Run one block. Its states are by scan and rung, and `draws` picks the draws from them."""
         every = self.tuning.scans_per_draw
         proposals = Points.drawn(posterior, self.reference, BLOCK * every * self.tuning.proposals, rng)
         replicas, trace = scan(replicas, hamiltonian, self.tuning, proposals, BLOCK * every, rng)

@@ -25,12 +25,12 @@ scan, the ESS misses it and is up to 1.6 times too high. Fewer draws would waste
 @dataclass
 class Tuning:
     inverse_temperatures: Array = field(metadata={"stored_as": "powers"})
-    """They rise to 1."""
+    """The inverse temperatures rise to 1."""
     steps: Array
     leapfrogs: int
     persistence: float
     proposals: int = 0
-    """In each scan."""
+    """The lowest rung is offered so many draws of the reference in each scan."""
     scans_per_trajectory: int = field(default=1, metadata={"stored_as": "scans_per_flight"})
     ceiling: float = math.inf
 
@@ -43,7 +43,7 @@ class Tuning:
         return _SCANS_PER_DRAW if len(self.inverse_temperatures) > 1 else 1
 
     def scan_cost(self, gradient_cost: int) -> int:
-        """At most, in evaluations."""
+        """The most evaluations that a scan can take."""
         trajectory = (
             len(self.inverse_temperatures) * ((self.leapfrogs + 2) * gradient_cost + 1) + 2 * gradient_cost
         )

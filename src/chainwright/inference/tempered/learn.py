@@ -161,7 +161,7 @@ class Learner:
         return trace, curvatures
 
     def _thin_anchors(self, count: int, rng: np.random.Generator) -> None:
-        """Those that are best served make way, so a mode that has been learned can still be found again."""
+        """The best served anchors make way, so a mode that has been learned can still be found again."""
         known = self.anchors + replace(self.pool, weight=np.ones(len(self.pool)))
         excess = known.log_weights(self.mixture) - np.median(self.pool.log_weights(self.mixture))
         luck = np.minimum(excess, 3) + rng.gumbel(size=len(known))

@@ -23,9 +23,9 @@ from chainwright.inference.tempered.weights import log_sum
 
 _LARGEST_LOG_RATIO = 50.0
 _THRESHOLD_DRIFT = 0.06
-"""At most, per trajectory. Less bunches the rejections more, and lets a bad spell last longer."""
+"""The threshold's largest drift in a trajectory. Less bunches rejections more, and prolongs a bad spell."""
 _SLOW_PACE = 0.04
-"""Its step is a fifth of the local size. A trajectory that diverges even so has met a jump or a corner."""
+"""This pace takes a fifth of the local step. A trajectory that still diverges has met a jump or a corner."""
 
 
 class Outcome(NamedTuple):

@@ -31,14 +31,14 @@ class Gradients(Table):
 
     @classmethod
     def at(cls, posterior: Posterior, z: Array, mixture: Mixture, rng: np.random.Generator) -> "Gradients":
-        """At some of the points of each component."""
+        """The gradients at some of the points of each component."""
         z = rng.permutation(z)
         z = z[_first_of_each(z, mixture)]
         gradient = posterior.gradient(z)[1]
         return cls(z, gradient)[np.isfinite(gradient).all(axis=1)]
 
     def renewed(self, z: Array, gradients: Array, mixture: Mixture, rng: np.random.Generator) -> "Gradients":
-        """The newest for each component, so that one which is seldom visited keeps its metric."""
+        """The newest gradients of each component, so that one which is seldom visited keeps its metric."""
         dimension = z.shape[-1]
         fresh = Gradients(z.reshape(-1, dimension), gradients.reshape(-1, dimension))
         fresh, quota = fresh[~np.isnan(fresh.gradient[:, 0])], _GRADIENTS_PER_COORDINATE * dimension

@@ -47,7 +47,7 @@ class Basis(Table):
         return memory
 
     def curves(self, z: Array) -> Array:
-        """For z of shape (n, d), the shape (n, d * CURVES)."""
+        """The curves of each coordinate. For z of shape (n, d), they have the shape (n, d * CURVES)."""
         memory, table = self.memory(), np.empty((len(z), len(self) * CURVES))
         memory.link(z=np.ascontiguousarray(z), table=table)
         routines().curves(memory.address, len(z))
@@ -63,7 +63,7 @@ class Components(Table):
     """Shape (k, d): the order in which a component draws the coordinates."""
     diagonal: Array
     slope: Array
-    """Shape (k, d, d * CURVES), and zero for all but the earlier coordinates."""
+    """The slopes have the shape (k, d, d * CURVES), and are zero for all but the earlier coordinates."""
     offset: Array
 
     def with_share(self, share: float, exponent: float = 1.0) -> "Components":
@@ -110,7 +110,7 @@ class Mixture:
         return z
 
     def memory(self) -> Memory:
-        """For the generated code."""
+        """The mixture, laid out for the generated code."""
         parts, freedom, memory = self.components, self.degrees_of_freedom, self.basis.memory()
         count, dimension = parts.order.shape
         constant = math.lgamma((freedom + 1) / 2) - math.lgamma(freedom / 2) - math.log(freedom * math.pi) / 2

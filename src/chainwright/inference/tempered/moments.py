@@ -15,14 +15,14 @@ from chainwright.core.arrays import Array
 from chainwright.inference.tempered.native.memory import CURVES
 
 _RIDGES = np.array([[1e-10, 1e-6, 1e-6], [1e-8, 2e-2, 2e-2], [0.2, 5.0, 5.0]])
-"""On each curve, relative to its variance: for a bent ridge, a straight one, and hardly any."""
+"""The penalties on each curve, relative to its variance: for a bent ridge, a straight one, and hardly any."""
 _SCALE_PER_VARIANCE = 0.9
 _NEIGHBOURS = 2
 
 
 @dataclass(frozen=True, eq=False)
 class Moments:
-    """Of the coordinates, followed by their curves. The first axis is by fold."""
+    """The moments of the coordinates, followed by their curves. The first axis is by fold."""
 
     masses: Array
     means: Array
@@ -60,7 +60,7 @@ class Moments:
 
     @property
     def score(self) -> float:
-        """Its part in the mean log density of new points, up to a constant, if no other overlaps it."""
+        """A lone component's part in the mean log density of new points, up to a constant."""
         return self.mass * (math.log(self.mass) - float(np.log(self._errors.min(axis=0)).sum()) / 2)
 
     def regression(self) -> tuple[Array, Array, Array, Array]:
@@ -98,7 +98,7 @@ class Moments:
         return np.maximum(np.tensordot(self.masses / self.mass, errors, 1), self._least_error)
 
     def _residual_maps(self, covariances: Array) -> Array:
-        """Shape (covariances, ridges, d, columns). One Cholesky factor serves all the coordinates."""
+        """Maps of shape (covariances, ridges, d, columns). One Cholesky factor serves all coordinates."""
         dimension, order = self.dimension, self._order
         curves = (dimension + CURVES * order[:, None] + np.arange(CURVES)).ravel()
         index = np.arange(len(curves))
@@ -116,7 +116,7 @@ class Moments:
 
 
 def _triangular_inverse(lower: Array) -> Array:
-    """By halves. NumPy has no triangular solver, and its general one is several times slower."""
+    """Invert by halves. NumPy has no triangular solver, and its general one is several times slower."""
     if (size := lower.shape[-1]) <= 12:
         return np.tril(np.linalg.inv(lower))
     half, inverse = size // 2, np.zeros_like(lower)

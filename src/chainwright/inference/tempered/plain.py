@@ -29,7 +29,7 @@ from chainwright.inference.tempered.walkers import (
 from chainwright.inference.tempered.weights import choose, normalised
 
 _SMALL, _LARGE = 12, 50
-"""In parameters. A small hierarchy is quickest by importance sampling. Past the second, fitting a mixture
+"""A hierarchy of few parameters is quickest by importance sampling. Past the second, fitting a mixture
 takes longer than plain chains do."""
 _CLIMBS_AT_ONCE, _CONFIRMATIONS, _SAME_HEIGHT = 8, 4, 1.5
 """The pooled search ends when so many climbs have reached its best peak. Every chain makes its own."""
@@ -281,7 +281,7 @@ def _stored(walkers: Sequence[Walker]) -> Arrays:
 
 
 def _separate(posterior: Posterior, peaks: Peaks) -> Array:
-    """Of ranked peaks, the best, and high ones that a valley parts from every better one."""
+    """The best of the ranked peaks, and any high ones that a valley parts from every better one."""
     starts, others = peaks.point[:1], peaks[peaks.value > peaks.value[0] - _START_DEPTH][1:]
     while len(others) and len(starts) < _MOST_STARTS:
         others = others[posterior((others.point + starts[-1]) / 2).log_density < others.value - _VALLEY_DEPTH]

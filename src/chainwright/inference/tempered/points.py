@@ -24,11 +24,11 @@ class Points(Table):
 
     @property
     def log_ratio(self) -> Array:
-        """Of the posterior to the reference."""
+        """The log of the posterior's density over the reference's."""
         return self.log_likelihood + self.log_prior - self.log_reference
 
     def flattened(self) -> "Points":
-        """Of a table by scan and rung."""
+        """Turn a table by scan and rung into one row for each point."""
         return Points(*(values.reshape(-1, *values.shape[2:]) for values in vars(self).values()))
 
 
@@ -37,7 +37,7 @@ class Replicas(Points):
     rough_log_likelihood: Array
     """The loose solver computed this together with `gradient`."""
     gradient: Array
-    """Of the posterior's log density; NaN until a move needs it."""
+    """The gradient of the posterior's log density is NaN until a move needs it."""
     momentum: Array
     """Standard normal, whatever the metric."""
     threshold: Array

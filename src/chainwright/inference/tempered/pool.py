@@ -13,7 +13,7 @@ from chainwright.inference.tempered.rungs import Rungs
 from chainwright.inference.tempered.weights import log_sum, normalised
 
 _SCANS_PER_FOLD = 24
-"""About the memory of a replica. With more, a corner that was visited once would lie in one fold only."""
+"""This is about a replica's memory. With more, a corner that was visited once would lie in one fold only."""
 _ANCHOR_SHARE = 0.15
 _USUAL_EXCESS, _MOST_EXCESS = 1.5, 3.0
 
@@ -33,7 +33,7 @@ class Pool(Table):
 
     @classmethod
     def of_paths(cls, paths: Points, stride: int = 1) -> "Pool":
-        """From a table by replica of one scan in `stride`."""
+        """A pool of the replicas' paths, which hold one scan in `stride`."""
         (scans, replicas), points = paths.log_prior.shape, paths.flattened()
         fold = np.arange(scans) // max(1, min(_SCANS_PER_FOLD // stride, scans // 2)) % 2 == 1
         log_density = points.log_likelihood + points.log_prior
@@ -61,7 +61,7 @@ class Pool(Table):
         return replace(self, weight=self.weight * (total / self.weight.sum()))
 
     def thinned(self, count: int, rng: np.random.Generator) -> "Pool":
-        """To at most about `count`, without bias: a light point is dropped, or raised to the mean weight."""
+        """Thin to about `count` without bias: a light point is dropped, or raised to the mean weight."""
         least = self.weight.sum() / count
         return replace(self, weight=np.maximum(self.weight, least))[
             rng.random(len(self)) * least < self.weight
@@ -73,7 +73,7 @@ class Pool(Table):
 
 
 def emphasised(pool: Pool, anchors: Pool, reference: Mixture, leaning: bool) -> Sample:
-    """Both together. The anchors, and with `leaning` the pool, count more where they are neglected."""
+    """Join the pool and the anchors. Anchors of high log weight count more, and with `leaning` all points."""
     weights, log_weights = pool.with_total(1).weight, pool.log_weights(reference)
     usual = weights @ log_weights
     scale = 1 / max(1, np.sqrt(weights @ (log_weights - usual) ** 2) / _USUAL_EXCESS)

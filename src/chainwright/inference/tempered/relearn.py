@@ -22,7 +22,7 @@ from chainwright.inference.tempered.weights import choose, spread_out
 _REFITS = 3
 """More follow the round's own points too closely, and cover the other half's worse."""
 _SETTLING_SCANS = 48
-"""Of the short round that places the ladder on the new reference."""
+"""The length of the short round that places the ladder on the new reference."""
 _DRAWS_PER_FOLD = 8
 
 

@@ -23,7 +23,7 @@ _ROOTS_AT_ONCE = 2
 _MOST_ROOTS = 80
 _MOST_STEPS = 30
 _STEP = 0.8
-"""In standard deviations, and at most this much in any coordinate."""
+"""A step is so many standard deviations long, and at most this much in any coordinate."""
 _DAMPING = 2.0
 
 

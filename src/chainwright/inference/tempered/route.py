@@ -20,7 +20,7 @@ class Turn(NamedTuple):
     seed: Seed
 
     def generator(self, number: int) -> np.random.Generator:
-        """For an iteration of a warm-up, or a block of draws."""
+        """The random numbers for an iteration of a warm-up, or for a block of draws."""
         state = self.state
         later = f" {'learning' if is_learning(state) else 'round'} {state.round}" if state.round else ""
         return self.seed.generator(state.chain, state.stage + later, number)

@@ -14,10 +14,10 @@ from chainwright.core.arrays import Array
 
 
 class Rungs(NamedTuple):
-    """Its methods take log ratios of the posterior to the reference."""
+    """The ladder's densities. The methods take log ratios of the posterior to the reference."""
 
     inverse_temperatures: Array
-    """Rising to 1."""
+    """The inverse temperatures rise to 1."""
     ceiling: float = math.inf
     """The log ratio at which the two parts of the mixture are equal."""
 

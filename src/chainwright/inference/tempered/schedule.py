@@ -20,7 +20,7 @@ LARGEST_MIXTURE = 100
 """With more parameters the ladder is never taken up: fitting its reference grows with their cube."""
 
 _ROUNDS = 9
-"""Of the adaptation. More can spare a round of the stationary stage, where the chains learn together."""
+"""More rounds of adaptation can spare one of the stationary stage, where the chains learn together."""
 _FEWEST_SCANS, _GROWTH = 4, 1.5
 _EFFECTIVE_PER_ROUND = 40
 """Rounds grow until they give this many effective draws of the slowest coordinate."""

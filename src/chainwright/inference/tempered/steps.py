@@ -10,20 +10,23 @@ from chainwright.core.arrays import Array
 from chainwright.inference.space import Posterior
 
 _PROBE = 0.1
-"""In standard deviations. Shorter is more local, and sees more of a rough solver's noise."""
+"""A probe's length in standard deviations. Shorter is more local, and sees more of a rough solver's noise."""
 _USUAL_CURVATURE = 20.0
-"""In the metric. Steps shrink only beyond about this, since every change of their size costs acceptance."""
+"""Steps shrink only beyond this curvature in the metric, since every change of size costs acceptance."""
 _SPREAD = 0.5
 """The power of the pace in a step. Less keeps steps nearer to the best, and rejects more of the trajectories
 that end where the size is another."""
 
 
 def log_size(posterior: Posterior, z: Array, gradient: Array, inverse_root: Array) -> Array:
-    """At most 0. From the curvature along the gradient, which leans towards the stiffest direction."""
-    space, slope = posterior.space, np.matvec(inverse_root, gradient)
-    heading = slope / (np.linalg.norm(slope, axis=1, keepdims=True) + 1e-300)
+    """The log of the local step size, which is at most 0.
+
+    It comes from the curvature along the gradient, which leans towards the stiffest direction.
+    """
+    space, scaled = posterior.space, np.matvec(inverse_root, gradient)
+    heading = scaled / (np.linalg.norm(scaled, axis=1, keepdims=True) + 1e-300)
     probe = np.clip(z + _PROBE * np.matvec(inverse_root, heading), space.lower, space.upper)
-    change = np.matvec(inverse_root, posterior.gradient(probe)[1]) - slope
+    change = np.matvec(inverse_root, posterior.gradient(probe)[1]) - scaled
     return -np.log(np.hypot(1, np.linalg.norm(change, axis=1) / (_PROBE * _USUAL_CURVATURE))) / 2
 
 

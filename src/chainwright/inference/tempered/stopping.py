@@ -19,7 +19,7 @@ _FEWEST_DRAWS, _MOST_DRAWS = 256, 1_000_000
 _SHARE_OF_WARM_UP = 0.15
 """A posterior that was hard to learn has rare corners, and a short chain can pass without seeing them."""
 _GROWTH = 1.25
-"""Between checks. Less stops nearer to the first moment possible, and gives luck more tries."""
+"""The chains grow by this factor between checks. Less stops sooner, and gives luck more tries."""
 _PLAIN_DRAWS, _PLAIN_WORK = 1024, 64_000
 """Plain chains are first judged after so many draws or evaluations. Many parameters make a check costly."""
 _WORTH_LEARNING, _WORTH_RETUNING = 2.0, 10.0
@@ -55,7 +55,7 @@ class Judgement(NamedTuple):
     log_evidence: float | None
     standard_error: float | None
     round_trips: int | None
-    """Of the chain that made fewest. Plain chains have no ladder."""
+    """The fewest round trips that any chain made. Plain chains have no ladder."""
     divergences: int
     message: str
     failed: list[str]

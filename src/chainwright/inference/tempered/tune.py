@@ -15,7 +15,7 @@ ACCEPTANCE = 0.88
 PROPOSALS_PER_SCAN = 24
 """More let the ladder start higher, and cost exact simulations where the local moves cost rough ones."""
 LEAST_EFFICIENCY = 0.04
-"""Of importance sampling for the lowest rung: about two effective draws between its swaps."""
+"""The lowest rung's proposals are this efficient, which gives about two effective draws between its swaps."""
 _BELOW_CEILING = 0.3
 """The share of the posterior that the reference guides. With less, more rungs work on the rest."""
 _RUNGS_AT_ONCE = 8
@@ -46,7 +46,7 @@ def lowest_inverse_temperature(log_ratios: Array, least_efficiency: float = LEAS
 
 
 def ceiling(log_ratios: Array) -> float:
-    """From draws of the posterior to which the reference was not fitted; see `Rungs`."""
+    """The ceiling of `Rungs`, from draws of the posterior to which the reference was not fitted."""
     return float(np.quantile(log_ratios, _BELOW_CEILING))
 
 

@@ -21,24 +21,24 @@ _ONE_RUNG = Rungs(np.ones(1))
 _REACH = 0.55
 """A chain has reached a point that is within this share of its range from the middle of that range."""
 _SAME_MODE = 6.0
-"""In standard deviations between two walkers' centres."""
+"""Two walkers whose centres are within so many standard deviations are in the same mode."""
 
 
 @dataclass(eq=False)
 class Walker:
     posterior: Posterior
-    """Its chain's, which counts the work."""
+    """This is the posterior of the walker's chain, which counts the work."""
     rng: np.random.Generator
     dynamics: Dynamics
     z: Array
-    """In the space of its dynamics."""
+    """The walker's position, in the space of its dynamics."""
     rows: Array
-    """Its last path, in the coordinates that states keep, with the log-likelihood in a last column."""
+    """The walker's last path, in the coordinates that states keep, and then its log-likelihood."""
     window: int = 0
     """The length of its next window, or 0 when it needs no more."""
     log_mass: float = 0.0
     change: float = 0.0
-    """Of the log mass, in the window that it has just run."""
+    """How far the log mass moved in the window that the walker has just run."""
 
     def bridge(self, path: Path, guess: bool = False) -> Array:
         """The two sums of `evidence.bridge_sums`, after a new `guess` of the log mass if asked."""
@@ -111,7 +111,7 @@ def store_walkers(walkers: Sequence[Walker]) -> Arrays:
 
 
 def load_dynamics(arrays: Arrays, space: Space) -> list[Dynamics]:
-    """Those of each of a chain's walkers."""
+    """The dynamics of each of a chain's walkers."""
     prefixes = (f"walker{number}_" for number in range(len(arrays["log_ratios"])))
     return [
         Dynamics.load({name.removeprefix(one): arrays[name] for name in arrays}, space) for one in prefixes

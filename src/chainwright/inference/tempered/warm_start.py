@@ -18,7 +18,7 @@ class WarmStart(NamedTuple):
 
     @classmethod
     def of(cls, states: Sequence[ChainState], space: Space) -> "WarmStart":
-        """From the ends of a stationary stage; there may be none."""
+        """A warm start from the last states of a stationary stage. There may be none."""
         nothing = np.empty((0, space.dimension))
         starts, draws = zip(
             (nothing, nothing), *(_of_chain(state.arrays, space) for state in states), strict=True
@@ -39,7 +39,7 @@ def _of_chain(arrays: dict[str, Array], space: Space) -> tuple[Array, Array]:
 
 
 def _of_format_1(arrays: dict[str, Array], space: Space) -> tuple[Array, Array]:
-    """Its coordinates have no bounds. Besides peaks, it kept the draws that held a chain longest."""
+    """Format 1's coordinates have no bounds. Besides peaks, it kept the draws that held a chain longest."""
     rare = arrays.get("trap_point", np.empty((0, space.dimension)))
     peaks = np.concatenate([Peaks.load(arrays, "peak").varied().point, rare])
     return space.to_sampling(peaks), space.to_sampling(np.concatenate([arrays["block"][:, :-1], rare]))

@@ -30,7 +30,7 @@ def _softmax(code: MixtureFrame, scale: Value) -> tuple[Value, Value]:
 
 
 def _define_potential(module: ir.Module, width: int) -> None:
-    """From the posterior's value and gradient at each replica."""
+    """Define each rung's energy and force, from the posterior's value and gradient at its replica."""
     code = MixtureFrame(module, "potential", width, [INT], exported=True)
     (count,), joint, softness = code.arguments, code.vectors("joint"), code.at["softness"].value
     with code.each(code.groups(count)) as group:
