@@ -80,9 +80,10 @@ def test_a_git_url_installs_the_same_files_as_the_wheel(git_url, from_wheel, tmp
 
 
 @pytest.mark.slow
-def test_an_empty_environment_takes_the_starter_to_its_report(command_alone, tmp_path):
+@pytest.mark.parametrize("template", ["starter", "population"])
+def test_an_empty_environment_takes_a_template_to_its_report(command_alone, template, tmp_path):
     project = outside_the_checkout(tmp_path)
-    project.run(command_alone, "new", ".")
+    project.run(command_alone, "new", ".", "--template", template)
     assert_converged(project, project.run(command_alone, "run"))
 
 
