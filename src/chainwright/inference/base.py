@@ -22,7 +22,7 @@ class SamplingError(ChainwrightError):
 
 
 class Derivatives(NamedTuple):
-    """A log-likelihood's derivatives at natural values of shape (n, d). Both give its values first.
+    """A log-likelihood's derivatives at natural values of shape (n, d). Each function gives it first.
 
     They also take a looseness. Above 1, they may multiply a solver's tolerances by it.
     """

@@ -129,7 +129,7 @@ class Stage:
             self._restart(store)
 
     def first_rows(self, length: int) -> Array:
-        """Each chain's first `length` rows. The columns are the parameters and then `VALUE_COLUMNS`."""
+        """The draws by chain, iteration and column: the parameters, and then `VALUE_COLUMNS`."""
         found = np.empty((len(self.stores), length, self.loop.width))
         for chain, store in zip(found, self.stores, strict=True):
             filled = 0

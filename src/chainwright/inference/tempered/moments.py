@@ -60,7 +60,7 @@ class Moments:
 
     @property
     def score(self) -> float:
-        """A lone component's part in the mean log density of new points, up to a constant."""
+        """This component's part in the mean log density of new points, up to a constant and overlaps."""
         return self.mass * (math.log(self.mass) - float(np.log(self._errors.min(axis=0)).sum()) / 2)
 
     def regression(self) -> tuple[Array, Array, Array, Array]:

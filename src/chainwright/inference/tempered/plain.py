@@ -29,8 +29,8 @@ from chainwright.inference.tempered.walkers import (
 from chainwright.inference.tempered.weights import choose, normalised
 
 _SMALL, _LARGE = 12, 50
-"""A hierarchy of few parameters is quickest by importance sampling. Past the second, fitting a mixture
-takes longer than plain chains do."""
+"""A hierarchy of up to `_SMALL` parameters is quickest by importance sampling. Past `_LARGE`, fitting a
+mixture takes longer than plain chains do."""
 _CLIMBS_AT_ONCE, _CONFIRMATIONS, _SAME_HEIGHT = 8, 4, 1.5
 """The pooled search ends when so many climbs have reached its best peak. Every chain makes its own."""
 _MOST_STARTS, _START_DEPTH, _VALLEY_DEPTH = 3, 30.0, 3.0

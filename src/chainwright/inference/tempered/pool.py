@@ -73,7 +73,7 @@ class Pool(Table):
 
 
 def emphasised(pool: Pool, anchors: Pool, reference: Mixture, leaning: bool) -> Sample:
-    """Join the pool and the anchors. Anchors of high log weight count more, and with `leaning` all points."""
+    """Join the pool and the anchors. A high log weight counts more: in the pool, only with `leaning`."""
     weights, log_weights = pool.with_total(1).weight, pool.log_weights(reference)
     usual = weights @ log_weights
     scale = 1 / max(1, np.sqrt(weights @ (log_weights - usual) ** 2) / _USUAL_EXCESS)

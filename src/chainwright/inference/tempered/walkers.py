@@ -33,7 +33,7 @@ class Walker:
     z: Array
     """The walker's position, in the space of its dynamics."""
     rows: Array
-    """The walker's last path, in the coordinates that states keep, and then its log-likelihood."""
+    """The last path, in the coordinates that states keep, with the log-likelihood in a last column."""
     window: int = 0
     """The length of its next window, or 0 when it needs no more."""
     log_mass: float = 0.0
